@@ -1,0 +1,30 @@
+#pragma once
+
+#include <cmath>
+
+#include "cubafit/band/request.hpp"
+
+namespace cubafit::detail {
+
+/// The Cornish–Fisher quantile t + s·(t² − 1) / 6, with the cubic term that keeps it from folding
+/// back (Hall 1992). So bands nest at every level.
+inline double skewed_quantile(double t, double skewness) {
+  const double a = skewness / 6;
+  return t + a * (t * t - 1) + a * a * t * t * t / 3;
+}
+
+/// A band from three moments. With those of the linearisation it is the textbook band.
+inline Band skewed_band(const Uncertainty& moments, const Reach& reach) {
+  Band band{moments, moments.value, moments.value, moments.value};
+  for (Index row = 0; row < band.value.size(); ++row) {
+    const double spread = std::hypot(moments.std[row], reach.noise[row]);
+    // A new observation adds to the variance, but not to the third moment.
+    const double skewness =
+        spread > 0 ? moments.skewness[row] * std::pow(moments.std[row] / spread, 3) : 0;
+    band.lower[row] = moments.mean[row] + spread * skewed_quantile(-reach.factor[row], skewness);
+    band.upper[row] = moments.mean[row] + spread * skewed_quantile(reach.factor[row], skewness);
+  }
+  return band;
+}
+
+}  // namespace cubafit::detail

@@ -1,0 +1,118 @@
+#pragma once
+
+// What the rest of the library needs from a model, whatever its source. Points are the columns of
+// an n_inputs × n array. Output k of point i is row i · n_outputs + k.
+
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "cubafit/simd/pack.hpp"
+#include "cubafit/support/index.hpp"
+
+namespace cubafit::detail {
+
+struct Shape {
+  int n_inputs, n_params, n_outputs;
+};
+
+/// One thread's workspace for evaluating a model with another parameter vector in each lane.
+/// Points are taken a tile at a time, so that the results stay in the first-level cache.
+class LaneModel {
+ public:
+  LaneModel(const LaneModel&) = delete;
+  LaneModel& operator=(const LaneModel&) = delete;
+  virtual ~LaneModel() = default;
+
+  /// Holds all parameters but `free` at `values`, and hides them from the caller.
+  void restrict_to(std::vector<Index> free, const double* values) {
+    std::vector<const Pack*> kept;
+    for (int k = 0; k < shape_.n_outputs; ++k) {
+      kept.push_back(results(k)[0]);
+      for (const Index j : free) kept.push_back(results(k)[1 + j]);
+    }
+    results_ = std::move(kept);
+    free_ = std::move(free);
+    for (int j = 0; j < shape_.n_params; ++j) params_[j] = values[j];
+  }
+
+  /// Lanes outside `live` may be skipped.
+  void load(const Pack* free_params, unsigned live) {
+    for (std::size_t j = 0; j < free_.size(); ++j) params_[free_[j]] = free_params[j];
+    prepare(live);
+  }
+
+  /// Evaluates `count` ≤ tile() points, from the point `first` on.
+  virtual void evaluate(Index first, Index count) = 0;
+
+  /// For one output: its values over the tile, then its derivatives in each free parameter.
+  [[nodiscard]] const Pack* const* results(int output) const {
+    return &results_[output * (free_.size() + 1)];
+  }
+
+  [[nodiscard]] Index tile() const { return tile_; }
+  [[nodiscard]] Index n_points() const { return n_points_; }
+  [[nodiscard]] int n_outputs() const { return shape_.n_outputs; }
+
+ protected:
+  LaneModel(Shape shape, Index n_points)
+      : shape_(shape),
+        n_points_(n_points),
+        params_(shape.n_params),
+        results_(static_cast<Index>(shape.n_outputs) * (shape.n_params + 1)) {
+    for (Index j = 0; j < shape.n_params; ++j) free_.push_back(j);
+  }
+
+  virtual void prepare(unsigned live) = 0;
+
+  /// The largest even tile whose `packs_per_point` leave half of a 32 KiB cache free.
+  void fit_tile_to_cache(Index packs_per_point) {
+    const Index most = std::max<Index>(2, 16384 / (sizeof(Pack) * packs_per_point));
+    const Index tiles = (n_points_ + most - 1) / most;
+    tile_ = (n_points_ + tiles - 1) / tiles;
+  }
+
+  /// Gives every value and, if wanted, every derivative its own stretch of `storage`.
+  void lay_out_results(std::vector<Pack>& storage, bool derivatives) {
+    const Index stride = shape_.n_params + 1, used = derivatives ? stride : 1;
+    storage.assign(shape_.n_outputs * used * tile_, 0.0);
+    for (Index k = 0; k < shape_.n_outputs; ++k) {
+      for (Index j = 0; j < used; ++j) results_[k * stride + j] = &storage[(k * used + j) * tile_];
+    }
+  }
+
+  Shape shape_;
+  Index n_points_;
+  Index tile_ = 1;
+  std::vector<Pack> params_;
+  std::vector<Index> free_;
+  std::vector<const Pack*> results_;
+};
+
+class Kernel {
+ public:
+  Kernel(const Kernel&) = delete;
+  Kernel& operator=(const Kernel&) = delete;
+  virtual ~Kernel() = default;
+
+  /// One parameter vector at n points. `jacobian`, rows × n_params by columns, may be null.
+  virtual void evaluate(const double* x, Index n, const double* params, double* values,
+                        double* jacobian) const = 0;
+
+  /// Null for an opaque kernel. `x` must outlive the result.
+  [[nodiscard]] virtual std::unique_ptr<LaneModel> lanes(const double* /*x*/, Index /*n*/,
+                                                         bool /*derivatives*/) const {
+    return nullptr;
+  }
+
+  Shape shape;
+  /// Can only be called, for one parameter vector at a time: slow, and it may couple its points.
+  bool opaque = false;
+  bool has_derivatives = true;
+  bool thread_safe = true;
+
+ protected:
+  explicit Kernel(Shape kernel_shape) : shape(kernel_shape) {}
+};
+
+}  // namespace cubafit::detail

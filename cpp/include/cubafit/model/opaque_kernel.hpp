@@ -1,0 +1,47 @@
+#pragma once
+
+#include <algorithm>
+#include <functional>
+#include <memory>
+#include <utility>
+
+#include "cubafit/model/kernel.hpp"
+
+namespace cubafit::detail {
+
+/// A model that can only be called: a Python function, a simulator, a Ceres cost function.
+class OpaqueKernel final : public Kernel {
+ public:
+  /// Has the arguments of Kernel::evaluate, and gives NaN where it cannot be evaluated.
+  using Function = std::function<void(const double*, Index, const double*, double*, double*)>;
+
+  OpaqueKernel(Shape kernel_shape, Function function)
+      : Kernel(kernel_shape), function_(std::move(function)) {
+    opaque = true;
+    has_derivatives = false;
+    thread_safe = false;
+  }
+
+  void evaluate(const double* x, Index n, const double* params, double* values,
+                double* jacobian) const override {
+    function_(x, n, params, values, jacobian);
+  }
+
+ private:
+  Function function_;
+};
+
+/// The model whose outputs are its parameters.
+inline std::shared_ptr<const Kernel> identity_kernel(int p) {
+  auto kernel = std::make_shared<OpaqueKernel>(
+      Shape{0, p, p},
+      [p](const double*, Index, const double* params, double* values, double* jacobian) {
+        std::copy_n(params, p, values);
+        for (int i = 0; jacobian != nullptr && i < p * p; ++i)
+          jacobian[i] = i % (p + 1) == 0 ? 1 : 0;
+      });
+  kernel->has_derivatives = kernel->thread_safe = true;
+  return kernel;
+}
+
+}  // namespace cubafit::detail

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "cubafit/model/tape/interpreter.hpp"
+
+namespace cubafit::detail {
+
+/// A traced function. Its points are the values of the tape's columns.
+class TapeKernel final : public Kernel {
+ public:
+  explicit TapeKernel(CompiledTape tape) : Kernel(tape.shape), tape_(std::move(tape)) {}
+
+  // With one parameter vector, the lanes hold different points.
+  void evaluate(const double* x, Index n, const double* params, double* values,
+                double* jacobian) const override {
+    const Index tile = std::min<Index>(8, (n + kLanes - 1) / kLanes), m = shape.n_outputs;
+    const Index slots = jacobian != nullptr ? shape.n_params + 1 : 1;
+    Interpreter interpreter(program(jacobian != nullptr), tile);
+    interpreter.load(std::vector<Pack>(params, params + shape.n_params).data());
+    for (Index first = 0; first < n; first += tile * kLanes) {
+      const Index count = std::min(tile * kLanes, n - first);
+      interpreter.run((count + kLanes - 1) / kLanes, [&](int column, Index i) {
+        Pack pack;
+        for (int lane = 0; lane < kLanes; ++lane) {
+          pack[lane] = x[std::min(first + i * kLanes + lane, n - 1) * shape.n_inputs + column];
+        }
+        return pack;
+      });
+      for (Index k = 0; k < m; ++k) {
+        for (Index slot = 0; slot < slots; ++slot) {
+          const auto* source =
+              reinterpret_cast<const double*>(interpreter.result(k * slots + slot));
+          double* target = (slot == 0 ? values : jacobian + (slot - 1) * n * m) + first * m + k;
+          for (Index i = 0; i < count; ++i) target[i * m] = source[i];
+        }
+      }
+    }
+  }
+
+  [[nodiscard]] std::unique_ptr<LaneModel> lanes(const double* x, Index n,
+                                                 bool derivatives) const override {
+    return std::make_unique<Lanes>(*this, x, n, derivatives);
+  }
+
+ private:
+  [[nodiscard]] const Program& program(bool derivatives) const {
+    return derivatives ? tape_.with_derivatives : tape_.values;
+  }
+
+  class Lanes final : public LaneModel {
+   public:
+    Lanes(const TapeKernel& kernel, const double* x, Index n, bool derivatives)
+        : LaneModel(kernel.shape, n), x_(x), interpreter_(sized_for(kernel.program(derivatives))) {
+      const Index stride = shape_.n_params + 1, slots = derivatives ? stride : 1;
+      for (Index k = 0; k < shape_.n_outputs; ++k) {
+        for (Index j = 0; j < slots; ++j)
+          results_[k * stride + j] = interpreter_.result(k * slots + j);
+      }
+    }
+
+    void evaluate(Index first, Index count) override {
+      const Index stride = shape_.n_inputs;
+      const double* x = x_ + first * stride;
+      interpreter_.run(count, [=](int column, Index i) { return Pack(x[i * stride + column]); });
+    }
+
+   private:
+    Interpreter sized_for(const Program& program) {
+      fit_tile_to_cache(program.n_varying);
+      return {program, tile_};
+    }
+
+    void prepare(unsigned /*live*/) override { interpreter_.load(params_.data()); }
+
+    const double* x_;
+    Interpreter interpreter_;
+  };
+
+  CompiledTape tape_;
+};
+
+}  // namespace cubafit::detail

@@ -1,0 +1,109 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <vector>
+
+#include "cubafit/prediction/checked_cubature.hpp"
+
+namespace cubafit::detail {
+
+/// Above this whitened size, the rounding of the fitted values spoils refits.
+inline constexpr double kMostRounding = 0.03;
+
+/// Meets rtol by the cheapest means: checked cubature, then sampling until its error is small
+/// enough.
+class Automatic {
+ public:
+  Automatic(Call& call, const Target& target)
+      : call_(call), target_(target), budget_(budget(call)), cubature_(Method::reduced, target) {
+    if (call.problem.linear.rounding > kMostRounding) {
+      // So little noise cannot feel any curvature.
+      cubature_ = linear_estimate(target);
+      cubature_.error = filled(target.rows(), 0);
+      return;
+    }
+    const Index pilot = size_of(Rule{Rule::Kind::lu_darmofal, call.problem.parameters.size()});
+    const bool affordable =
+        8 * pilot <= budget_ && pilot * call.problem.curve.rows() <= kMaxReturnedNumbers / 4;
+    reduction_.emplace(call, affordable);
+    cubature_.spent = reduction_->pilot_tally();
+    const Index rule = size_of(reduction_->rule().rule);
+    if (!affordable || 2 * pilot + rule + kFewestSamples > budget_) return;
+    cubature_ = reduced_estimate(call, target, *reduction_);
+    check_tails(call, target, *reduction_, cubature_);
+  }
+
+  /// Its error is NaN if the budget did not allow it.
+  [[nodiscard]] const Estimate& cubature() const { return cubature_; }
+
+  [[nodiscard]] Estimate estimate() const {
+    return !cubature_.kinked && cubature_.worst_error() <= call_.options.rtol ? cubature_
+                                                                              : sample();
+  }
+
+  /// The default budget of refits: fixed for a slow model, and otherwise a few seconds' worth.
+  static Index budget(const Call& call) {
+    const Index native = std::clamp<Index>(100'000'000 / call.problem.curve.rows(), 5000, 300'000);
+    return call.options.max_refits.value_or(call.is_slow() ? 1500 : native);
+  }
+
+ private:
+  static constexpr Index kScrambles = 8, kFewestSamples = kScrambles * kLanes;
+
+  /// Independent scrambles give an honest standard error. Each round doubles them.
+  [[nodiscard]] Estimate sample() const {
+    const Index room = budget_ - cubature_.spent.total();
+    // Rare large values show in no standard error until they are drawn.
+    const Index least = call_.is_slow() ? 512 : cubature_.tail > call_.options.rtol ? 32768 : 4096;
+    Index each = kLanes;
+    while (2 * each * kScrambles <= std::min(least, room)) each *= 2;
+
+    Estimate estimate(Method::monte_carlo, target_);
+    std::vector<Moments> scrambles(kScrambles, Moments(target_.rows()));
+    for (Index drawn = 0;; each = drawn) {
+      estimate.jobs.push_back(reduction_->sample(drawn, each, kScrambles));
+      const std::vector<Moments> more = fold_scrambles(call_, target_, estimate.jobs.back());
+      for (Index s = 0; s < kScrambles; ++s) {
+        scrambles[s] += more[s];
+        estimate.moments += more[s];
+      }
+      drawn += each;
+      measure_error(scrambles, estimate);
+      const bool hopeless = !std::isfinite(estimate.worst_error()) ||
+                            (drawn * kScrambles >= 32768 && estimate.tail > 0.3);
+      if (estimate.worst_error() <= call_.options.rtol || hopeless || 2 * drawn * kScrambles > room)
+        break;
+    }
+    estimate.spent = cubature_.spent;
+    estimate.spent += estimate.moments.tally;
+    estimate.kinked = has_kinks(call_.problem, estimate.moments.tally);
+    return estimate;
+  }
+
+  /// Twice the standard error, or the share of the one largest refit if that is more.
+  void measure_error(const std::vector<Moments>& scrambles, Estimate& estimate) const {
+    const Moments& all = estimate.moments;
+    estimate.tail = 0;
+    for (Index row = 0; row < target_.rows(); ++row) {
+      estimate.error[row] = 0;
+      if (!target_.is_resolved(row, all.variance(row))) continue;
+      double scatter = 0;
+      for (const Moments& part : scrambles)
+        scatter += square(part.variance(row) / all.variance(row) - 1);
+      const double largest = all.extreme(row) / all.weight;
+      estimate.error[row] =
+          std::max(2 * std::sqrt(scatter / (kScrambles * (kScrambles - 1))), largest);
+      estimate.tail = std::max(estimate.tail, largest);
+    }
+  }
+
+  Call& call_;
+  const Target& target_;
+  Index budget_;
+  std::optional<Reduction> reduction_;
+  Estimate cubature_;
+};
+
+}  // namespace cubafit::detail

@@ -1,0 +1,20 @@
+#pragma once
+
+#include "cubafit/support/index.hpp"
+
+// The documented limits. Each is checked before anything of its size is allocated.
+namespace cubafit::detail {
+
+inline constexpr Index kMaxRulePoints = 10'000'000;
+inline constexpr Index kMaxSamples = Index{1} << 32;
+inline constexpr Index kMaxTapeNodes = 20'000;
+inline constexpr Index kMaxTapeInstructions = 200'000;
+/// Rows of a covariance matrix, given or returned.
+inline constexpr Index kMaxCovarianceRows = 10'000;
+/// Numbers in an array that is handed to the caller: refits or the points of a rule (1 GiB).
+inline constexpr Index kMaxReturnedNumbers = Index{1} << 27;
+/// Numbers in the refits that one fit keeps for reuse (64 MiB).
+inline constexpr Index kMaxKeptNumbers = Index{1} << 23;
+inline constexpr int kMaxThreads = 1024;
+
+}  // namespace cubafit::detail
