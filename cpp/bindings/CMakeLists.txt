@@ -1,0 +1,35 @@
+# The Python package: one extension module, and one library of kernels for each instruction set.
+
+find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+
+pybind11_add_module(_core MODULE NO_EXTRAS
+  module.cpp conversions.cpp curves.cpp design.cpp dispatch.cpp problems.cpp rules.cpp uncertainty.cpp)
+# As one translation unit, the headers are compiled once. Their hot loops are in the kernels.
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_options(_core PRIVATE -O2 ${CUBAFIT_WARNINGS})
+target_compile_definitions(_core PRIVATE CUBAFIT_EXTERNAL_ENGINE CUBAFIT_VERSION="${PROJECT_VERSION}")
+target_link_libraries(_core PRIVATE cubafit::cubafit $<TARGET_NAME_IF_EXISTS:cubafit::ceres> ${CMAKE_DL_LIBS})
+install(TARGETS _core LIBRARY DESTINATION cubafit)
+
+function(cubafit_add_kernels isa)
+  set(target _kernels_${isa})
+  set(folder ${PROJECT_SOURCE_DIR}/cpp/kernels)
+  add_library(${target} MODULE ${folder}/kernels.cpp)
+  set_target_properties(${target} PROPERTIES
+    PREFIX "" SUFFIX ".so" CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/include)
+  target_compile_features(${target} PRIVATE cxx_std_17)
+  target_compile_options(${target} PRIVATE -O2 -fno-math-errno -ffp-contract=fast ${CUBAFIT_WARNINGS} ${ARGN})
+  if(NOT APPLE)
+    target_link_options(${target} PRIVATE "LINKER:--version-script=${folder}/exports.map")
+  endif()
+  install(TARGETS ${target} LIBRARY DESTINATION cubafit)
+endfunction()
+
+cubafit_add_kernels(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
+  cubafit_add_kernels(avx2 -mavx2 -mfma -mpopcnt)
+  cubafit_add_kernels(avx512 -mavx512f -mavx512dq -mavx512vl -mfma -mpopcnt -mtune=skylake-avx512
+                      -mprefer-vector-width=512)
+endif()

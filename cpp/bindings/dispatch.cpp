@@ -1,0 +1,71 @@
+// The instruction set, the build, and how errors reach Python.
+
+#include <dlfcn.h>
+
+#ifdef CUBAFIT_WITH_CERES
+#include <glog/logging.h>
+#endif
+
+#include "bindings.hpp"
+
+namespace cubafit::bindings {
+namespace {
+
+const Kernels* loaded = nullptr;
+
+std::vector<std::string> supported_isas() {
+  std::vector<std::string> isas{"baseline"};
+#ifdef __x86_64__
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return isas;
+  isas.emplace_back("avx2");
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+      __builtin_cpu_supports("avx512vl")) {
+    isas.emplace_back("avx512");
+  }
+#endif
+  return isas;
+}
+
+void load_kernels(const std::string& path) {
+  void* const library = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
+  void* const entry = library != nullptr ? dlsym(library, "cubafit_kernels") : nullptr;
+  if (entry == nullptr) throw py::import_error(dlerror());
+  loaded = reinterpret_cast<const Kernels* (*)()>(entry)();
+}
+
+void translate(std::exception_ptr thrown) {  // NOLINT(performance-*): pybind11's signature
+  const auto raise = [](const char* name, const std::exception& error) {
+    py::set_error(py::module_::import("cubafit._errors").attr(name), error.what());
+  };
+  try {
+    if (thrown) std::rethrow_exception(thrown);
+  } catch (const InputError& error) {
+    raise("InputError", error);
+  } catch (const FitError& error) {
+    raise("FitError", error);
+  }
+}
+
+}  // namespace
+
+const Kernels& kernels() {
+  if (loaded == nullptr) throw py::import_error("the kernels are not loaded; import cubafit");
+  return *loaded;
+}
+
+void register_dispatch(py::module_& module) {
+#ifdef CUBAFIT_WITH_CERES
+  FLAGS_minloglevel = google::GLOG_FATAL;  // Ceres logs warnings even when told to be silent
+#endif
+  py::register_local_exception_translator(translate);
+  module.attr("__version__") = CUBAFIT_VERSION;
+  module.def("supported_isas", supported_isas);
+  module.def("load_kernels", load_kernels);
+  module.def("build_info", [] {
+    return py::dict("isa"_a = engine().isa(), "openmp"_a = kHasOpenMp, "ceres"_a = kHasCeres);
+  });
+}
+
+}  // namespace cubafit::bindings
+
+const cubafit::detail::Engine& cubafit::detail::engine() { return *bindings::kernels().engine; }

@@ -1,0 +1,54 @@
+"""Prediction uncertainty of nonlinear fits, by refitting at cubature points.
+
+>>> import cubafit
+>>> def rate(c, vm, k):
+...     return vm * c / (k + c)
+>>> conc = [0.02, 0.02, 0.06, 0.06, 0.11, 0.11, 0.22, 0.22, 0.56, 0.56, 1.1, 1.1]
+>>> observed = [76, 47, 97, 107, 123, 139, 159, 152, 191, 201, 207, 200]
+>>> fit = cubafit.fit(rate, conc, observed, p0=[200, 0.1])
+>>> fit.predict([0.05, 1.0]).std.round(1)
+array([4.8, 5.4])
+"""
+
+from cubafit import models, rules
+from cubafit._build import build_info, get_include
+from cubafit._core import __version__
+from cubafit._design import Design, optimal_design
+from cubafit._errors import (
+    AccuracyWarning,
+    CubafitWarning,
+    FitError,
+    IdentifiabilityWarning,
+    InputError,
+    RefitWarning,
+    SlowModelWarning,
+)
+from cubafit._fit import Fit, fit
+from cubafit._plan import Plan, plan
+from cubafit._results import Band, Prediction, Refits
+from cubafit.rules import Rule
+
+__all__ = [
+    "AccuracyWarning",
+    "Band",
+    "CubafitWarning",
+    "Design",
+    "Fit",
+    "FitError",
+    "IdentifiabilityWarning",
+    "InputError",
+    "Plan",
+    "Prediction",
+    "RefitWarning",
+    "Refits",
+    "Rule",
+    "SlowModelWarning",
+    "__version__",
+    "build_info",
+    "fit",
+    "get_include",
+    "models",
+    "optimal_design",
+    "plan",
+    "rules",
+]

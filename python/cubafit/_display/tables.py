@@ -1,0 +1,38 @@
+"""Short, aligned tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cubafit._inputs.points import Points
+
+
+class Printable:
+    def _repr_html_(self) -> str:
+        import html
+
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def table(columns: Mapping[str, Any], most_rows: int | None = 10) -> str:
+    """Numbers to the right and words to the left. A long table shows its two ends."""
+    rendered = []
+    for heading, entries in columns.items():
+        shown = entries
+        if most_rows and len(entries) > most_rows:
+            shown = [*entries[: most_rows // 2], "...", *entries[-(most_rows // 2) :]]
+        cells = [str(heading), *(f"{e:.6g}" if isinstance(e, float) else str(e) for e in shown)]
+        align = str.ljust if isinstance(entries[0], str) else str.rjust
+        rendered.append([align(cell, max(map(len, cells))) for cell in cells])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*rendered, strict=True))
+
+
+def long_form(points: Points | None, m: int, results: Mapping[str, Any]) -> dict[str, Any]:
+    """One row for each output and point."""
+    columns: dict[str, Any] = {}
+    if m > 1:
+        columns["output"] = np.repeat(np.arange(m), 1 if points is None else points.n)
+    for key, row in ({} if points is None else points.labelled()).items():
+        columns[f"x[{key!r}]" if key in results or key in columns else key] = np.tile(row, m)
+    return columns | {name: np.ravel(values) for name, values in results.items()}

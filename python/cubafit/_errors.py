@@ -1,0 +1,101 @@
+"""Errors and warnings."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterable
+from types import FrameType
+
+
+class InputError(ValueError):
+    """An argument is wrong. The message names it, says what is wrong and where.
+
+    >>> cubafit.fit(rate, conc, observed[:5])
+    Traceback (most recent call last):
+    cubafit.InputError: x and y differ in length: x has 12 points and y has 5
+    """
+
+
+class FitError(RuntimeError):
+    """The fit failed. The message says why, and what to try.
+
+    >>> cubafit.fit(lambda x, a: x * np.sqrt(a), [1, 2, 3], [-1, -2, -3])
+    Traceback (most recent call last):
+    cubafit.FitError: the fit stalled at a = ...
+    """
+
+
+class CubafitWarning(UserWarning):
+    """The base of all warnings. The examples, and the tests, turn them into errors.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", cubafit.CubafitWarning)
+    >>> cubafit.fit(rate, conc, observed, [200, 0.1], sigma=np.sqrt(observed))
+    Traceback (most recent call last):
+    cubafit.CubafitWarning: sigma is an array, so as in curve_fit only its pattern counts...
+    """
+
+
+class SlowModelWarning(CubafitWarning):
+    """The model cannot be traced, so every refit calls back into Python.
+
+    >>> import math
+    >>> cubafit.plan(lambda x, k: x * math.exp(k), [1, 2], [0.5], sigma=0.1)
+    Traceback (most recent call last):
+    cubafit.SlowModelWarning: the model runs in Python, which is slow, because it turns a ...
+    """
+
+
+class IdentifiabilityWarning(CubafitWarning):
+    """The data cannot fix some parameters or predictions.
+
+    >>> cubafit.plan(lambda x, a, b: a * b * x, [1, 2, 3], [1, 2], sigma=0.1)
+    Traceback (most recent call last):
+    cubafit.IdentifiabilityWarning: the data cannot identify a and b...
+    """
+
+
+class RefitWarning(CubafitWarning):
+    """Some refits failed.
+
+    >>> plan = cubafit.plan(lambda x, a: np.sqrt(a) * x, [1, 2], [0.01], sigma=0.1)
+    >>> plan.predict([3], "monte-carlo", samples=1024)
+    Traceback (most recent call last):
+    cubafit.RefitWarning: 13 of 1024 refits failed and are left out...
+    """
+
+
+class AccuracyWarning(CubafitWarning):
+    """A result may be further off than it looks.
+
+    >>> cubafit.fit(rate, conc, observed, [200, 0.1], sigma=1.0)
+    Traceback (most recent call last):
+    cubafit.AccuracyWarning: the residuals contradict the stated sigma...
+    """
+
+
+_KINDS: dict[str, type[CubafitWarning]] = {
+    "general": CubafitWarning,
+    "slow": SlowModelWarning,
+    "identifiability": IdentifiabilityWarning,
+    "refit": RefitWarning,
+    "accuracy": AccuracyWarning,
+}
+for _public in (InputError, FitError, *_KINDS.values()):
+    _public.__module__ = "cubafit"
+
+Note = tuple[str, str]
+"""A warning as its kind and its message."""
+
+
+def emit(notes: Iterable[Note]) -> tuple[str, ...]:
+    """Issues warnings as from the user's own line, and returns their messages."""
+    messages = []
+    for kind, message in notes:
+        frame: FrameType | None = sys._getframe()
+        depth = 1
+        while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+            frame, depth = frame.f_back, depth + 1
+        warnings.warn(message, _KINDS[kind], stacklevel=depth)
+        messages.append(message)
+    return tuple(messages)

@@ -1,0 +1,72 @@
+"""y, and the observations that are left out."""
+
+from typing import Any
+
+import numpy as np
+
+from cubafit._errors import InputError, Note
+from cubafit._inputs.arrays import Array, Mask, choice, floats, masked, require_finite
+from cubafit._inputs.noise import Noise
+from cubafit._inputs.points import Points, is_table, table_columns
+
+
+def read_y(y: Any) -> tuple[Array, Mask]:
+    """As (m, n), with the points at which it is masked."""
+    if is_table(y):
+        y = list(table_columns(y).values())
+    values = floats("y", y)
+    if values.ndim > 2:
+        raise InputError(f"y has shape {values.shape}; it must have shape (n,) or (m, n)")
+    if values.size == 0:
+        raise InputError("y is empty: there are no data")
+    values = values.T if values.shape[1:] == (1,) else np.atleast_2d(values)
+    mask = masked(y)
+    hidden = np.zeros(values.shape, bool) if mask is None else mask.reshape(values.shape)
+    return values, hidden.any(axis=0)
+
+
+def match_lengths(points: Points, y: Array) -> Points:
+    n = y.shape[1]
+    if points.n != n:
+        points = points.flattened()
+    if points.n == n:
+        return points
+    message = f"x and y differ in length: x has {points.n} points and y has {n}"
+    shape = np.shape(points.data)
+    if len(shape) == 2 and shape[0] == n:
+        message += f". x has shape {shape}, but needs one row for each input: use x.T"
+    elif len(y) == points.n:
+        message += f". y has shape {y.shape}, but needs one row for each output: use y.T"
+    raise InputError(message)
+
+
+def index_notes(x: Any, y: Any) -> list[Note]:
+    """pandas would align two objects whose labels are the same but for their order."""
+    first, second = getattr(x, "index", None), getattr(y, "index", None)
+    if first is None or second is None or callable(first) or callable(second):
+        return []
+    if first.equals(second) or set(first) != set(second):
+        return []
+    message = "x and y have the same index in different orders; they are paired by position"
+    return [("general", message)]
+
+
+def kept_points(
+    x: Any, points: Points, y: Array, hidden: Mask, sigma: Any, noise: Noise, nan_policy: str
+) -> Mask:
+    """Masked points are always left out, and those with a NaN if `nan_policy` says so."""
+    choice("nan_policy", nan_policy, ("raise", "omit"))
+    skip = hidden | points.hidden(x)
+    deviations = noise.by_point(points.n, len(y))
+    if deviations is not None and (mask := masked(sigma)) is not None:
+        skip |= mask.reshape(deviations.shape).any(axis=0)
+    advice = "it must be finite, or NaN with nan_policy='omit'"
+    if nan_policy == "omit":
+        rows = [y, *points.numeric().values(), *([] if deviations is None else [deviations])]
+        skip |= np.isnan(np.vstack(rows)).any(axis=0)
+    some = skip if skip.any() else None
+    points.require_finite("x", advice, some)
+    require_finite("y", y if some is None else np.where(skip, 0, y), advice)
+    if some is not None and skip.all():
+        raise InputError("there are no data: every point is masked or NaN")
+    return ~skip

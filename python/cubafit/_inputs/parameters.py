@@ -1,0 +1,171 @@
+"""The parameters of a model: their names from its signature, their values, bounds and fixed."""
+
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cubafit import _core
+from cubafit._errors import InputError
+from cubafit._inputs.arrays import Array, floats, number
+
+Bounds = dict[str, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Parameters:
+    names: tuple[str, ...]
+    values: Array
+    bounds: Bounds
+    fixed: dict[str, float]
+    n_positional: int
+    """The rest are passed by keyword."""
+
+    def native(self, argument: str = "params") -> _core.Parameters:
+        return _core.Parameters(self.names, self.values, self.bounds, self.fixed, argument)
+
+
+class Signature:
+    """What a function takes after x."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        if not callable(function):
+            raise InputError(f"model is a {type(function).__name__}; it must be f(x, *params)")
+        self.positional: list[str] = []
+        self.keywords: list[str] = []
+        self.defaults: dict[str, Any] = {}
+        self.variadic: str | None = None
+        try:
+            entries = list(inspect.signature(function).parameters.values())
+        except (TypeError, ValueError):
+            self.variadic, entries = "p", []
+        for place, entry in enumerate(entries):
+            if entry.kind is entry.VAR_POSITIONAL:
+                self.variadic = entry.name
+            elif entry.kind is entry.KEYWORD_ONLY and entry.default is entry.empty:
+                self.keywords.append(entry.name)
+            elif place > 0 and entry.kind < entry.VAR_POSITIONAL:
+                self.positional.append(entry.name)
+            if entry.default is not entry.empty:
+                self.defaults[entry.name] = entry.default
+
+    def usual_names(self) -> list[str]:
+        """Up to the first whose default is no number, and so a setting."""
+        names = []
+        for name in self.positional:
+            default = self.defaults.get(name, 1.0)
+            if isinstance(default, bool) or not isinstance(default, numbers.Real):
+                break
+            names.append(name)
+        return names
+
+    def name_sequence(self, argument: str, count: int, fixed: Mapping[str, float]) -> list[str]:
+        """The names of `count` values. As in curve_fit, trailing defaults may be left out."""
+        names = self.positional + self.keywords
+        least = sum(name not in self.defaults for name in names)
+        if self.variadic and count > len(names):
+            extra = [f"{self.variadic}{k}" for k in range(count - len(names))]
+            return self.positional + extra + self.keywords
+        if least <= count <= len(names):
+            return self.positional[: count - len(self.keywords)] + self.keywords
+        free = [name for name in self.usual_names() + self.keywords if name not in fixed]
+        if len(free) == count:
+            return free
+        raise InputError(
+            f"{argument} has {count} values, but the model has {len(names)} parameters: "
+            f"{', '.join(names)}. A model is f(x, *params), with each parameter on its own"
+        )
+
+
+def read_parameters(
+    model: Callable[..., Any], argument: str, given: Any, bounds: Any, fixed: Any
+) -> Parameters:
+    signature = Signature(model)
+    if fixed is not None and not isinstance(fixed, Mapping):
+        raise InputError("fixed must be a mapping of names to values")
+    held = {name: number(f"fixed[{name!r}]", value) for name, value in (fixed or {}).items()}
+    by_name = given is None or isinstance(given, Mapping) or _has_names(given, signature)
+    if by_name:
+        stated = {} if given is None else dict(given.items())
+        start = {name: number(f"{argument}[{name!r}]", value) for name, value in stated.items()}
+    else:
+        values = floats(argument, given).ravel()
+        start = dict(zip(signature.name_sequence(argument, values.size, held), values, strict=True))
+
+    positional = _positional_names(signature, argument, [*start, *held], by_name)
+    names = (*positional, *signature.keywords)
+    limits = _read_bounds(bounds, names)
+    for name in start.keys() - set(names):
+        raise InputError(f"{argument}: there is no parameter {name!r}; the model has {names}")
+    start |= held
+    guessed = given is None and argument == "p0"
+    for name in names:
+        if name not in start and name not in signature.defaults and not guessed:
+            raise InputError(f"{argument} has no value for {name}")
+        start.setdefault(name, signature.defaults.get(name, _feasible(limits.get(name))))
+    values = floats(argument, [start[name] for name in names])
+    return Parameters(names, values, limits, held, len(positional))
+
+
+def _has_names(given: Any, signature: Signature) -> bool:
+    """A pandas Series that is labelled by parameter."""
+    return hasattr(given, "keys") and any(key in signature.positional for key in given.keys())  # noqa: SIM118
+
+
+def _positional_names(
+    signature: Signature, argument: str, mentioned: Sequence[str], by_name: bool
+) -> list[str]:
+    if signature.variadic:
+        known = signature.positional + signature.keywords
+        extra = [name for name in dict.fromkeys(mentioned) if name not in known]
+        if not extra and not signature.positional:
+            raise InputError(f"{argument} is needed: the signature does not count the parameters")
+        if not by_name:
+            extra = [name for name in extra if name.startswith(signature.variadic)]
+        return signature.positional + extra
+    reached = [i + 1 for i, name in enumerate(signature.positional) if name in mentioned]
+    return signature.positional[: max(len(signature.usual_names()) if by_name else 0, 0, *reached)]
+
+
+def _feasible(bounds: tuple[float, float] | None) -> float:
+    """One, or else a start inside the bounds."""
+    lower, upper = bounds or (-math.inf, math.inf)
+    if lower < 1 < upper:
+        return 1.0
+    if math.isfinite(upper - lower):
+        return (lower + upper) / 2
+    return lower + max(1, abs(lower)) if upper == math.inf else upper - max(1, abs(upper))
+
+
+def _read_bounds(bounds: Any, names: Sequence[str]) -> Bounds:
+    if bounds is None:
+        return {}
+    if hasattr(bounds, "lb"):
+        bounds = (bounds.lb, bounds.ub)
+    if not isinstance(bounds, Mapping):
+        sides = [np.atleast_1d(np.array(side, object)) for side in _pair("bounds", bounds)]
+        if any(side.shape not in ((1,), (len(names),)) for side in sides):
+            raise InputError(f"bounds: lower and upper must be one number each, or {len(names)}")
+        pairs = zip(*(np.resize(side, len(names)) for side in sides), strict=True)
+        bounds = dict(zip(names, pairs, strict=True))
+    limits = {}
+    for name, pair in bounds.items():
+        label = f"bounds[{name!r}]"
+        lower, upper = _pair(label, pair)
+        limits[str(name)] = (
+            -math.inf if lower is None else number(label, lower, infinite=True),
+            math.inf if upper is None else number(label, upper, infinite=True),
+        )
+    return limits
+
+
+def _pair(name: str, value: Any) -> tuple[Any, Any]:
+    try:
+        lower, upper = value
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a pair (lower, upper)") from None
+    return lower, upper

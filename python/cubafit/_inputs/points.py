@@ -1,0 +1,191 @@
+"""The points x: an array of shape (n,) or (d, n), or named columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cubafit._errors import InputError
+from cubafit._inputs.arrays import Array, Mask, floats, masked, require_finite
+
+
+class Columns(dict[Any, NDArray[Any]]):
+    """Named columns as a model gets them. It notes which are read, for only those must be sound."""
+
+    def __init__(self, columns: dict[Any, NDArray[Any]], read: set[Any]) -> None:
+        super().__init__(columns)
+        self._read = read
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        if key not in self:
+            raise InputError(f"x has no column {key!r}, which the model reads; it has {list(self)}")
+        self._read.add(key)
+        return super().__getitem__(key).copy()
+
+    def __getattr__(self, name: str) -> NDArray[Any]:
+        if name not in self:
+            raise AttributeError(f"x has no column {name!r}; it has {list(self)}")
+        return self[name]
+
+
+def is_table(value: Any) -> bool:
+    """A mapping, a data frame or a record array. A pandas Series has keys too, but is none."""
+    if isinstance(value, np.ndarray):
+        return value.dtype.names is not None
+    return hasattr(value, "columns") or (hasattr(value, "keys") and not hasattr(value, "ndim"))
+
+
+def table_columns(table: Any) -> dict[Any, Any]:
+    names = table.dtype.names if isinstance(table, np.ndarray) else getattr(table, "columns", table)
+    return {name: table[name] for name in names}
+
+
+class Points:
+    def __init__(self, data: Array | dict[Any, NDArray[Any]], *, single: bool = False) -> None:
+        self.data = data
+        self.single = single
+        """Given as one bare point, so results have no axis for it."""
+        self.read: set[Any] = set()
+        self.n: int = (next(iter(data.values())) if isinstance(data, dict) else data).shape[-1]
+
+    @classmethod
+    def of(cls, name: str, x: Any) -> "Points":
+        """May hold NaN."""
+        if is_table(x):
+            return cls._of_table(name, table_columns(x))
+        array = floats(name, x)
+        if array.ndim > 2:
+            raise InputError(
+                f"{name} has shape {array.shape}; it must have shape (n,), or (d, n) for d inputs. "
+                "Flatten a grid with reshape(d, -1)"
+            )
+        return cls(np.atleast_1d(array), single=array.ndim == 0)
+
+    @classmethod
+    def _of_table(cls, name: str, given: dict[Any, Any]) -> "Points":
+        columns = {}
+        for key, column in given.items():
+            try:
+                array = floats(name, column)
+            except InputError:
+                array = np.array(column)  # labels, which a model may compare
+            columns[key] = array[:, 0] if array.shape[1:] == (1,) else array
+        shapes = {column.shape for column in columns.values()} - {()}
+        if not columns or len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
+            found = {key: column.shape for key, column in columns.items()}
+            raise InputError(f"{name} must have flat columns of one length, but has {found}")
+        shape = next(iter(shapes), (1,))
+        return cls({k: np.broadcast_to(c, shape) for k, c in columns.items()}, single=not shapes)
+
+    def flattened(self) -> "Points":
+        """A column vector as a plain one."""
+        if isinstance(self.data, np.ndarray) and self.data.shape[1:] == (1,):
+            return Points(self.data[:, 0])
+        return self
+
+    def like(self, name: str, x: Any) -> "Points":
+        """Other points for the same model, in the layout of these."""
+        other = Points.of(name, x)
+        if isinstance(self.data, dict):
+            other = self._as_table(name, other)
+        else:
+            other = self._as_array(name, self.data, other)
+        if other.n == 0:
+            raise InputError(f"{name} is empty")
+        other.require_finite(name)
+        return other
+
+    def _as_table(self, name: str, other: "Points") -> "Points":
+        if not isinstance(other.data, dict) and other.data.ndim == 1 and len(self.read) == 1:
+            other = Points({next(iter(self.read)): other.data}, single=other.single)
+        if not isinstance(other.data, dict) or not self.read <= set(other.data):
+            raise InputError(f"{name} must have the columns {sorted(self.read, key=str)}")
+        other.read = self.read
+        return other
+
+    @staticmethod
+    def _as_array(name: str, own: Array, other: "Points") -> "Points":
+        inputs = 1 if own.ndim == 1 else len(own)
+        array = other.rows(name)
+        if inputs == 1 and 1 in array.shape:
+            return Points(array.reshape(*own.shape[:-1], array.size), single=other.single)
+        if np.shape(other.data) == (inputs,):
+            return Points(array.T, single=True)
+        if len(array) != inputs:
+            hint = f"; use {name}.T" if array.shape[1] == inputs else ""
+            wanted = "(n,)" if inputs == 1 else f"({inputs}, n), with one row for each input"
+            raise InputError(f"{name} has shape {np.shape(other.data)}, but needs {wanted}{hint}")
+        return Points(array)
+
+    def rows(self, name: str = "x") -> Array:
+        """As (d, n), for a model that does not read columns by name."""
+        if not isinstance(self.data, dict):
+            return np.atleast_2d(self.data)
+        if len(self.data) > 1:
+            raise InputError(
+                f"{name} has the named columns {list(self.data)}, but the model does not read them "
+                f"by name. Index it, as in x[{next(iter(self.data))!r}], or give an array with one "
+                "row for each input"
+            )
+        return floats(name, list(self.data.values()))
+
+    def numeric(self) -> dict[Any, Array]:
+        return {key: row for key, row in self.labelled().items() if row.dtype == np.float64}
+
+    def labelled(self) -> dict[Any, NDArray[Any]]:
+        """The inputs that the model reads."""
+        if isinstance(self.data, dict):
+            return {key: column for key, column in self.data.items() if key in self.read}
+        if self.data.ndim == 1:
+            return {"x": self.data}
+        return {f"x{k}": row for k, row in enumerate(self.data)}
+
+    def hidden(self, given: Any) -> Mask:
+        """The points at which `given`, the source of these, was masked."""
+        parts = [given]
+        if isinstance(self.data, dict):
+            parts = [column for key, column in table_columns(given).items() if key in self.read]
+        elif is_table(given):
+            parts = list(table_columns(given).values())
+        masks = [mask.reshape(-1, self.n) for part in parts if (mask := masked(part)) is not None]
+        return np.vstack(masks).any(axis=0) if masks else np.zeros(self.n, bool)
+
+    def require_finite(
+        self, name: str, advice: str = "it must be finite", skip: Mask | None = None
+    ) -> None:
+        named = (
+            {name: self.data}
+            if not isinstance(self.data, dict)
+            else {f"{name}[{key!r}]": column for key, column in self.numeric().items()}
+        )
+        for label, array in named.items():
+            require_finite(label, array if skip is None else np.where(skip, 0, array), advice)
+
+    def argument(self) -> Any:
+        """What the model is called with. It is free to change it."""
+        return Columns(self.data, self.read) if isinstance(self.data, dict) else self.data.copy()
+
+    def point(self, i: int) -> Any:
+        """What a model written for one point at a time is called with."""
+        if isinstance(self.data, dict):
+            scalars = {key: np.asarray(column[i]) for key, column in self.data.items()}
+            return Columns(scalars, self.read)
+        return self.data[..., i].copy()[()]
+
+    def take(self, indices: Any) -> "Points":
+        if not isinstance(self.data, dict):
+            return Points(self.data[..., indices])
+        taken = Points({key: column[indices] for key, column in self.data.items()})
+        taken.read = self.read
+        return taken
+
+    @staticmethod
+    def join(parts: Sequence["Points"]) -> "Points":
+        tables = [part.data for part in parts if isinstance(part.data, dict)]
+        if not tables:
+            return Points(np.concatenate([part.data for part in parts], axis=-1))  # type: ignore[misc]
+        shared = [key for key in tables[0] if all(key in table for table in tables)]
+        joined = Points({key: np.concatenate([table[key] for table in tables]) for key in shared})
+        joined.read = parts[0].read
+        return joined

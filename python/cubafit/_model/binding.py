@@ -1,0 +1,156 @@
+"""Chooses the backend for a model at given points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cubafit import _core
+from cubafit._errors import InputError, Note
+from cubafit._inputs.arrays import Array, floats
+from cubafit._inputs.parameters import Parameters
+from cubafit._inputs.points import Points
+from cubafit._model.compiled import CompiledModel, CompiledSource
+from cubafit._model.function import CalledSource, Function
+from cubafit._model.recorder import TracedSource, Untraceable
+from cubafit._model.trace import trace
+
+Source = CompiledSource | TracedSource | CalledSource
+KEEPS_STATE = "it keeps state: the same arguments gave different values"
+
+
+@dataclass
+class Binding:
+    """A model at its points. It pickles if the function does."""
+
+    function: Function
+    points: Points
+    source: Source
+    shape: tuple[int, ...]
+    """Of results at these points."""
+    m: int
+    reason: str | None = None
+    """Why the function is called back."""
+    _curve: _core.Curve | None = None
+
+    @property
+    def backend(self) -> str:
+        return {CompiledSource: "compiled", TracedSource: "traced"}.get(type(self.source), "python")
+
+    @property
+    def curve(self) -> _core.Curve:
+        if self._curve is None:
+            self._curve = self.source.curve()
+        return self._curve
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_curve": None}
+
+    def notes(self) -> list[Note]:
+        if self.reason is None:
+            return []
+        return [("slow", f"the model runs in Python, which is slow, because {self.reason}")]
+
+    def called_back(self, reason: str) -> "Binding":
+        source = CalledSource(self.function, self.points, self.m)
+        return Binding(self.function, self.points, source, self.shape, self.m, reason)
+
+    def subset(self, places: Any) -> "Binding":
+        """At some of the points, which may repeat."""
+        function, points = self.function, self.points.take(places)
+        if self.reason is not None:
+            function = Function(_WithoutRepeats(function), function.parameters)
+        return bind(function.function, function.parameters, points, self.reason)
+
+    def take_exception(self) -> str:
+        """What the model has raised since the last call, as the end of a message."""
+        if not isinstance(self.source, CalledSource) or self.source.last_exception is None:
+            return ""
+        raised, self.source.last_exception = self.source.last_exception, None
+        return f". The model raised {raised}"
+
+
+def readable_points(model: Callable[..., Any], parameters: Parameters, points: Points) -> Points:
+    """Learns which named columns the model reads. If it takes none by name, gives an array."""
+    if not isinstance(points.data, dict):
+        return points
+    if not isinstance(model, CompiledModel):
+        try:
+            with np.errstate(all="ignore"):
+                Function.probe(model, parameters, points)
+        except Exception:
+            # Missing values are dealt with later, and so is an exception that persists.
+            if not points.read and len(points.data) > 1:
+                points.rows()
+        else:
+            points.read.update(() if points.read else points.data)
+        if points.read:
+            return points
+    return Points(points.rows()[0], single=points.single)
+
+
+def bind(
+    model: Callable[..., Any], parameters: Parameters, points: Points, reason: str | None = None
+) -> Binding:
+    """With a `reason`, no tracing is tried."""
+    count = () if points.single else (points.n,)
+    if isinstance(model, CompiledModel):
+        compiled = model._source(points)
+        curve = compiled.curve()
+        m = curve.n_outputs
+        shape = (m,) * (m > 1) + count
+        return Binding(Function(model, parameters), points, compiled, shape, m, None, curve)
+
+    with np.errstate(all="ignore"):
+        function, values = Function.probe(model, parameters, points)
+        m = len(values)
+        called = CalledSource(function, points, m)
+        binding = Binding(function, points, called, (m,) * (m > 1) + count, m, reason)
+        if reason is None:
+            try:
+                binding.source, binding._curve = trace(function, points, parameters.values, values)
+            except Untraceable as objection:
+                again = function.values(points, parameters.values)
+                steady = np.array_equal(values, again, equal_nan=True)
+                binding.reason = str(objection) if steady else KEEPS_STATE
+    return binding
+
+
+@dataclass(frozen=True)
+class _WithoutRepeats:
+    """Calls a function with its points in order and once each, as an ODE solver needs them."""
+
+    inner: Function
+
+    def __call__(self, x: Any, *params: Any, **keywords: Any) -> Array:
+        values = np.array([*params, *keywords.values()])
+        if isinstance(x, dict):
+            return self.inner.values(Points(dict(x)), values)
+        distinct, order = np.unique(x, axis=-1, return_inverse=True)
+        return self.inner.values(Points(distinct), values)[:, order.ravel()]
+
+
+@dataclass(frozen=True)
+class _AsModel:
+    """A function of the parameters alone, as a model of one point with any number of outputs."""
+
+    g: Callable[..., Any]
+
+    def __call__(self, _x: Any, *params: Any, **keywords: Any) -> Any:
+        result = self.g(*params, **keywords)
+        return result.ravel() if isinstance(result, np.ndarray) else result
+
+
+def bind_quantity(g: Callable[..., Any], parameters: Parameters) -> Binding:
+    if not callable(g):
+        raise InputError(f"g is a {type(g).__name__}; it must be a function g(*params)")
+    count = parameters.n_positional
+    keywords = dict(zip(parameters.names[count:], parameters.values[count:], strict=True))
+    with np.errstate(all="ignore"):
+        value: Array = floats("the result of g", g(*parameters.values[:count], **keywords))
+    if value.ndim > 1 or value.size == 0:
+        raise InputError(f"g returns shape {value.shape}; it must return a number or a flat array")
+    binding = bind(_AsModel(g), parameters, Points(np.zeros(1)))
+    binding.shape = value.shape
+    return binding

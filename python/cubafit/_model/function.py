@@ -1,0 +1,110 @@
+"""Calls a user's function, whether it is written for arrays or for one point at a time."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cubafit import _core
+from cubafit._errors import InputError
+from cubafit._inputs.arrays import Array, floats
+from cubafit._inputs.parameters import Parameters
+from cubafit._inputs.points import Points
+
+# What NumPy says when an array meets code for one number.
+_SCALAR_COMPLAINTS = ("converted to Python scalars", "truth value of an array", "with a sequence")
+
+
+@dataclass(frozen=True)
+class Function:
+    function: Callable[..., Any]
+    parameters: Parameters
+    pointwise: bool = False
+
+    @classmethod
+    def probe(
+        cls, function: Callable[..., Any], parameters: Parameters, points: Points
+    ) -> tuple["Function", Array]:
+        """Finds out how to call it, and gives its values at the start. Its exceptions pass."""
+        whole = cls(function, parameters)
+        try:
+            raw = whole.raw(points.argument(), parameters.values)
+        except InputError:
+            raise
+        except (TypeError, ValueError, KeyError) as error:
+            each = cls(function, parameters, pointwise=True)
+            if any(words in str(error) for words in _SCALAR_COMPLAINTS):
+                return each, each.values(points, parameters.values)
+            try:
+                return each, each.values(points, parameters.values)
+            except Exception:
+                raise error from None
+        values = as_rows(raw, points.n)
+        if np.isscalar(raw) and points.n > 1:
+            # A constant is a model. A sum over the points is a mistake.
+            first = whole.values(points.take([0]), parameters.values)
+            if not np.allclose(first, values, rtol=1e-12, atol=0, equal_nan=True):
+                raise _wrong_shape((), points.n)
+        return whole, values
+
+    def raw(self, x: Any, params: Sequence[Any] | Array) -> Any:
+        names, count = self.parameters.names, self.parameters.n_positional
+        if count == len(names):
+            return self.function(x, *params)
+        keywords = dict(zip(names[count:], params[count:], strict=True))
+        return self.function(x, *params[:count], **keywords)
+
+    def values(self, points: Points, params: Array) -> Array:
+        """As (m, n)."""
+        if not self.pointwise:
+            return as_rows(self.raw(points.argument(), params), points.n)
+        each = [self.raw(points.point(i), params) for i in range(points.n)]
+        return floats("the model's result", each).reshape(points.n, -1).T
+
+
+def as_rows(raw: Any, n: int) -> Array:
+    if isinstance(raw, list | tuple) and len({np.shape(row) for row in raw}) > 1:
+        raw = [np.full(n, row) if np.ndim(row) == 0 else row for row in raw]
+    if raw is None:
+        raise InputError("the model returned None; it must return its values")
+    values = floats("the model's result", raw)
+    if values.ndim == 0:
+        return np.full((1, n), values)
+    if values.shape in ((n,), (n, 1)) or (values.ndim == 2 and values.shape[1] == n):
+        return values.reshape(-1, n)
+    if n == 1 and values.ndim == 1:
+        return values[:, None]
+    raise _wrong_shape(values.shape, n)
+
+
+def _wrong_shape(shape: tuple[int, ...], n: int) -> InputError:
+    hint = "; transpose it" if len(shape) == 2 and shape[0] == n else ""
+    return InputError(
+        f"the model returns shape {shape} for {n} points, but must return shape ({n},), or "
+        f"(m, {n}) for m outputs{hint}"
+    )
+
+
+class CalledSource:
+    """A function that the extension calls back. Where it raises, its values are NaN."""
+
+    def __init__(self, function: Function, points: Points, m: int) -> None:
+        self.function, self.points, self.m = function, points, m
+        self.last_exception: str | None = None
+
+    def curve(self) -> _core.Curve:
+        return _core.called_curve(self, len(self.function.parameters.names), self.m, self.points.n)
+
+    def __call__(self, indices: Array | None, params: Array) -> Array:
+        points, order = self.points, slice(None)
+        if indices is not None:
+            # In order and without repeats, as an ODE solver needs them.
+            distinct, order = np.unique(indices.astype(int), return_inverse=True)  # type: ignore[assignment]
+            points = points.take(distinct)
+        try:
+            with np.errstate(all="ignore"):
+                return self.function.values(points, params).reshape(self.m, -1).T[order]
+        except Exception as error:
+            self.last_exception = f"{type(error).__name__}: {error}"
+            return np.full((points.n, self.m), np.nan)[order]

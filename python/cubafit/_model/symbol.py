@@ -1,0 +1,167 @@
+"""A stand-in for a number or array that depends on the parameters. It records what is done to it."""
+
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from cubafit._model.formulas import FUNCTIONS, RECORDED, UFUNCS
+from cubafit._model.recorder import Recorder
+
+_COMPARISONS = ("less", "at_most", "equal")
+
+
+def _operator(ufunc: str, *, reflected: bool = False) -> Callable[..., Any]:
+    def method(self: "Symbol", *other: Any) -> Any:
+        return self._apply(ufunc, (*other, self) if reflected else (self, *other))
+
+    return method
+
+
+def _in_place(ufunc: str) -> Callable[..., Any]:
+    def method(self: "Symbol", other: Any) -> Any:
+        result = self._apply(ufunc, (self, other))
+        if not self.shape or not isinstance(result, Symbol):
+            return result
+        self.node = result.node  # an array changes under all its names; a number does not
+        return self
+
+    return method
+
+
+def _refusal(reason: str) -> Callable[..., NoReturn]:
+    def method(self: "Symbol", *_: Any) -> NoReturn:
+        raise self.recorder.refuse(reason)
+
+    return method
+
+
+class Symbol:
+    __slots__ = ("boolean", "node", "recorder", "shape")
+    dtype = np.dtype(np.float64)
+
+    def __init__(
+        self, recorder: Recorder, node: int, shape: tuple[int, ...] = (), boolean: bool = False
+    ) -> None:
+        self.recorder, self.node, self.shape, self.boolean = recorder, node, shape, boolean
+
+    def _record(self, operation: str, *operands: Any) -> "Symbol":
+        recorder = self.recorder
+        nodes = [x.node if isinstance(x, Symbol) else recorder.constant(x) for x in operands]
+        shape = max((x.shape for x in operands), key=lambda shape: (len(shape), shape))
+        return Symbol(recorder, recorder.add(operation, *nodes), shape, operation in _COMPARISONS)
+
+    def _operand(self, value: Any) -> Any:
+        if isinstance(value, Symbol):
+            if value.recorder is not self.recorder:
+                raise self.recorder.refuse("it keeps a parameter from one call to the next")
+            return value
+        array = np.asarray(value)
+        if array.dtype.kind not in "fiubO" or hasattr(value, "mask"):
+            raise self.recorder.refuse(
+                f"it combines a parameter with {array.dtype} or masked values"
+            )
+        return array if array.dtype == object else array.astype(np.float64, copy=False)
+
+    def _apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
+        if name in ("add", "multiply") and all(map(_is_boolean, inputs)):
+            name = "logical_or" if name == "add" else "logical_and"
+        operands = [self._operand(value) for value in inputs]
+        if any(x.dtype == object for x in operands):
+            # An array of symbols, such as np.array(params): go through it entry by entry.
+            each = np.frompyfunc(lambda *entries: self._apply(name, entries), len(operands), 1)
+            return each(*(np.array(x, object) for x in operands))
+        operation = "where" if name == "where" else RECORDED.get(name)
+        if operation is None:
+            if name not in UFUNCS:
+                raise self.recorder.refuse(f"it applies {name} to a parameter")
+            return UFUNCS[name](*operands)
+        # What depends on x alone is better done once, here, than in every refit.
+        first, last = operands[0], operands[-1]
+        if operation == "divide" and not isinstance(last, Symbol):
+            return self._record("multiply", first, 1 / last)
+        if operation == "pow" and not isinstance(first, Symbol) and (first > 0).all():
+            return self._record("exp", self._record("multiply", last, np.log(first)))
+        return self._record(operation, *operands)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        (out,) = options.pop("out", (None,))
+        if method != "__call__" or options or isinstance(out, Symbol):
+            raise self.recorder.refuse(f"it uses {ufunc.__name__} other than entry by entry")
+        if out is None:
+            return self._apply(ufunc.__name__, inputs)
+        # "array += symbol" rebinds the name to the result. Any other name for the array is now
+        # stale, and NaN makes the check against the function notice if one is used.
+        if not out.flags.owndata or out.dtype != np.float64 or inputs[0] is not out:
+            raise self.recorder.refuse("it writes a parameter into an array")
+        result = self._apply(ufunc.__name__, inputs)
+        self.recorder.overwrite(out)
+        return result
+
+    def __array_function__(self, function: Any, _types: Any, args: Any, kwargs: Any) -> Any:
+        if function is np.where and len(args) == 3:
+            return self._apply("where", args)
+        if function.__name__ not in FUNCTIONS:
+            raise self.recorder.refuse(f"it applies {function.__name__} to a parameter")
+        return FUNCTIONS[function.__name__](*args, **kwargs)
+
+    def __getattr__(self, name: str) -> Any:
+        # NumPy applies a ufunc to an array of objects by calling the method of that name.
+        if name in RECORDED or name in UFUNCS:
+            return lambda *others: self._apply(name, (self, *others))
+        if not name.startswith("_") and hasattr(np.ndarray, name):
+            raise self.recorder.refuse(f"it uses .{name} on a value that depends on a parameter")
+        raise AttributeError(name)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def real(self) -> "Symbol":
+        return self
+
+    def copy(self) -> "Symbol":
+        return Symbol(self.recorder, self.node, self.shape, self.boolean)
+
+    def ravel(self) -> "Symbol":
+        return Symbol(self.recorder, self.node, self.shape[-1:] or (1,), self.boolean)
+
+    flatten = ravel
+
+    def astype(self, dtype: Any) -> "Symbol":
+        if np.dtype(dtype) != np.float64 and not (self.boolean and np.dtype(dtype).kind in "iuf"):
+            raise self.recorder.refuse(f"it converts a parameter to {np.dtype(dtype)}")
+        return Symbol(self.recorder, self.node, self.shape)
+
+    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", reflected=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", reflected=True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", reflected=True)
+    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", reflected=True)
+    __floordiv__ = _operator("floor_divide")
+    __rfloordiv__ = _operator("floor_divide", reflected=True)
+    __iadd__, __isub__ = _in_place("add"), _in_place("subtract")
+    __imul__, __itruediv__, __ipow__ = (
+        _in_place("multiply"),
+        _in_place("divide"),
+        _in_place("power"),
+    )
+    __neg__, __pos__, __abs__ = _operator("negative"), _operator("positive"), _operator("absolute")
+    __lt__, __le__ = _operator("less"), _operator("less_equal")
+    __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
+    __eq__, __ne__ = _operator("equal"), _operator("not_equal")
+    __and__ = __rand__ = _operator("logical_and")
+    __or__ = __ror__ = _operator("logical_or")
+    __invert__ = _operator("logical_not")
+
+    __bool__ = _refusal("it branches on a parameter (np.where would trace)")
+    __float__ = __int__ = __complex__ = __round__ = _refusal(
+        "it turns a parameter into a plain number, as math.exp and ODE solvers do"
+    )
+    __hash__ = _refusal("it looks something up by a parameter")
+
+
+def _is_boolean(value: Any) -> bool:
+    return value.boolean if isinstance(value, Symbol) else np.asarray(value).dtype == np.bool_

@@ -1,0 +1,195 @@
+"""``plan``, and what plans and fits have in common."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cubafit import _core
+from cubafit._display.summary import summarise
+from cubafit._display.tables import Printable
+from cubafit._errors import InputError, Note, emit
+from cubafit._inputs.arrays import Array, choice, number
+from cubafit._inputs.noise import Noise
+from cubafit._inputs.options import BAND_METHODS, read_options, refuse_unknown
+from cubafit._inputs.parameters import Parameters, read_parameters
+from cubafit._inputs.points import Points
+from cubafit._model.binding import Binding, bind, bind_quantity, readable_points
+from cubafit._problem import Problem
+from cubafit._results import Band, Prediction, Refits
+
+
+class Plan(Printable):
+    """A model, its points and their noise, centred at given parameters. Made by `plan`.
+
+    Attributes: ``params`` (fixed ones included), ``names``, ``stderr`` and ``covariance`` (both
+    linearised), ``sigma``, ``backend``, ``backend_reason`` and ``warnings``.
+
+    >>> plan = cubafit.plan(rate, conc, [212.7, 0.0641], sigma=10.9)
+    >>> plan.names, plan.backend
+    (('vm', 'k'), 'traced')
+    """
+
+    params: Array
+    names: tuple[str, ...]
+    stderr: Array
+    covariance: Array
+    sigma: Any
+    backend: str
+    backend_reason: str | None
+    warnings: tuple[str, ...]
+
+    def __init__(self, problem: Problem, noise: Noise, notes: Sequence[Note]) -> None:
+        binding = problem.binding
+        self._problem, self._noise = problem, noise
+        self.params = problem.parameters.values.copy()
+        self.names = problem.parameters.names
+        self.covariance = problem.store.covariance()
+        self.stderr = np.sqrt(self.covariance.diagonal())
+        self.sigma = noise.present(problem.sigma.T.flatten(), binding.shape, binding.m)
+        self.backend, self.backend_reason = binding.backend, binding.reason
+        self.warnings = emit(notes)
+
+    def predict(self, x: Any, method: str = "auto", **options: Any) -> Prediction:
+        """The mean and variance of the fitted curve at x, had the noise fallen differently.
+
+        Methods and their options: "auto" (``rtol=0.01``, ``max_refits``, ``seed``), "linear",
+        "reduced", "sigma-points" (``kappa``), "mcnamee-stenger", "lu-darmofal" and "monte-carlo"
+        (``samples=65536``, ``seed=0``). All take ``threads``, ``progress`` and ``executor``.
+
+        >>> fit.predict([0.05, 1.0], method="lu-darmofal").std.round(2)
+        array([4.84, 5.43])
+        """
+        checked = read_options(method, options)
+        return self._predict(self._target(x), method, checked, options, derived=False)
+
+    def propagate(self, g: Callable[..., Any], method: str = "auto", **options: Any) -> Prediction:
+        """As `predict`, for a function ``g(*params)`` that returns a number or several.
+
+        >>> efficiency = fit.propagate(lambda vm, k: vm / k)
+        >>> round(efficiency.value), round(efficiency.std, -1).item()
+        (3317, 360.0)
+        """
+        checked = read_options(method, options)
+        return self._predict(self._quantity(g), method, checked, options, derived=True)
+
+    def refit(self, method: str = "auto", **options: Any) -> Refits:
+        """The refitted parameters behind a method, with their weights and how each refit ended.
+
+        >>> refits = fit.refit("lu-darmofal")
+        >>> refits.params.shape
+        (183, 2)
+        """
+        checked, problem = read_options(method, options), self._problem
+        problem.require_unchanged()
+        found = problem.run(lambda o: _core.refit(problem.store, method, o), checked, options)
+        return Refits(found, self.names, problem.warn(found["warnings"]))
+
+    def band(
+        self,
+        x: Any,
+        level: float = 0.95,
+        *,
+        kind: str = "confidence",
+        method: str = "auto",
+        simultaneous: bool = False,
+        new_sigma: Any = None,
+        **options: Any,
+    ) -> Band:
+        """Limits for the true curve at x or, with ``kind="prediction"``, for a new observation.
+
+        x may also be a function ``g(*params)``, as for `propagate`. Besides the methods of
+        `predict` there are "percentile" and "profile". ``simultaneous`` covers all of x at once.
+        ``new_sigma`` is the noise of a new observation, on the scale of the fit's own ``sigma``.
+
+        >>> lower, upper = fit.band([0.05, 1.0])
+        >>> lower.round(), upper.round()
+        (array([ 83., 188.]), array([104., 212.]))
+        """
+        checked, problem = read_options(method, options, BAND_METHODS), self._problem
+        choice("kind", kind, ("confidence", "prediction"))
+        choice("simultaneous", simultaneous, (True, False))
+        level = number("level", level)
+        target = self._quantity(x) if callable(x) else self._target(x)
+        noise = None
+        if new_sigma is not None:
+            noise = Noise.stated(new_sigma, None, target.points.n, target.m, "new_sigma").native()
+        request = (level, kind == "prediction", bool(simultaneous), noise, callable(x))
+        found = problem.run(
+            lambda o: _core.band(problem.store, target.curve, method, o, *request), checked, options
+        )
+        points = None if callable(x) else target.points
+        return Band(found, target, points, level, kind, problem.warn(found["warnings"]))
+
+    def summary(self) -> str:
+        """Parameters, errors, noise, how far linearisation is off, and any warnings.
+
+        >>> print(fit.summary())
+        Fit of rate to 12 observations (traced)
+        <BLANKLINE>
+        parameter     value    stderr
+        vm          212.684   6.94716
+        k         0.0641213  0.008281...
+        """
+        return summarise(self, self._problem, self._noise)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _target(self, x: Any) -> Binding:
+        points = self._problem.binding.points.like("x", x)
+        self._problem.require_unchanged()
+        return self._problem.bind(points)
+
+    def _quantity(self, g: Callable[..., Any]) -> Binding:
+        self._problem.require_unchanged()
+        return bind_quantity(g, self._problem.parameters)
+
+    def _predict(
+        self, target: Binding, method: str, checked: dict[str, Any], given: Any, *, derived: bool
+    ) -> Prediction:
+        problem = self._problem
+        found = problem.run(
+            lambda o: _core.predict(problem.store, target.curve, method, o), checked, given
+        )
+        notes = problem.warn(found["warnings"])
+        return Prediction(found, target, derived, (problem, method, checked), notes)
+
+
+def plan(
+    model: Callable[..., Any],
+    x: Any,
+    params: Any,
+    *,
+    sigma: Any = None,
+    output_covariance: Any = None,
+    bounds: Any = None,
+    fixed: Any = None,
+    **unknown: Any,
+) -> Plan:
+    """How uncertain would the model be after measuring at x? It needs no data.
+
+    The arguments are those of `fit`. The noise, ``sigma`` or ``output_covariance``, is known.
+
+    >>> plan = cubafit.plan(rate, [0.05, 0.05, 1, 1], {"vm": 200, "k": 0.06}, sigma=10)
+    >>> plan.predict(0.2).std.round(1).item()
+    5.5
+    """
+    refuse_unknown("plan", unknown, ("sigma", "output_covariance", "bounds", "fixed"))
+    parameters = read_parameters(model, "params", params, bounds, fixed)
+    native = parameters.native()
+    binding = bind(model, parameters, planned_points("x", model, parameters, x))
+    noise = Noise.stated(sigma, output_covariance, binding.points.n, binding.m)
+    found = _core.plan(binding.curve, native, noise.native())
+    return Plan(Problem(binding, found["store"]), noise, binding.notes() + found["warnings"])
+
+
+def planned_points(name: str, model: Callable[..., Any], parameters: Parameters, x: Any) -> Points:
+    """Points that have no y to tell their layout."""
+    points = Points.of(name, x).flattened()
+    if points.n == 0:
+        raise InputError(f"{name} is empty: there are no points")
+    points = readable_points(model, parameters, points)
+    points.single = False
+    points.require_finite(name)
+    return points

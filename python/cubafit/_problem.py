@@ -1,0 +1,89 @@
+"""A model centred at an estimate: the Python side of the extension's Store."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from cubafit import _core
+from cubafit._display.progress import Progress
+from cubafit._errors import InputError, Note, emit
+from cubafit._inputs.arrays import Array
+from cubafit._inputs.parameters import Parameters
+from cubafit._inputs.points import Points
+from cubafit._model.binding import Binding, Source, bind
+from cubafit._model.consistency import coupling_notes, require_unchanged
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that another process needs to rebuild a store."""
+
+    source: Source
+    parameters: Parameters
+    state: tuple[Array, Array, Array, Array, float, int]
+
+    def store(self) -> _core.Store:
+        return _core.restore(self.source.curve(), self.parameters.native(), self.state)
+
+
+class Problem:
+    def __init__(self, binding: Binding, store: _core.Store) -> None:
+        self.binding = binding
+        self.parameters = replace(binding.function.parameters, values=store.params())
+        self.recipe = Recipe(binding.source, self.parameters, store.state())
+        self.fitted = store.fitted().reshape(-1, binding.m).T
+        self.sigma = self.recipe.state[0].reshape(-1, binding.m).T
+        self._store: _core.Store | None = store
+        self._coupling: list[Note] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_store": None}
+
+    @property
+    def store(self) -> _core.Store:
+        if self._store is None:
+            self._store = self.recipe.store()
+        return self._store
+
+    def require_unchanged(self) -> None:
+        require_unchanged(self.binding, self.parameters.values, self.fitted, self.sigma)
+
+    def bind(self, points: Points) -> Binding:
+        """The model at other points."""
+        own = self.binding
+        if not _same(points, own.points):
+            if self._coupling is None:
+                self._coupling = coupling_notes(
+                    own, self.parameters.values, self.fitted, self.sigma
+                )
+            emit(self._coupling)
+        other = bind(own.function.function, self.parameters, points, own.reason)
+        if other.m != own.m:
+            raise InputError(f"the model returns {other.m} outputs at x, but {own.m} at its data")
+        return other
+
+    def run(
+        self, work: Callable[[dict[str, Any]], T], checked: dict[str, Any], given: Mapping[str, Any]
+    ) -> T:
+        """Calls `work` with the extension's options, a progress bar and any executor among them."""
+        self.binding.take_exception()
+        with Progress(given.get("progress")) as report:
+            if given.get("executor") is None:
+                return work({**checked, "report": report})
+            from cubafit._executor import spreader
+
+            remote = spreader(given["executor"], self.recipe, checked.get("threads", 1), report)
+            return work({**checked, "remote": remote})
+
+    def warn(self, notes: Iterable[Note]) -> tuple[str, ...]:
+        cause = self.binding.take_exception()
+        return emit((kind, text + cause * (kind == "refit")) for kind, text in notes)
+
+
+def _same(a: Points, b: Points) -> bool:
+    first, second = a.numeric(), b.numeric()
+    return a.n == b.n and all(np.array_equal(row, second[key]) for key, row in first.items())
