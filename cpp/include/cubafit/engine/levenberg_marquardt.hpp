@@ -36,9 +36,9 @@ class LevenbergMarquardt {
       batch.scale[j] = setup_.scale[j];
     }
     for (int s = 0; s < triangle(p_); ++s) batch.system[1 + p_ + s] = setup_.normal[s];
-    Pack length;
-    CUBAFIT_EACH_PART length.part[i] = square_root(cost.part[i]);
-    batch.noise() = setup_.inexact * (2.0 * length + setup_.inexact) + 4 * kEpsilon * cost;
+
+    batch.noise() =
+        setup_.inexact * (2.0 * square_root(cost) + setup_.inexact) + 4 * kEpsilon * cost;
     batch.damping() = setup_.first_damping;
     batch.growth() = 2.0;
     batch.iterations() = batch.closing() = batch.corrections() = batch.settled_iteration() = 0.0;
@@ -64,10 +64,11 @@ class LevenbergMarquardt {
     const PackFlags finite = live & (total < kInfinity), judged = batch.expected() > batch.noise();
     const Pack gain = batch.system[0] - next_[0];
     const PackFlags accepted = finite & (gain > select(judged, 0.0, -4.0 * batch.noise()));
-    // In a curved valley a long step lands on the wall. Late in a refit, it may slide back down
-    // before it is judged; early on, that would invite a jump to another basin.
+    // In a narrow, curved valley a long step lands on the wall. It may slide back down before it is
+    // judged, but only late and with little damping: otherwise that invites a jump to another
+    // basin.
     const PackFlags correcting = finite & judged & ~accepted & (batch.iterations() > kPatience) &
-                                 (batch.corrections() < 2.0);
+                                 (batch.damping() < 1e-5) & (batch.corrections() < 3.0);
     const PackFlags rejected = live & ~accepted & ~correcting;
     batch.corrections() = select(correcting, batch.corrections() + 1.0, 0.0);
 
@@ -82,7 +83,6 @@ class LevenbergMarquardt {
   }
 
  private:
-  static constexpr double kPatience = 20;
   /// Below this share of every pivot, the damping does not hold a step back.
   static constexpr double kUndamped = 0.02;
 
@@ -152,7 +152,13 @@ class LevenbergMarquardt {
     batch.closing() = select(correcting, batch.closing(), 0.0);
     PackFlags hidden;
     while (true) {
-      solver_.solve(system, batch.scale, batch.damping(), from);
+      // A correction is damped more, so that it goes down the wall and not along the valley.
+      const Pack damping = batch.damping();
+      solver_.solve(system, batch.scale,
+                    any(correcting)
+                        ? select(correcting, larger(damping, square_root(damping)), damping)
+                        : damping,
+                    from);
       hidden = stepping & (solver_.restraint > kUndamped) & (solver_.decrease <= small);
       const PackFlags lowering = hidden & (batch.damping() > setup_.least_damping);
       if (!any(lowering)) break;

@@ -176,6 +176,23 @@ class TrustRegion {
     return true;
   }
 
+  /// In a curved valley a long step lands on the wall. Late in a search, it may slide back down
+  /// before it is judged.
+  bool slide_back(double expected) {
+    for (int i = 0; i < 3 && iterations_ > kPatience && refused_.is_finite(); ++i) {
+      TrustRegion wall = *this;
+      wall.here_ = objective_.costly ? objective_.at(refused_.params, true) : refused_;
+      if (!wall.here_.is_finite()) break;
+      wall.widen_scale(wall.here_.jacobian);
+      Local local = wall.linearise(wall.here_.jacobian);
+      const double height = std::sqrt(wall.here_.cost() - here_.cost() + expected);
+      if (try_move(wall.destination(wall.step_within(2 * height, wall.here_.jacobian, local)),
+                   here_.cost()))
+        return true;
+    }
+    return false;
+  }
+
   void descend() {
     Local local = linearise(here_.jacobian);
     bool shrunk = false;
@@ -195,7 +212,8 @@ class TrustRegion {
       const double cost = here_.cost(),
                    expected = decrease_by(minus(params, here_.params), here_.jacobian);
       const bool judged = expected > cost_noise();
-      const bool moved = try_move(params, judged ? cost : cost + 4 * cost_noise());
+      const bool moved = try_move(params, judged ? cost : cost + 4 * cost_noise()) ||
+                         (judged && slide_back(expected));
       const double ratio = !moved ? 0 : judged ? (cost - here_.cost()) / expected : 1;
       shrunk = ratio < 0.25;
       if (shrunk) radius_ = length * (moved ? 0.5 : 0.25);
@@ -284,6 +302,7 @@ class TrustRegion {
                                    return norms[j] > 0 ? 1 / norms[j] : 0;
                                  })));
     solution.regular = local.undamped_decrease() <= negligible() &&
+                       local.rank == static_cast<Index>(local.free.size()) &&
                        unit.rank(objective_.threshold * unit.values[0]) == norms.size();
     solution.out_of_iterations = iterations_ >= options_.max_iterations;
     const bool settled = solution.out_of_iterations ? 2 * settled_iteration_ < iterations_

@@ -23,6 +23,9 @@ inline constexpr int kStatusCount = 5;
 /// The fitted values have settled once the sum of squares has less than this left to fall, in σ².
 inline constexpr double kSettledCost = 1e-5;
 
+/// Until this iteration a step is judged where it lands, which keeps a search out of other basins.
+inline constexpr int kPatience = 20;
+
 /// One parameter's path: from the start, past where the fitted values settled, to the end.
 struct Path {
   double start, settled, end;

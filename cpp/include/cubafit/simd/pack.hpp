@@ -58,6 +58,8 @@ CUBAFIT_INLINE Pack& operator+=(Pack& a, const Pack& b) { return a = a + b; }
 CUBAFIT_INLINE Pack& operator-=(Pack& a, const Pack& b) { return a = a - b; }
 CUBAFIT_INLINE Pack reciprocal(const Pack& a) { CUBAFIT_FROM_PARTS(Pack, reciprocal(a.part[i])); }
 
+CUBAFIT_INLINE Pack square_root(const Pack& a) { CUBAFIT_FROM_PARTS(Pack, square_root(a.part[i])); }
+
 CUBAFIT_INLINE PackFlags operator<(const Pack& a, const Pack& b) { CUBAFIT_FROM_PARTS(PackFlags, is_less(a.part[i], b.part[i])); }
 CUBAFIT_INLINE PackFlags operator<=(const Pack& a, const Pack& b) { CUBAFIT_FROM_PARTS(PackFlags, is_at_most(a.part[i], b.part[i])); }
 CUBAFIT_INLINE PackFlags operator>(const Pack& a, const Pack& b) { return b < a; }
