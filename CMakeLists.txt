@@ -11,6 +11,17 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
 endif()
 set(CUBAFIT_WARNINGS -Wall -Wextra)
 
+if(SKBUILD)
+  # PyPI's cmeel-eigen stands in where the system has no Eigen. The system's comes first, because
+  # Ceres accepts only the version that it was built with.
+  find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+  execute_process(COMMAND ${Python_EXECUTABLE} -c "import sys; print(*sys.path, sep=';', end='')"
+                  OUTPUT_VARIABLE fallbacks)
+  list(TRANSFORM fallbacks APPEND /cmeel.prefix)
+  find_package(Eigen3 CONFIG QUIET PATHS ${fallbacks})
+  message(STATUS "cubafit: Eigen from ${Eigen3_DIR}")
+endif()
+
 # The library is headers only, so this tree and an installed copy define its targets in the same way.
 set(CUBAFIT_INCLUDE_DIR ${PROJECT_SOURCE_DIR}/cpp/include)
 include(cpp/cmake/cubafitTargets.cmake)
@@ -28,6 +39,7 @@ install(FILES cpp/cmake/cubafitConfig.cmake cpp/cmake/cubafitTargets.cmake
 
 if(CUBAFIT_BUILD_TESTS)
   enable_testing()
+  set_target_properties(cubafit::cubafit PROPERTIES SYSTEM OFF)  # so that its warnings show
   add_subdirectory(tests/cpp)
 endif()
 if(CUBAFIT_BUILD_BENCH)

@@ -1,6 +1,5 @@
 # The Python package: one extension module, and one library of kernels for each instruction set.
 
-find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
 pybind11_add_module(_core MODULE NO_EXTRAS
@@ -10,6 +9,10 @@ set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_compile_options(_core PRIVATE -O2 ${CUBAFIT_WARNINGS})
 target_compile_definitions(_core PRIVATE CUBAFIT_EXTERNAL_ENGINE CUBAFIT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(_core PRIVATE cubafit::cubafit $<TARGET_NAME_IF_EXISTS:cubafit::ceres> ${CMAKE_DL_LIBS})
+# Ceres may instead log through miniglog or, after 2.2, through Abseil.
+if(TARGET cubafit::ceres AND DEFINED CERES_USES_MINIGLOG AND NOT CERES_USES_MINIGLOG)
+  target_compile_definitions(_core PRIVATE CUBAFIT_WITH_GLOG)
+endif()
 install(TARGETS _core LIBRARY DESTINATION cubafit)
 
 function(cubafit_add_kernels isa)

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <Eigen/Core>
-
 #include <optional>
 #include <utility>
 #include <vector>

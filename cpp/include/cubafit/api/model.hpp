@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <type_traits>
 #include <utility>
 
 #include "cubafit/model/curve.hpp"
@@ -33,7 +34,12 @@ class Model {
   template <class Functor, class = decltype(Functor::n_inputs + 0),
             class = std::enable_if_t<!std::is_same_v<Functor, BlackBox>>>
   Model(Functor functor)
-      : kernel_(std::make_shared<detail::FunctorKernel<Functor>>(std::move(functor))) {}
+      : kernel_(std::make_shared<detail::FunctorKernel<Functor>>(std::move(functor))) {
+    using Scalar = detail::Dual<double, 0>;
+    static_assert(detail::kOutputsOf<Functor> == 1 ||
+                      std::is_invocable_v<const Functor&, const double*, const Scalar*, Scalar*>,
+                  "a functor with several outputs needs operator()(x, params, y) const");
+  }
 
   Model(const BlackBox& box) {
     detail::require(box.n_inputs > 0 && box.n_params > 0 && box.n_outputs > 0 && box.evaluate,

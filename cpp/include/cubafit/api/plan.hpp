@@ -101,6 +101,7 @@ class Plan {
   }
 
   [[nodiscard]] detail::Curve curve_of(const Quantity& g) const {
+    detail::require(g != nullptr, "g is empty; give a function of the parameters");
     const auto count = static_cast<int>(store_->problem.parameters.all.size());
     const auto evaluate = [g, count](const double*, std::ptrdiff_t, const double* at, double* value,
                                      double*) { *value = g(detail::vector_at(at, count)); };
