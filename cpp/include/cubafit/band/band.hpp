@@ -12,7 +12,7 @@ namespace cubafit::detail {
 /// ignores the level, so that bands nest.
 inline std::optional<Uncertainty> describing_moments(Call& call, const Target& target) {
   constexpr double kMostError = 0.05, kMostSkewness = 1;
-  const Automatic automatic(call, target);
+  const Automatic automatic(call, target, Automatic::budget(call));
   const Estimate& cubature = automatic.cubature();
   if (cubature.kinked || (!cubature.jobs.empty() && cubature.worst_error() > kMostError)) return {};
   const Estimate estimate = automatic.estimate();
@@ -31,9 +31,10 @@ inline void warn_of_missing_limits(const Target& target, Band& band) {
       missing.push_back(row);
   }
   if (missing.empty()) return;
-  warn(band.warnings, Warning::Kind::accuracy, "the ", name_of(band.method), " band is NaN",
-       at_points(target, missing), ": the model is ",
-       "not defined for all parameters within it. Add bounds, or try another method");
+  warn(
+      band.warnings, Warning::Kind::accuracy, "the ", name_of(band.method), " band is NaN",
+      at_points(target, missing),
+      ": the model is not defined for all parameters within it. Add bounds, or try another method");
 }
 
 /// A `derived` target is a function of the parameters, not the model at some points.

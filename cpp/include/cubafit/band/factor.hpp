@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 #include "cubafit/band/request.hpp"
@@ -25,51 +26,82 @@ class LargestT {
     count_ = static_cast<Index>(rows.size());
     if (count_ < 2) return;
     const Matrix shared =
-        transposed(pick_columns(scale_columns(transposed(target.factor), inverses(spread)), rows));
+        pick_columns(scale_columns(transposed(target.factor), inverses(spread)), rows);
     const Vector own = generate(count_, [&](Index i) { return noise[rows[i]] / spread[rows[i]]; });
-    const Index rank = shared.cols();
-    dimension_ = rank + (largest(own) > 0 ? count_ : 0);
+    dimension_ = shared.rows() + (largest(own) > 0 ? count_ : 0);
 
     const auto points = engine().points(make_rule(Rule::Kind::sobol, dimension_, {}, kSamples));
-    std::vector<Pack> packs(dimension_);
-
+    std::vector<Pack> draws(dimension_);
+    Vector shares(kSamples);
     for (Index first = 0; first < kSamples; first += kLanes) {
-      workers.checkpoint();
-      points->fill(first, kLanes, packs.data());
-      for (int lane = 0; lane < kLanes; ++lane) {
-        const Vector draw = generate(dimension_, [&](Index k) { return packs[k][lane]; });
-        Vector t = product(shared, vector_at(draw.data(), rank));
-        for (Index i = 0; i < dimension_ - rank; ++i) t[i] += own[i] * draw[rank + i];
-        shares_.push_back(std::max(largest(t), -smallest(t)) / norm(draw));
-      }
+      if (first % 1024 == 0) workers.checkpoint();
+      points->fill(first, kLanes, draws.data());
+      write_shares(shared, own, draws, &shares[first]);
     }
-    std::sort(shares_.begin(), shares_.end(), std::greater<>());
+    gather(shares);
   }
 
   [[nodiscard]] double quantile(double level, double dof) const {
-    const double pointwise = student_factor(level, dof);
-    if (count_ < 2) return pointwise;
-    const double sidak = student_factor(std::pow(level, 1 / static_cast<double>(count_)), dof);
-    return std::min(invert_tail([&](double t) { return tail(t, dof); }, 1 - level, pointwise),
-                    sidak);
+    double low = student_factor(level, dof);
+    if (count_ < 2) return low;
+    const auto excess = [&](double t) { return std::log(tail(t, dof) / (1 - level)); };
+    // The pointwise factor and Šidák's enclose it, and between them the log of the tail is nearly
+    // straight, so a few steps of false position suffice.
+    double high = student_factor(std::pow(level, 1 / static_cast<double>(count_)), dof);
+    double at_low = excess(low), at_high = excess(high);
+    if (!(at_low > 0)) return low;
+    for (int i = 0; i < 60 && at_high < -1e-5; ++i) {
+      const double share = std::isfinite(at_high) ? at_low / (at_low - at_high) : 0.5;
+      const double t = low + share * (high - low), at_t = excess(t);
+      if (std::abs(at_t) < 1e-5) return t;
+      (at_t > 0 ? low : high) = t;
+      (at_t > 0 ? at_low : at_high) = at_t;
+    }
+    return high;
   }
 
  private:
-  static constexpr Index kSamples = 16384;
+  static constexpr Index kSamples = 8192, kBins = 64;
 
-  /// Neighbouring samples count as one, in groups that grow away from the largest.
-  [[nodiscard]] double tail(double t, double dof) const {
-    double sum = 0;
-    for (Index first = 0, size = 0; first < kSamples; first += size) {
-      size = std::min({1 + first / 4, Index{256}, kSamples - first});
-      sum += static_cast<double>(size) *
-             radius_tail(t / shares_[first + size / 2], static_cast<double>(dimension_), dof);
+  /// For each lane, the largest |t| over the length of its noise.
+  void write_shares(const Matrix& shared, const Vector& own, const std::vector<Pack>& draws,
+                    double* shares) const {
+    const Index rank = shared.rows();
+    Pack length = 0.0;
+    for (const Pack& draw : draws) length += draw * draw;
+    std::fill_n(shares, kLanes, 0.0);
+    for (Index i = 0; i < count_; ++i) {
+      Pack t = dimension_ > rank ? own[i] * draws[rank + i] : Pack(0.0);
+      for (Index k = 0; k < rank; ++k) t += shared(k, i) * draws[k];
+      for (int lane = 0; lane < kLanes; ++lane)
+        shares[lane] = std::max(shares[lane], std::abs(t[lane]));
     }
-    return sum / kSamples;
+    for (int lane = 0; lane < kLanes; ++lane) shares[lane] /= std::sqrt(length[lane]);
+  }
+
+  /// Samples of nearly the same share count as one, at their mean.
+  void gather(const Vector& shares) {
+    const double least = smallest(shares), width = (largest(shares) - least + 1e-9) / kBins;
+    counts_ = sums_ = filled(kBins, 0);
+    for (Index i = 0; i < kSamples; ++i) {
+      const auto bin = static_cast<Index>((shares[i] - least) / width);
+      counts_[bin] += 1;
+      sums_[bin] += shares[i];
+    }
+  }
+
+  [[nodiscard]] double tail(double t, double dof) const {
+    double total = 0;
+    for (Index bin = 0; bin < kBins; ++bin) {
+      if (sums_[bin] == 0) continue;
+      total += counts_[bin] *
+               radius_tail(t * counts_[bin] / sums_[bin], static_cast<double>(dimension_), dof);
+    }
+    return total / kSamples;
   }
 
   Index count_ = 0, dimension_ = 0;
-  std::vector<double> shares_;
+  Vector counts_, sums_;
 };
 
 /// Gives the factor of a band for any degrees of freedom.

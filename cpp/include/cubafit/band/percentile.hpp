@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-
 #include <vector>
 
 #include "cubafit/band/factor.hpp"
@@ -65,8 +64,8 @@ inline Band percentile_band(Call& call, const Target& target, const Factor& fact
   if (!survives_failures(tally, true, band.warnings)) return band;
   if (tail * static_cast<double>(samples) < 4) {
     warn(band.warnings, Warning::Kind::accuracy, samples,
-         " samples are too few for a percentile band at this ",
-         "level; use samples=", std::ceil(20 / tail), " or more");
+         " samples are too few for a percentile band at this level; use samples=",
+         std::ceil(20 / tail), " or more");
   }
   const std::vector<double> normals = shuffled_normals(samples, call.options.seed);
   const Index parts = (target.curve.n_points() + points - 1) / points;

@@ -16,8 +16,8 @@ inline constexpr double kMostRounding = 0.03;
 /// enough.
 class Automatic {
  public:
-  Automatic(Call& call, const Target& target)
-      : call_(call), target_(target), budget_(budget(call)), cubature_(Method::reduced, target) {
+  Automatic(Call& call, const Target& target, Index most_refits)
+      : call_(call), target_(target), budget_(most_refits), cubature_(Method::reduced, target) {
     if (call.problem.linear.rounding > kMostRounding) {
       // So little noise cannot feel any curvature.
       cubature_ = linear_estimate(target);
@@ -30,17 +30,23 @@ class Automatic {
     reduction_.emplace(call, affordable);
     cubature_.spent = reduction_->pilot_tally();
     const Index rule = size_of(reduction_->rule().rule);
-    if (!affordable || 2 * pilot + rule + kFewestSamples > budget_) return;
+    if (!affordable || pilot + rule + Sentinels::size(call.problem) + kFewestSamples > budget_)
+      return;
     cubature_ = reduced_estimate(call, target, *reduction_);
-    check_tails(call, target, *reduction_, cubature_);
   }
 
   /// Its error is NaN if the budget did not allow it.
   [[nodiscard]] const Estimate& cubature() const { return cubature_; }
 
   [[nodiscard]] Estimate estimate() const {
-    return !cubature_.kinked && cubature_.worst_error() <= call_.options.rtol ? cubature_
-                                                                              : sample();
+    const double error = cubature_.kinked ? kInfinity : cubature_.worst_error();
+    if (error <= call_.options.rtol) return cubature_;
+    Estimate sampled = sample();
+    // A small budget may not improve on a rule that was nearly good enough.
+    if (sampled.kinked || !(error < sampled.worst_error()) || sampled.tail > error) return sampled;
+    Estimate kept = cubature_;
+    kept.spent = sampled.spent;
+    return kept;
   }
 
   /// The default budget of refits: fixed for a slow model, and otherwise a few seconds' worth.
@@ -72,7 +78,7 @@ class Automatic {
       drawn += each;
       measure_error(scrambles, estimate);
       const bool hopeless = !std::isfinite(estimate.worst_error()) ||
-                            (drawn * kScrambles >= 32768 && estimate.tail > 0.3);
+                            (drawn * kScrambles >= 32768 && estimate.tail > 0.5);
       if (estimate.worst_error() <= call_.options.rtol || hopeless || 2 * drawn * kScrambles > room)
         break;
     }
@@ -82,21 +88,33 @@ class Automatic {
     return estimate;
   }
 
-  /// Twice the standard error, or the share of the one largest refit if that is more.
+  /// Twice the standard error, plus what heavy tails may hide from it.
   void measure_error(const std::vector<Moments>& scrambles, Estimate& estimate) const {
     const Moments& all = estimate.moments;
     estimate.tail = 0;
     for (Index row = 0; row < target_.rows(); ++row) {
-      estimate.error[row] = 0;
-      if (!target_.is_resolved(row, all.variance(row))) continue;
+      const double variance = all.variance(row), hidden = hidden_variance(all, row);
+      if (!target_.is_resolved(row, variance)) {
+        estimate.error[row] = target_.is_resolved(row, hidden) ? kInfinity : 0;
+        estimate.tail = std::max(estimate.tail, estimate.error[row]);
+        continue;
+      }
       double scatter = 0;
-      for (const Moments& part : scrambles)
-        scatter += square(part.variance(row) / all.variance(row) - 1);
-      const double largest = all.extreme(row) / all.weight;
+      for (const Moments& part : scrambles) scatter += square(part.variance(row) / variance - 1);
       estimate.error[row] =
-          std::max(2 * std::sqrt(scatter / (kScrambles * (kScrambles - 1))), largest);
-      estimate.tail = std::max(estimate.tail, largest);
+          2 * std::sqrt(scatter / (kScrambles * (kScrambles - 1))) + hidden / variance;
+      estimate.tail = std::max(estimate.tail, hidden / variance);
     }
+  }
+
+  /// Among N normal draws the largest square is about 2·log N variances. One far above that has
+  /// larger ones behind it, and a sentinel beyond all samples stands for some that were not drawn.
+  [[nodiscard]] double hidden_variance(const Moments& all, Index row) const {
+    const double usual = 4 * std::log(all.weight) * all.variance(row);
+    const double drawn = all.sums(kSumCount - 1, row);
+    return 2 * std::max(drawn - usual, 0.0) / all.weight +
+           std::min(Sentinels::kFarMass, 0.25 / all.weight) *
+               std::max(cubature_.farthest[row] - std::max(drawn, usual), 0.0);
   }
 
   Call& call_;

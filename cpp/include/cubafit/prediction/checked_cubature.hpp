@@ -1,30 +1,21 @@
 #pragma once
 
 // Reduced cubature with an estimate of its own error. A rule of degree 5 has the first correction
-// to the linearised variance right, so its error is of the order of that correction squared.
+// to the linearised variance right, so its error is of second order in the parts of that
+// correction.
 
 #include <algorithm>
 #include <cmath>
 
 #include "cubafit/prediction/estimate.hpp"
+#include "cubafit/prediction/sentinels.hpp"
 #include "cubafit/refits/reduction.hpp"
 
 namespace cubafit::detail {
 
-/// The correction's terms can cancel, so the skewness stands in for one of them.
-inline double curvature_error(const Target& target, const Moments& moments, Index row) {
-  const double variance = moments.variance(row), linear = target.linear_variance[row];
-  if (!target.is_resolved(row, variance)) return 0;
-  const double correction = std::max(variance / linear, linear / variance) - 1;
-  const double error = square(correction) + square(square(moments.skewness(row)) / 3);
-  return variance > 0 && !std::isnan(error) ? error : kInfinity;
-}
-
-inline double worst_curvature_error(const Target& target, const Moments& moments) {
-  double worst = 0;
-  for (Index row = 0; row < target.rows(); ++row)
-    worst = std::max(worst, curvature_error(target, moments, row));
-  return worst;
+/// How far two variances are apart, relative to the smaller. Infinite unless both are positive.
+inline double relative_gap(double a, double b) {
+  return a > 0 && b > 0 && std::isfinite(a + b) ? std::abs(a - b) / std::min(a, b) : kInfinity;
 }
 
 /// Where the parameters cannot be identified every refit is singular, and that is no kink.
@@ -42,42 +33,61 @@ inline double inexactness_error(const Problem& problem, const Target& target, In
   return per_row + target.inexact[row] / std::sqrt(std::abs(variance));
 }
 
+/// The second-order terms for each row, from the rule's `moments`. Most of the error comes with the
+/// share of the variance that the bends add to the pilot's. The factors were set in bench/accuracy.
+inline Vector curvature_errors(Call& call, const Target& target, const Reduction& reduction,
+                               const Moments& moments) {
+  const Moments pilot = reduction.has_bends() ? fold(call, target, reduction.pilot()) : moments;
+  return generate(target.rows(), [&](Index row) {
+    const double variance = moments.variance(row);
+    if (!target.is_resolved(row, variance)) return 0.0;
+    const double correction = relative_gap(variance, target.linear_variance[row]);
+    const double bending = std::abs(1 - pilot.variance(row) / variance);
+    return std::isfinite(correction + bending)
+               ? 1.5 * square(bending) + bending * correction + 0.1 * square(correction)
+               : kInfinity;
+  });
+}
+
+/// At any one point those terms may vanish by chance, so the data's own points set a floor. Points
+/// with next to no variance, as in the tails of a peak, say nothing about the others.
+inline double common_curvature_error(Call& call, const Reduction& reduction) {
+  const Target probes = Target::probes(call.problem);
+  const Vector errors =
+      curvature_errors(call, probes, reduction, fold(call, probes, reduction.rule()));
+  const double least = 0.02 * largest(probes.linear_variance);
+  return largest(generate(probes.rows(), [&](Index row) {
+    return probes.linear_variance[row] < least ? 0 : errors[row];
+  }));
+}
+
 inline Estimate reduced_estimate(Call& call, const Target& target, const Reduction& reduction) {
   Estimate estimate = estimate_by(call, target, Method::reduced, reduction.rule());
   estimate.spent += reduction.spent();
   estimate.kinked = has_kinks(call.problem, estimate.spent);
-  // At any one point the correction may vanish by chance, so the data's own points set a floor.
-  const Target probes = Target::probes(call.problem);
-  const double common = worst_curvature_error(probes, fold(call, probes, reduction.rule()));
+  const Sentinels sentinels(call, target);
+  estimate.spent += sentinels.spent;
+  estimate.farthest = sentinels.farthest;
+
+  const Vector own = curvature_errors(call, target, reduction, estimate.moments);
+  const double common = common_curvature_error(call, reduction);
   const double floor = 4 * square(reduction.leftover()) + 3 * call.sampling_tolerance() +
                        (estimate.kinked ? 0.05 : 0);
   for (Index row = 0; row < target.rows(); ++row) {
-    const double variance = estimate.moments.variance(row);
-    estimate.error[row] = !target.is_resolved(row, variance)
-                              ? 0
-                              : std::max(common, curvature_error(target, estimate.moments, row)) +
-                                    floor + inexactness_error(call.problem, target, row, variance);
+    const double variance = std::abs(estimate.moments.variance(row));
+    const double far = Sentinels::kFarMass * sentinels.farthest[row];
+    if (!target.is_resolved(row, variance)) {
+      // Constant over the rule's points, which is exact unless it moves further out.
+      estimate.error[row] = target.is_resolved(row, far) ? kInfinity : 0;
+      estimate.tail = std::max(estimate.tail, estimate.error[row]);
+      continue;
+    }
+    const double error = std::max(common, own[row]) + 1.2 * sentinels.missed[row] / variance +
+                         floor + inexactness_error(call.problem, target, row, variance);
+    estimate.error[row] = std::isnan(error) ? kInfinity : error;
+    estimate.tail = std::max(estimate.tail, far / variance);
   }
   return estimate;
-}
-
-/// A rule sees nothing beyond its points, two or three σ out. Sentinels further out look for kinks,
-/// and for growth so steep that the tails carry much of the variance.
-inline void check_tails(Call& call, const Target& target, const Reduction& reduction,
-                        Estimate& estimate) {
-  constexpr double kRadius = 4, kMassBeyond = 3e-4;
-  const Moments far = fold(call, target, reduction.sentinels(kRadius));
-  estimate.spent += far.tally;
-  estimate.kinked = estimate.kinked || has_kinks(call.problem, far.tally);
-  for (Index row = 0; row < target.rows(); ++row) {
-    const double variance = estimate.moments.variance(row);
-    if (!target.is_resolved(row, variance)) continue;
-    const double excess = far.sums(kSumCount - 1, row) / std::abs(variance) - 2 * square(kRadius);
-    const double tail =
-        std::isfinite(far.sums(1, row)) ? kMassBeyond * std::max(excess, 0.0) : kInfinity;
-    estimate.error[row] += tail;
-    estimate.tail = std::max(estimate.tail, tail);
-  }
 }
 
 }  // namespace cubafit::detail

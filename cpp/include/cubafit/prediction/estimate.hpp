@@ -9,7 +9,10 @@ namespace cubafit::detail {
 /// What a method found for a target, before it is judged and presented.
 struct Estimate {
   Estimate(Method ran, const Target& target)
-      : method(ran), moments(target.rows()), error(filled(target.rows(), kNaN)) {}
+      : method(ran),
+        moments(target.rows()),
+        error(filled(target.rows(), kNaN)),
+        farthest(filled(target.rows(), 0)) {}
 
   /// The largest error of any row, where NaN counts as infinite.
   [[nodiscard]] double worst_error() const {
@@ -23,6 +26,8 @@ struct Estimate {
   /// Those refits, and any that served to choose and check them.
   Tally spent;
   Vector error;
+  /// For each row, the largest squared distance at which a sentinel found it.
+  Vector farthest;
   /// Some refits ended differently from the others, so the target is no polynomial of the noise.
   bool kinked = false;
   /// The share of the variance that may lie in the far tails.

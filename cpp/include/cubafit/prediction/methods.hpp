@@ -21,8 +21,8 @@ inline void doubt(Estimate& estimate, const std::string& cause) {
 
 inline std::string describe_kinks(const Tally& tally) {
   return text(tally.total() - tally.of(Status::converged), " of ", tally.total(),
-              " refits are on a ",
-              "bound, singular, runaway or failed, and no polynomial rule holds across such kinks");
+              " refits are on a bound, singular, runaway or failed, and no polynomial rule holds "
+              "across such kinks");
 }
 
 inline Estimate run_reduced(Call& call, const Target& target) {
@@ -36,7 +36,30 @@ inline Estimate run_reduced(Call& call, const Target& target) {
   return estimate;
 }
 
-/// The points of a full rule move outwards as n grows, so reduced cubature is a fair judge of it.
+/// Whether a rule found the model so close to linear that its own error cannot matter.
+inline bool is_nearly_linear(const Target& target, const Moments& moments) {
+  for (Index row = 0; row < target.rows(); ++row) {
+    const double variance = moments.variance(row);
+    if (target.is_resolved(row, variance) &&
+        !(relative_gap(variance, target.linear_variance[row]) < kDoubtfulError / 2 &&
+          std::abs(moments.skewness(row)) < 0.25))
+      return false;
+  }
+  return true;
+}
+
+/// The error of a full rule, judged by a short run of `auto`. A slow model gets no samples.
+inline double judged_error(Call& call, const Target& target, const Estimate& estimate) {
+  const Automatic automatic(call, target, 20'000);
+  const Estimate judge = call.is_slow() ? automatic.cubature() : automatic.estimate();
+  if (!std::isfinite(judge.worst_error())) return kInfinity;
+  return largest(generate(target.rows(), [&](Index row) {
+    if (judge.error[row] == 0) return 0.0;
+    return relative_gap(estimate.moments.variance(row), judge.moments.variance(row)) +
+           judge.error[row] / 2;
+  }));
+}
+
 inline Estimate run_full_rule(Call& call, const Target& target, Method method) {
   Estimate estimate = estimate_by(call, target, method, call.full_job(method));
   estimate.kinked = has_kinks(call.problem, estimate.spent);
@@ -44,17 +67,14 @@ inline Estimate run_full_rule(Call& call, const Target& target, Method method) {
     doubt(estimate, describe_kinks(estimate.spent));
     return estimate;
   }
-  double error = worst_curvature_error(target, estimate.moments);
-  if (error <= kDoubtfulError &&
-      (error > square(kDoubtfulError / 4) || method == Method::sigma_points) &&
-      call.problem.parameters.size() <= 30) {
-    const Estimate judge = reduced_estimate(call, target, Reduction(call, true));
-    for (Index row = 0; row < target.rows(); ++row) {
-      if (judge.error[row] == 0) continue;
-      const double gap = std::abs(estimate.moments.variance(row) / judge.moments.variance(row) - 1);
-      error = std::max({error, gap, judge.error[row]});
-    }
+  // Sigma points miss the terms that would show the model to be nonlinear, and a single row may
+  // look linear by chance.
+  if (method != Method::sigma_points && is_nearly_linear(target, estimate.moments)) {
+    if (target.rows() >= 4) return estimate;
+    const Target probes = Target::probes(call.problem);
+    if (is_nearly_linear(probes, fold(call, probes, estimate.jobs.front()))) return estimate;
   }
+  const double error = judged_error(call, target, estimate);
   if (error > kDoubtfulError) {
     doubt(estimate,
           text("with this model and ", call.problem.curve.rows(), " observations its error may be ",
@@ -63,17 +83,13 @@ inline Estimate run_full_rule(Call& call, const Target& target, Method method) {
   return estimate;
 }
 
-inline void warn_of_heavy_tails(Estimate& estimate, double share) {
-  warn(estimate.warnings, Warning::Kind::accuracy,
-       "the variance does not settle: the tails are so heavy that one of ",
-       estimate.moments.tally.total(), " refits carries ", percent(std::min(share, 1.0)),
-       " of it, and it may be infinite. A band stays ",
-       "meaningful: use band with method 'profile' or 'percentile'");
-}
-
-/// Among N normal draws the largest square is about 2·log N variances; this is far more.
-inline bool is_heavy(double share, const Moments& moments, double allowed) {
-  return share > allowed && share * moments.weight > 100;
+inline void warn_of_heavy_tails(Estimate& estimate) {
+  warn(estimate.warnings, Warning::Kind::accuracy, "the variance does not settle after ",
+       estimate.moments.tally.total(),
+       " refits: the tails are so heavy that rare refits may carry ",
+       percent(std::min(estimate.tail, 1.0)),
+       " of it or more, and it may be infinite. A band stays meaningful: use band with method "
+       "'profile' or 'percentile'");
 }
 
 inline Estimate run_monte_carlo(Call& call, const Target& target) {
@@ -84,17 +100,20 @@ inline Estimate run_monte_carlo(Call& call, const Target& target) {
     estimate.tail =
         std::max(estimate.tail, estimate.moments.extreme(row) / estimate.moments.weight);
   }
-  if (is_heavy(estimate.tail, estimate.moments, kDoubtfulError))
-    warn_of_heavy_tails(estimate, estimate.tail);
+  // Among N normal draws the largest square is about 2·log N variances, far below 100.
+  if (estimate.tail > kDoubtfulError && estimate.tail * estimate.moments.weight > 100)
+    warn_of_heavy_tails(estimate);
   return estimate;
 }
 
 inline void warn_of_missed_rtol(const Call& call, Estimate& estimate) {
-  if (is_heavy(estimate.tail, estimate.moments, call.options.rtol)) {
-    warn_of_heavy_tails(estimate, estimate.tail);
-  } else if (estimate.worst_error() > call.options.rtol && std::isfinite(estimate.worst_error())) {
+  if (estimate.worst_error() <= call.options.rtol) return;
+  if (estimate.method == Method::monte_carlo &&
+      estimate.tail > std::max(call.options.rtol, kDoubtfulError)) {
+    warn_of_heavy_tails(estimate);
+  } else if (std::isfinite(estimate.worst_error())) {
     warn(estimate.warnings, Warning::Kind::accuracy, "within its budget of ",
-         Automatic::budget(call), " refits, method 'auto' reached a relative ", "error of ",
+         Automatic::budget(call), " refits, method 'auto' reached a relative error of ",
          percent(estimate.worst_error()), " in the variance, not rtol = ", call.options.rtol,
          ". Raise max_refits or rtol, or use band with method 'percentile'");
   }
@@ -105,7 +124,7 @@ inline Estimate run_method(Call& call, const Target& target, Method method) {
           "' is for bands only");
   if (method == Method::linear) return linear_estimate(target);
   if (method == Method::automatic) {
-    Estimate estimate = Automatic(call, target).estimate();
+    Estimate estimate = Automatic(call, target, Automatic::budget(call)).estimate();
     warn_of_missed_rtol(call, estimate);
     return estimate;
   }

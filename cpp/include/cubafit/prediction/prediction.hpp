@@ -75,13 +75,15 @@ inline void warn_of_rows(const Target& target, const Indices& negative, const In
   }
   if (!undefined.empty()) {
     warn(result.warnings, Warning::Kind::accuracy, "the variance is NaN",
-         at_points(target, undefined), ", because the model or its derivative is not ",
-         "finite there for some refits. Add bounds, or use band with method 'profile'");
+         at_points(target, undefined),
+         ", because the model or its derivative is not finite there for some refits. Add bounds, "
+         "or use band with method 'profile'");
   }
   if (!moving.empty()) {
     warn(result.warnings, Warning::Kind::accuracy, "the variance has not settled",
-         at_points(target, moving), ": some refits are runaway, with no ",
-         "finite minimum, and the prediction still moves with them. Add bounds, or use band with "
+         at_points(target, moving),
+         ": some refits are runaway, with no finite minimum, and the prediction still moves with "
+         "them. Add bounds, or use band with "
          "method 'profile'");
   }
 }
@@ -104,8 +106,8 @@ inline Uncertainty present(const Problem& problem, const Target& target, const E
   const bool survives = survives_failures(moments.tally, sampled, result.warnings);
   if (result.n_failed > 0 && moments.tally.of(Status::failed) == 0) {
     warn(result.warnings, Warning::Kind::refit, result.n_failed, " of ", result.n_refits,
-         " refits failed. They only ",
-         "served to choose and check the method, and are not in the result");
+         " refits failed. They only served to choose and check the method, and are not in the "
+         "result");
   }
   Indices negative, undefined, moving;
   for (Index row = 0; survives && row < target.rows(); ++row) {

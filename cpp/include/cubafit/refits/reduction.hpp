@@ -31,14 +31,7 @@ class Reduction {
 
   [[nodiscard]] Job pilot() const { return cubature(tangents_); }
   [[nodiscard]] Job rule() const { return cubature(basis_.cols()); }
-
-  /// The pilot's points, moved out to a radius that the rule never reaches.
-  [[nodiscard]] Job sentinels(double radius) const {
-    Job job = pilot();
-    job.rule.stretch = radius / std::sqrt(static_cast<double>(tangents_ + 2));
-    job.tolerance = 1e-3;
-    return job;
-  }
+  [[nodiscard]] bool has_bends() const { return basis_.cols() > tangents_; }
 
   /// Sobol points whose first, most even coordinates lie along the directions that matter.
   [[nodiscard]] Job sample(Index skip, Index samples, Index scrambles) const {
@@ -50,7 +43,7 @@ class Reduction {
   }
 
   /// The pilot's refits, unless the rule is the pilot and counts them itself.
-  [[nodiscard]] Tally spent() const { return basis_.cols() > tangents_ ? pilot_tally_ : Tally{}; }
+  [[nodiscard]] Tally spent() const { return has_bends() ? pilot_tally_ : Tally{}; }
   [[nodiscard]] const Tally& pilot_tally() const { return pilot_tally_; }
   /// The size of the bending that no kept direction covers, in σ.
   [[nodiscard]] double leftover() const { return leftover_; }

@@ -1,0 +1,41 @@
+"""Prints the tables of docs/accuracy.md. The exit status is 1 if a target is missed."""
+
+import argparse
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import cubafit
+
+from . import coverage, variances
+from .catalogue import PROBLEMS
+
+QUICK = ["saturation-6", "nrtl-equidistant", "puromycin", "logistic-300", "bound-near", "half-life"]
+QUICK += ["michaelis-menten-12", "python-growth", "two-outputs"]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m accuracy", description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a few problems and short runs")
+    parser.add_argument("--only", choices=("variances", "coverage"), help="one of the two studies")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the truth between runs")
+    arguments = parser.parse_args()
+    if arguments.cache:
+        arguments.cache.mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore", cubafit.CubafitWarning)  # They are read from the results.
+    np.seterr(all="ignore")
+
+    met = True
+    if arguments.only != "coverage":
+        names, effort = (QUICK, 1 / 8) if arguments.quick else (list(PROBLEMS), 1)
+        met &= variances.study(names, effort, arguments.cache)
+    if arguments.only != "variances":
+        # So few experiments only show that the study runs.
+        met &= coverage.study(20 if arguments.quick else 4000) or arguments.quick
+    print("All targets that were checked are met." if met else "A target is missed.")
+    return 0 if met else 1
+
+
+sys.exit(main())
