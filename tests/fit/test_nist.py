@@ -1,0 +1,63 @@
+"""NIST's 27 problems from both starts, against the certified values."""
+
+import warnings
+
+import pytest
+from problems import nist
+from toolbox import allow_slow, digits, on
+
+import cubafit
+
+RUNS = [(name, start) for name in nist.FUNCTIONS for start in (0, 1)]
+
+
+def is_certified(fit, problem):
+    needed = 2 if problem.name == "Lanczos1" else 4
+    return digits(fit.params, problem.params) >= 6 and digits(fit.stderr, problem.stderr) >= needed
+
+
+@pytest.mark.parametrize(("name", "start"), RUNS)
+def test_default_options(name, start, capfd):
+    problem = nist.load(name)
+    fit = cubafit.fit(problem.function, problem.x, problem.y, problem.starts[start])
+    assert (fit.backend, fit.converged) == ("traced", True)
+    assert digits(fit.params, problem.params) >= 8
+    assert digits(fit.stderr, problem.stderr) >= (2 if name == "Lanczos1" else 6)
+    assert digits(fit.sigma, problem.sigma) >= (2 if name == "Lanczos1" else 8)
+    assert capfd.readouterr() == ("", "")
+
+
+@allow_slow
+@pytest.mark.parametrize(("name", "start"), RUNS)
+def test_as_a_callback(name, start):
+    problem = nist.load(name)
+    fit = cubafit.fit(on("python", problem.function), problem.x, problem.y, problem.starts[start])
+    assert fit.backend == "python"
+    assert digits(fit.params, problem.params) >= 6
+    assert digits(fit.stderr, problem.stderr) >= (2 if name == "Lanczos1" else 4)
+
+
+def test_the_native_solver_misses_at_most_two_and_says_so():
+    misses = []
+    for name, start in RUNS:
+        problem = nist.load(name)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("error", cubafit.CubafitWarning)
+                fit = cubafit.fit(
+                    problem.function, problem.x, problem.y, problem.starts[start], solver="native"
+                )
+        except (cubafit.FitError, cubafit.CubafitWarning):
+            misses.append((name, start))
+        else:
+            assert is_certified(fit, problem), (name, start)
+    assert len(misses) <= 2, misses
+
+
+@pytest.mark.parametrize("name", ["Lanczos1", "Lanczos2", "Misra1a", "Chwirut2", "Kirby2"])
+def test_refits_of_a_mildly_nonlinear_problem_repeat_the_certified_errors(name):
+    problem = nist.load(name)
+    fit = cubafit.fit(problem.function, problem.x, problem.y, problem.starts[1])
+    spread = fit.propagate(lambda *params: params, "monte-carlo", samples=1024)
+    assert spread.n_failed == 0
+    assert spread.std == pytest.approx(problem.stderr, rel=0.05)
