@@ -2,7 +2,7 @@
 
 #include <dlfcn.h>
 
-#ifdef CUBAFIT_WITH_CERES
+#ifdef CUBAFIT_WITH_GLOG
 #include <glog/logging.h>
 #endif
 
@@ -54,7 +54,7 @@ const Kernels& kernels() {
 }
 
 void register_dispatch(py::module_& module) {
-#ifdef CUBAFIT_WITH_CERES
+#ifdef CUBAFIT_WITH_GLOG
   FLAGS_minloglevel = google::GLOG_FATAL;  // Ceres logs warnings even when told to be silent
 #endif
   py::register_local_exception_translator(translate);

@@ -26,6 +26,20 @@ _OPTIONS = (
     *("p0", "sigma", "absolute_sigma", "output_covariance"),
     *("bounds", "fixed", "nan_policy", "solver"),
 )
+_CURVE_FIT_OPTIONS = {
+    **dict.fromkeys(
+        ("maxfev", "max_nfev", "ftol", "xtol", "gtol", "x_scale", "diag", "factor", "method"),
+        "leave it out, for the fit scales itself and runs to full precision",
+    ),
+    **dict.fromkeys(
+        ("jac", "Dfun", "col_deriv", "epsfcn", "diff_step"),
+        "leave it out, for derivatives and their steps are found from the model",
+    ),
+    **dict.fromkeys(("loss", "f_scale"), "only plain least squares is fitted"),
+    "check_finite": "see nan_policy",
+    "full_output": "leave it out, and read residuals, rss and converged from the result",
+    "weights": "pass sigma=1 / weights",
+}
 
 
 class Fit(Plan):
@@ -55,6 +69,9 @@ class Fit(Plan):
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.params, self.covariance))
+
+    def __getitem__(self, place: int) -> Array:
+        return (self.params, self.covariance)[place]
 
     def next_experiments(self, candidates: Any, n: int = 1, **options: Any) -> Design:
         """The n candidates that would add most to the data, with the options of `optimal_design`.
@@ -112,7 +129,7 @@ def fit(
     >>> cubafit.fit(rate, conc, observed, p0=[200, 0.1]).params.round(4).tolist()
     [212.6837, 0.0641]
     """
-    refuse_unknown("fit", unknown, _OPTIONS)
+    refuse_unknown("fit", unknown, _OPTIONS, _CURVE_FIT_OPTIONS)
     choice("solver", solver, ("auto", "native", "ceres"))
     parameters = read_parameters(model, "p0", p0, bounds, fixed)
     start = parameters.native("p0")
@@ -120,7 +137,7 @@ def fit(
     points = readable_points(model, parameters, match_lengths(Points.of("x", x), observed))
     points.single = False
     noise = Noise.of_fit(sigma, absolute_sigma, output_covariance, points.n, len(observed))
-    notes = index_notes(x, y)
+    notes = index_notes(x=x, y=y, sigma=sigma)
     if absolute_sigma is None and noise.values.size > 1 and not noise.known:
         notes.append(PATTERN_NOTE)
 

@@ -11,6 +11,7 @@ from cubafit._display.tables import Printable, long_form, table
 from cubafit._inputs.arrays import Array, shaped
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding
+from cubafit._model.function import CalledSource
 from cubafit._problem import Problem
 
 if TYPE_CHECKING:
@@ -71,6 +72,13 @@ class Prediction(Refitted):
         # The source, not the binding: a traced g then need not pickle.
         self._source, self._m, self._request = target.source, target.m, request
         self._points = None if derived else target.points
+        self._covariance: Array | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._points is None and isinstance(self._source, CalledSource):
+            # g need not pickle, so what it is kept for is computed now.
+            return {**self.__dict__, "_covariance": self.covariance(), "_source": None}
+        return self.__dict__
 
     def covariance(self) -> Array:
         """The covariance between all entries of ``value.ravel()``, from the same refits.
@@ -78,6 +86,8 @@ class Prediction(Refitted):
         >>> fit.predict([0.05, 1.0]).covariance().shape
         (2, 2)
         """
+        if self._covariance is not None:
+            return self._covariance.copy()
         problem, method, options = self._request
         if problem.binding.backend == "python":
             problem.require_unchanged()

@@ -63,7 +63,7 @@ def test_the_native_solver_against_ceres(seed, capfd):
 def test_ceres_prints_nothing_where_the_model_is_undefined(capfd):
     with pytest.raises(cubafit.FitError):
         cubafit.fit(lambda x, a: x * np.sqrt(a), [1, 2, 3], [-1, -2, -3], solver="ceres")
-    fit = cubafit.fit(lambda x, a: x * np.sqrt(a), [1, 2], [0.1, 0.2], sigma=0.2, solver="ceres")
+    fit = cubafit.fit(lambda x, a: x * np.sqrt(a), [1, 2], [0.2, 0.1], sigma=0.2, solver="ceres")
     with pytest.warns(cubafit.RefitWarning):
         fit.refit("monte-carlo", samples=64)
     assert capfd.readouterr() == ("", "")

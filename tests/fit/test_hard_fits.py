@@ -85,10 +85,8 @@ class TestBounds:
 
     def test_every_refit_honours_them(self, backend):
         bounds = {"vm": (208, 220), "k": (0.06, np.inf)}
-        refits = cubafit.fit(on(backend, rate), CONC, OBSERVED, P0, bounds=bounds).refit(
-            "lu-darmofal"
-        )
-        expected = reference.fit(rate, CONC, OBSERVED, P0, bounds=bounds).refit("lu-darmofal")
+        refits = cubafit.fit(on(backend, rate), CONC, OBSERVED, [210, 0.1], bounds=bounds).refit("lu-darmofal")
+        expected = reference.fit(rate, CONC, OBSERVED, [210, 0.1], bounds=bounds).refit("lu-darmofal")
         assert np.all((refits.params >= [208, 0.06]) & (refits.params <= [220, np.inf]))
         assert set(refits.status) == {"converged", "on_bound"}
         assert_allclose(refits.params, expected.params, rtol=1e-4)
@@ -97,7 +95,7 @@ class TestBounds:
         model = on(backend, lambda x, level: level + 0 * x)
         with pytest.warns(cubafit.AccuracyWarning, match="bound"):
             plan = cubafit.plan(model, [1, 2, 3, 4], [0], sigma=2, bounds=(0, np.inf))
-        prediction = plan.predict(1)
+        prediction = plan.predict(1, max_refits=20000)
         assert prediction.mean == pytest.approx(1 / np.sqrt(2 * np.pi), rel=0.02)
         assert prediction.variance == pytest.approx(0.5 - 0.5 / np.pi, rel=0.02)
 

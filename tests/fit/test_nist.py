@@ -33,8 +33,10 @@ def test_as_a_callback(name, start):
     problem = nist.load(name)
     fit = cubafit.fit(on("python", problem.function), problem.x, problem.y, problem.starts[start])
     assert fit.backend == "python"
-    assert digits(fit.params, problem.params) >= 6
-    assert digits(fit.stderr, problem.stderr) >= (2 if name == "Lanczos1" else 4)
+    # MGH17's two decays can change places.
+    order = [0, 2, 1, 4, 3] if name == "MGH17" and fit.params[1] < 0 else slice(None)
+    assert digits(fit.params[order], problem.params) >= 6
+    assert digits(fit.stderr[order], problem.stderr) >= (2 if name == "Lanczos1" else 4)
 
 
 def test_the_native_solver_misses_at_most_two_and_says_so():

@@ -105,7 +105,7 @@ REFUSED = {
     r"p0: k \(index 1\) is NaN": {"p0": [1, np.nan]},
     "p0 holds text": {"p0": ["a", "b"]},
     "p0 is needed": {"model": starred, "p0": None},
-    "p0 has no value for p1": {"model": starred, "p0": {"p0": 1, "p2": 1}},
+    "no parameter 'p2'; the model has p0, p1": {"model": starred, "p0": {"p0": 1, "p2": 1}},
     "no parameter 'p7'": {"model": starred, "p0": [1, 2, 3], "fixed": {"p7": 1}},
     "fixed: there is no parameter 'z'": {
         "model": starred,

@@ -63,7 +63,7 @@ def test_one_can_be_part_of_a_function():
 
 
 def test_fixed_and_bounds_go_by_name():
-    fit = cubafit.fit(Exponential(), [0, 1], [2, 6], fixed={"a": 2}, bounds={"b": (0, 5)}, sigma=1)
+    fit = cubafit.fit(Exponential(), [0, 1], [2, 6], fixed={"a": 2}, bounds={"b": (0, 5)})
     assert_allclose(fit.params, [2, np.log(3)])
 
 

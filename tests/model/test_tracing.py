@@ -2,6 +2,7 @@
 
 import functools
 import math
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -342,6 +343,21 @@ class TestState:
 
         assert cubafit.plan(lagging, CONC, P0, sigma=10).backend == "python"
 
+    def test_a_log_of_the_calls_holds_numbers(self):
+        log = []
+
+        def logged(c, vm, k):
+            log.append((vm, k, rate(c, vm, k)))
+            return log[-1][-1]
+
+        assert cubafit.fit(logged, CONC, OBSERVED, P0).backend == "traced"
+        for entry in log:
+            vm, k, values = pickle.loads(pickle.dumps(entry))
+            assert_allclose(entry[2], rate(CONC, *np.array(entry[:2], float)))
+            assert_allclose(values, rate(CONC, vm, k))
+            assert f"{entry[0]:.3f} {entry[2][0]:.3f}" == f"{vm:.3f} {values[0]:.3f}"
+            assert entry[0] > 1 and np.mean(entry[2]) == entry[2].mean() == values.mean()
+
     def test_a_noisy_simulator(self):
         random = np.random.default_rng(0)
         model = lambda c, vm, k: rate(c, vm, k) + random.normal(0, 0.01, c.size)  # noqa: E731
@@ -351,6 +367,7 @@ class TestState:
 
 
 @allow_slow
+@pytest.mark.filterwarnings("ignore:the variance from method .* is not to be trusted")
 class TestExceptions:
     def test_one_at_the_start_reaches_the_user(self):
         def model(x, a):

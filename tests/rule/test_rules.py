@@ -56,7 +56,7 @@ def test_sobol_points_depend_on_the_seed_alone():
 
 def test_sobol_points_past_the_table_are_still_standard_normal():
     points = rules.sobol(300, 4096).points
-    assert_allclose(np.cov(points.T), np.eye(300), atol=6 * math.sqrt(2 / 4096))
+    assert_allclose(np.cov(points.T)[256:], np.eye(300)[256:], atol=5 * math.sqrt(2 / 4096))
 
 
 @pytest.mark.parametrize(

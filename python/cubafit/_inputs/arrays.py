@@ -1,7 +1,8 @@
 """Numbers, arrays and choices."""
 
+import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, MappingView
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,6 @@ Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _NOT_REAL = {
-    "U": "text",
-    "S": "text",
-    "T": "text",
     "c": "complex values",
     "M": "dates",
     "m": "time spans",
@@ -28,10 +26,14 @@ def floats(name: str, value: Any) -> Array:
     """A copy as floats, with NaN for whatever is masked or missing."""
     if type(value) is np.ndarray and value.dtype.kind in "fiub":
         return value.astype(np.float64)
+    if value is None:
+        raise InputError(f"{name} is None; it must be real numbers")
     try:
-        array = np.asarray(value)
+        array = np.asarray(list(value) if isinstance(value, MappingView) else value)  # type: ignore[call-overload]
     except ValueError as error:
         raise InputError(f"{name} is ragged: its rows differ in length") from error
+    if array.dtype.kind in "UST":  # one word turns a whole list into text
+        array = np.array(value, object)
     if array.dtype.kind in _NOT_REAL:
         raise InputError(f"{name} holds {_NOT_REAL[array.dtype.kind]}; it must be real numbers")
     result = _from_objects(name, array) if array.dtype == object else array.astype(np.float64)
@@ -45,18 +47,29 @@ def _from_objects(name: str, array: NDArray[Any]) -> Array:
     for index, item in np.ndenumerate(array):
         if item is None or type(item).__name__ == "NAType":
             result[index] = np.nan
-        elif isinstance(item, complex) or not hasattr(item, "__float__"):
+        elif (number := _real(item)) is not None:
+            result[index] = number
+        else:
             what = "text" if isinstance(item, str | bytes) else f"a {type(item).__name__} value"
             where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
             raise InputError(f"{name} holds {what}{where}: {item!r:.40}; it must be real numbers")
-        else:
-            result[index] = item
     return result
+
+
+def _real(item: Any) -> float | None:
+    if isinstance(item, str | bytes | complex | np.complexfloating):
+        return None
+    try:
+        return float(item)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError):
+        return None
 
 
 def masked(value: Any) -> Mask | None:
     """Which entries of a masked array, or of a list of them, are masked."""
-    if isinstance(value, list | tuple) and value and np.ndim(value[0]) > 0:
+    if isinstance(value, list | tuple) and value and hasattr(value[0], "__len__"):
         rows = [masked(row) for row in value]
         if all(row is None for row in rows):
             return None
@@ -95,7 +108,7 @@ def whole_number(name: str, value: Any, least: int = 0, most: int = 2**63 - 1) -
 
 
 def choice(name: str, value: Any, valid: Iterable[Any]) -> None:
-    if np.ndim(value) > 0 or value not in valid:
+    if getattr(value, "ndim", 0) > 0 or value not in valid:
         listed = ", ".join(map(repr, valid))
         raise InputError(f"{name} is {value!r}; the valid ones are {listed}")
 

@@ -35,20 +35,29 @@ def match_lengths(points: Points, y: Array) -> Points:
     shape = np.shape(points.data)
     if len(shape) == 2 and shape[0] == n:
         message += f". x has shape {shape}, but needs one row for each input: use x.T"
-    elif len(y) == points.n:
+    elif len(y) == points.n > 1:
         message += f". y has shape {y.shape}, but needs one row for each output: use y.T"
     raise InputError(message)
 
 
-def index_notes(x: Any, y: Any) -> list[Note]:
-    """pandas would align two objects whose labels are the same but for their order."""
-    first, second = getattr(x, "index", None), getattr(y, "index", None)
-    if first is None or second is None or callable(first) or callable(second):
-        return []
-    if first.equals(second) or set(first) != set(second):
-        return []
-    message = "x and y have the same index in different orders; they are paired by position"
-    return [("general", message)]
+def index_notes(**arguments: Any) -> list[Note]:
+    """pandas would align objects whose labels are the same but for their order."""
+    labelled = [(name, part.index) for name, given in arguments.items() for part in _indexed(given)]
+    for name, index in labelled[1:]:
+        first_name, first = labelled[0]
+        if not first.equals(index) and set(first) == set(index):
+            who = f"the parts of {name}" if name == first_name else f"{first_name} and {name}"
+            message = f"{who} have the same index in different orders; they are paired by position"
+            return [("general", message)]
+    return []
+
+
+def _indexed(value: Any) -> list[Any]:
+    """The pandas objects that `value` is or consists of."""
+    parts = list(value.values()) if isinstance(value, dict) else [value]
+    if isinstance(value, list | tuple) and value and hasattr(value[0], "__len__"):
+        parts = list(value)
+    return [part for part in parts if hasattr(part, "iloc")]
 
 
 def kept_points(

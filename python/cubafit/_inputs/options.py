@@ -22,11 +22,17 @@ METHODS = BAND_METHODS[:-2]
 EXECUTION = ("threads", "progress", "executor")
 
 
-def refuse_unknown(where: str, given: Iterable[str], valid: tuple[str, ...]) -> None:
+def refuse_unknown(
+    where: str,
+    given: Iterable[str],
+    valid: tuple[str, ...],
+    advice: Mapping[str, str] | None = None,
+) -> None:
     for name in given:
         if name not in valid:
+            hint = f": {advice[name]}" if advice and name in advice else ""
             raise InputError(
-                f"{where} has no option {name!r}; the valid ones are {', '.join(valid)}"
+                f"{where} has no option {name!r}{hint}; the valid ones are {', '.join(valid)}"
             )
 
 

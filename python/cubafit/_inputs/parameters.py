@@ -3,7 +3,7 @@
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,10 +35,13 @@ class Signature:
     def __init__(self, function: Callable[..., Any]) -> None:
         if not callable(function):
             raise InputError(f"model is a {type(function).__name__}; it must be f(x, *params)")
+        if isinstance(function, type):
+            raise InputError(f"model is a class; make one first, as in {function.__name__}()")
         self.positional: list[str] = []
         self.keywords: list[str] = []
         self.defaults: dict[str, Any] = {}
         self.variadic: str | None = None
+        self.any_keyword = False
         try:
             entries = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):
@@ -46,6 +49,8 @@ class Signature:
         for place, entry in enumerate(entries):
             if entry.kind is entry.VAR_POSITIONAL:
                 self.variadic = entry.name
+            elif entry.kind is entry.VAR_KEYWORD:
+                self.any_keyword = True
             elif entry.kind is entry.KEYWORD_ONLY and entry.default is entry.empty:
                 self.keywords.append(entry.name)
             elif place > 0 and entry.kind < entry.VAR_POSITIONAL:
@@ -87,20 +92,24 @@ def read_parameters(
     signature = Signature(model)
     if fixed is not None and not isinstance(fixed, Mapping):
         raise InputError("fixed must be a mapping of names to values")
-    held = {name: number(f"fixed[{name!r}]", value) for name, value in (fixed or {}).items()}
+    held = _by_name("fixed", fixed)
     by_name = given is None or isinstance(given, Mapping) or _has_names(given, signature)
     if by_name:
-        stated = {} if given is None else dict(given.items())
-        start = {name: number(f"{argument}[{name!r}]", value) for name, value in stated.items()}
+        start = _by_name(argument, given)
     else:
         values = floats(argument, given).ravel()
         start = dict(zip(signature.name_sequence(argument, values.size, held), values, strict=True))
 
-    positional = _positional_names(signature, argument, [*start, *held], by_name)
-    names = (*positional, *signature.keywords)
+    positional = _positional_names(signature, argument, start, held, by_name)
+    keywords = signature.keywords
+    if signature.any_keyword:
+        keywords = [name for name in dict.fromkeys([*keywords, *start]) if name not in positional]
+    names = (*positional, *keywords)
     limits = _read_bounds(bounds, names)
-    for name in start.keys() - set(names):
-        raise InputError(f"{argument}: there is no parameter {name!r}; the model has {names}")
+    for source, stated in ((argument, start), ("fixed", held)):
+        for name in stated.keys() - set(names):
+            listed = ", ".join(names)
+            raise InputError(f"{source}: there is no parameter {name!r}; the model has {listed}")
     start |= held
     guessed = given is None and argument == "p0"
     for name in names:
@@ -111,21 +120,29 @@ def read_parameters(
     return Parameters(names, values, limits, held, len(positional))
 
 
+def _by_name(argument: str, given: Any) -> dict[str, float]:
+    items = () if given is None else given.items()
+    return {str(name): number(f"{argument}[{name!r}]", value) for name, value in items}
+
+
 def _has_names(given: Any, signature: Signature) -> bool:
     """A pandas Series that is labelled by parameter."""
     return hasattr(given, "keys") and any(key in signature.positional for key in given.keys())  # noqa: SIM118
 
 
 def _positional_names(
-    signature: Signature, argument: str, mentioned: Sequence[str], by_name: bool
+    signature: Signature, argument: str, start: Iterable[str], held: Iterable[str], by_name: bool
 ) -> list[str]:
+    mentioned = {*start, *held}
     if signature.variadic:
         known = signature.positional + signature.keywords
-        extra = [name for name in dict.fromkeys(mentioned) if name not in known]
+        extra = [name for name in start if name not in known]
         if not extra and not signature.positional:
             raise InputError(f"{argument} is needed: the signature does not count the parameters")
-        if not by_name:
-            extra = [name for name in extra if name.startswith(signature.variadic)]
+        # Numbered names have their places; any others are passed in the order given.
+        prefix = signature.variadic
+        if by_name and all(name.removeprefix(prefix).isdigit() for name in extra):
+            extra = [f"{prefix}{k}" for k in range(len(mentioned - set(known)))]
         return signature.positional + extra
     reached = [i + 1 for i, name in enumerate(signature.positional) if name in mentioned]
     return signature.positional[: max(len(signature.usual_names()) if by_name else 0, 0, *reached)]

@@ -1,6 +1,6 @@
 """The points x: an array of shape (n,) or (d, n), or named columns."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, Mask, floats, masked, require_finite
+
+
+class MissingColumn(InputError):
+    def __str__(self) -> str:
+        return "x has no column {!r}, which the model reads; it has {}".format(*self.args)
 
 
 class Columns(dict[Any, NDArray[Any]]):
@@ -18,10 +23,15 @@ class Columns(dict[Any, NDArray[Any]]):
         self._read = read
 
     def __getitem__(self, key: Any) -> NDArray[Any]:
+        if not isinstance(key, Hashable):
+            raise InputError(f"the model reads x[{key!r}], but must read one column at a time")
         if key not in self:
-            raise InputError(f"x has no column {key!r}, which the model reads; it has {list(self)}")
+            raise MissingColumn(key, list(self))
         self._read.add(key)
         return super().__getitem__(key).copy()
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
 
     def __getattr__(self, name: str) -> NDArray[Any]:
         if name not in self:
@@ -86,6 +96,8 @@ class Points:
 
     def like(self, name: str, x: Any) -> "Points":
         """Other points for the same model, in the layout of these."""
+        if self.read and hasattr(x, "iloc") and x.ndim == 1 and self.read <= set(x.index):
+            x = x.to_dict()  # one row of a data frame
         other = Points.of(name, x)
         if isinstance(self.data, dict):
             other = self._as_table(name, other)
@@ -102,6 +114,7 @@ class Points:
         if not isinstance(other.data, dict) or not self.read <= set(other.data):
             raise InputError(f"{name} must have the columns {sorted(self.read, key=str)}")
         other.read = self.read
+        other.require_numbers(name, self.numeric())
         return other
 
     @staticmethod
@@ -125,10 +138,15 @@ class Points:
         if len(self.data) > 1:
             raise InputError(
                 f"{name} has the named columns {list(self.data)}, but the model does not read them "
-                f"by name. Index it, as in x[{next(iter(self.data))!r}], or give an array with one "
-                "row for each input"
+                "by name. Give an array with one row for each input, or write a model that reads "
+                f"x[{next(iter(self.data))!r}]"
             )
         return floats(name, list(self.data.values()))
+
+    def require_numbers(self, name: str, keys: Iterable[Any]) -> None:
+        columns = self.labelled()
+        for key in keys:
+            floats(f"{name}[{key!r}]", columns[key])
 
     def numeric(self) -> dict[Any, Array]:
         return {key: row for key, row in self.labelled().items() if row.dtype == np.float64}

@@ -10,7 +10,7 @@ from cubafit import _core
 from cubafit._errors import InputError, Note
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.parameters import Parameters
-from cubafit._inputs.points import Points
+from cubafit._inputs.points import MissingColumn, Points
 from cubafit._model.compiled import CompiledModel, CompiledSource
 from cubafit._model.function import CalledSource, Function
 from cubafit._model.recorder import TracedSource, Untraceable
@@ -79,7 +79,11 @@ def readable_points(model: Callable[..., Any], parameters: Parameters, points: P
         try:
             with np.errstate(all="ignore"):
                 Function.probe(model, parameters, points)
-        except Exception:
+        except Exception as error:
+            if isinstance(error, MissingColumn) and isinstance(error.args[0], str):
+                raise InputError(str(error)) from None
+            if isinstance(error, TypeError):
+                points.require_numbers("x", points.read)
             # Missing values are dealt with later, and so is an exception that persists.
             if not points.read and len(points.data) > 1:
                 points.rows()
@@ -111,8 +115,8 @@ def bind(
             try:
                 binding.source, binding._curve = trace(function, points, parameters.values, values)
             except Untraceable as objection:
-                again = function.values(points, parameters.values)
-                steady = np.array_equal(values, again, equal_nan=True)
+                repeats = (function.values(points, parameters.values) for _ in range(2))
+                steady = all(np.array_equal(values, again, equal_nan=True) for again in repeats)
                 binding.reason = str(objection) if steady else KEEPS_STATE
     return binding
 

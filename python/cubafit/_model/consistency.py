@@ -31,7 +31,9 @@ def coupling_notes(binding: Binding, params: Array, fitted: Array, sigma: Array)
     # An adaptive solver takes other steps for other points.
     adaptive = binding.backend == "python"
     allowed = np.maximum(0.1 * sigma, 3e-3 * size) if adaptive else 1e-5 * sigma + 1e-11 * size
-    for part in (slice(n // 2, n), slice(0, n // 2)):
+    # Two halves can be replicates of each other, with the same mean and maximum. Two points alone
+    # that differ in value cannot.
+    for part in (slice(n // 2, n), [int(fitted[0].argmin())], [int(fitted[0].argmax())]):
         try:
             with np.errstate(all="ignore"):
                 values = binding.function.values(binding.points.take(part), params)

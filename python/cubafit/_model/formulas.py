@@ -149,6 +149,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sinc": lambda a: _ratio_or_one(np.sin(math.pi * a), math.pi * a, 0.0),
     "real": lambda a: a,
     "copy": lambda a: a.copy(),
+    "ravel": lambda a: a.ravel(),
     "shape": lambda a: a.shape,
     "ndim": lambda a: a.ndim,
     "zeros_like": lambda a, dtype=float: np.zeros(a.shape, dtype),

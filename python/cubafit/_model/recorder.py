@@ -1,6 +1,7 @@
 """The tape that symbols write to."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,8 +28,9 @@ class TracedSource:
 
 
 class Recorder:
-    def __init__(self, n: int) -> None:
-        self.n = n
+    def __init__(self, n: int, params: Array) -> None:
+        self.n, self.params = n, params
+        self.symbols: list[Any] = []
         self.nodes: list[Node] = []
         self.objection: str | None = None
         """Kept here too, because a model may catch the exception and carry on."""
@@ -67,6 +69,6 @@ class Recorder:
         for array, saved in reversed(self._overwritten):
             array[...] = saved
 
-    def source(self, outputs: list[int], n_params: int) -> TracedSource:
+    def source(self, outputs: list[int]) -> TracedSource:
         columns = np.array(self._columns).reshape(len(self._columns), self.n)
-        return TracedSource(self.nodes, outputs, n_params, columns)
+        return TracedSource(self.nodes, outputs, len(self.params), columns)

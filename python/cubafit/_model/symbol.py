@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cubafit._model.formulas import FUNCTIONS, RECORDED, UFUNCS
 from cubafit._model.recorder import Recorder
@@ -44,6 +45,7 @@ class Symbol:
         self, recorder: Recorder, node: int, shape: tuple[int, ...] = (), boolean: bool = False
     ) -> None:
         self.recorder, self.node, self.shape, self.boolean = recorder, node, shape, boolean
+        recorder.symbols.append(self)
 
     def _record(self, operation: str, *operands: Any) -> "Symbol":
         recorder = self.recorder
@@ -57,10 +59,10 @@ class Symbol:
                 raise self.recorder.refuse("it keeps a parameter from one call to the next")
             return value
         array = np.asarray(value)
-        if array.dtype.kind not in "fiubO" or hasattr(value, "mask"):
-            raise self.recorder.refuse(
-                f"it combines a parameter with {array.dtype} or masked values"
-            )
+        if hasattr(value, "mask"):  # masked arrays and pandas have an arithmetic of their own
+            raise self.recorder.refuse(f"it combines a parameter with a {type(value).__name__}")
+        if array.dtype.kind not in "fiubO":
+            raise self.recorder.refuse(f"it combines a parameter with {array.dtype} values")
         return array if array.dtype == object else array.astype(np.float64, copy=False)
 
     def _apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
@@ -113,6 +115,11 @@ class Symbol:
             raise self.recorder.refuse(f"it uses .{name} on a value that depends on a parameter")
         raise AttributeError(name)
 
+    def __setitem__(self, where: Any, value: Any) -> None:
+        if not _is_boolean(where) or np.shape(where) != self.shape or np.shape(value):
+            raise self.recorder.refuse("it assigns to part of an array (np.where would trace)")
+        self.node = self._apply("where", (where, value, self)).node
+
     @property
     def ndim(self) -> int:
         return len(self.shape)
@@ -154,6 +161,7 @@ class Symbol:
     __eq__, __ne__ = _operator("equal"), _operator("not_equal")
     __and__ = __rand__ = _operator("logical_and")
     __or__ = __ror__ = _operator("logical_or")
+    __xor__ = __rxor__ = _operator("logical_xor")
     __invert__ = _operator("logical_not")
 
     __bool__ = _refusal("it branches on a parameter (np.where would trace)")
@@ -161,6 +169,57 @@ class Symbol:
         "it turns a parameter into a plain number, as math.exp and ODE solvers do"
     )
     __hash__ = _refusal("it looks something up by a parameter")
+
+
+class _Retired(Symbol):
+    """A symbol that the model has kept, as in a log of its calls. It acts as its value did."""
+
+    __slots__ = ()
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
+        values = self.recorder.source([self.node]).curve().values(self.recorder.params)
+        return np.resize(values, self.shape).astype(dtype or (bool if self.boolean else float))
+
+    def _apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
+        return getattr(np, name)(*map(_plain, inputs))
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return getattr(ufunc, method)(*map(_plain, inputs), **options)
+
+    def __array_function__(self, function: Any, _types: Any, args: Any, kwargs: Any) -> Any:
+        return function(*map(_plain, args), **{key: _plain(v) for key, v in kwargs.items()})
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(_plain(self), name)
+
+    def __getitem__(self, index: Any) -> Any:
+        return _plain(self)[index]
+
+    def __reduce__(self) -> Any:
+        return _plain(self).__reduce__()
+
+
+def _delegate(name: str) -> Callable[..., Any]:
+    return lambda self, *args: getattr(_plain(self), name)(*args)
+
+
+for _name in ("bool", "float", "int", "round", "hash", "format", "repr"):
+    setattr(_Retired, f"__{_name}__", _delegate(f"__{_name}__"))
+for _name in ("copy", "ravel", "flatten", "astype"):
+    setattr(_Retired, _name, _delegate(_name))
+
+
+def retire(recorder: Recorder) -> None:
+    while recorder.symbols:
+        recorder.symbols.pop().__class__ = _Retired
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_plain, value))
+    return value.__array__()[()] if isinstance(value, _Retired) else value
 
 
 def _is_boolean(value: Any) -> bool:

@@ -9,7 +9,7 @@ from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.points import Points
 from cubafit._model.function import Function
 from cubafit._model.recorder import Recorder, TracedSource, Untraceable
-from cubafit._model.symbol import Symbol
+from cubafit._model.symbol import Symbol, retire
 
 DISAGREES = "its record gives other values than the function itself"
 
@@ -20,7 +20,7 @@ def trace(
     """`expected` are the function's values at `params`. On any doubt, raises Untraceable."""
     if function.pointwise:
         raise Untraceable("it takes one point at a time, as with math.exp(x) or `if x > 0`")
-    recorder = Recorder(points.n)
+    recorder = Recorder(points.n, params)
     fixed = function.parameters.fixed
     symbols = [
         value if name in fixed else Symbol(recorder, recorder.add("parameter", value=j))
@@ -28,7 +28,7 @@ def trace(
     ]
     try:
         outputs = _outputs(function.raw(points.argument(), symbols), recorder, len(expected))
-        source = recorder.source(outputs, len(params))
+        source = recorder.source(outputs)
         curve = source.curve()
     except Exception as error:
         reason = (
@@ -37,6 +37,7 @@ def trace(
         raise Untraceable(recorder.objection or str(reason)) from None
     finally:
         recorder.restore()
+        retire(recorder)
     if recorder.objection:
         raise Untraceable(recorder.objection)
     if not agree(curve.values(params), expected):
