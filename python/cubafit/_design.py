@@ -1,7 +1,7 @@
 """Where to measure next."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from cubafit import _core
 from cubafit._errors import InputError, emit
-from cubafit._inputs.arrays import choice, whole_number
+from cubafit._inputs.arrays import Array, choice, whole_number
 from cubafit._inputs.noise import Noise
 from cubafit._inputs.options import read_options
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding, bind
+from cubafit._model.consistency import coupling_notes
+from cubafit._model.function import Function
 from cubafit._plan import Plan, planned_points
 from cubafit._problem import Problem
 from cubafit._results import Refitted
@@ -40,13 +42,12 @@ class Design(Refitted):
     criterion: str
     plan: Plan
 
-    def __init__(
-        self, found: dict[str, Any], criterion: str, new: Points, at: Points, plan: Plan
-    ) -> None:
+    def __init__(self, found: dict[str, Any], criterion: str, space: "_Space", plan: Plan) -> None:
         super().__init__(found, emit(found["warnings"]))
-        self.x, self.indices = new.data, np.array(found["indices"])
+        self.indices = np.array(found["indices"])
+        self.x = space.offered.take(self.indices).data
         self.value, self.criterion, self.plan = found["value"], criterion, plan
-        self._new, self._at = new, at
+        self._space = space
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The new points, and the standard deviation of predictions once they are measured.
@@ -57,11 +58,14 @@ class Design(Refitted):
         from cubafit._display.plots import plot_design
 
         method = "linear" if self.method == "linear" else "auto"
-        return plot_design(self.plan.predict(self._at.data, method), self._new, ax)
+        space = self._space
+        shown = space.shown()
+        std = np.reshape(self.plan.predict(shown.data, method).std, (-1, shown.n))
+        return plot_design(shown, std, space.measured, space.offered.take(self.indices), ax)
 
     def __repr__(self) -> str:
-        _, first, repeats = np.unique(self.indices, return_index=True, return_counts=True)
-        columns = {**self._new.take(first).labelled(), "repeats": repeats}
+        chosen, repeats = np.unique(self.indices, return_counts=True)
+        columns = {**self._space.offered.take(chosen).labelled(), "repeats": repeats}
         return self._describe(f"Design with {self.criterion} = {self.value:.6g}", columns)
 
 
@@ -98,11 +102,11 @@ def optimal_design(
     """
     parameters = read_parameters(model, "params", params, bounds, fixed)
     offered = planned_points("candidates", model, parameters, candidates)
-    measured = (
-        None
-        if existing is None or len(np.atleast_1d(existing)) == 0
-        else offered.like("existing", existing)
-    )
+    measured = None
+    if existing is not None and Points.of("existing", existing).n > 0:
+        measured = offered.like("existing", existing)
+    elif existing_sigma is not None:
+        raise InputError("existing_sigma is given, but there are no existing points")
     search = _Search(offered, measured, at, lambda pool: bind(model, parameters, pool))
     m = search.pool.m
     noise = Noise.stated(sigma, output_covariance, offered.n, m)
@@ -127,6 +131,11 @@ def next_experiments(
     output_covariance: Any = None,
     **options: Any,
 ) -> Design:
+    for name in ("existing", "existing_sigma", "bounds", "fixed"):
+        if options.pop(name, None) is not None:
+            raise InputError(
+                f"next_experiments takes {name} from the fit; to choose it, use optimal_design"
+            )
     problem.require_unchanged()
     offered = problem.binding.points.like("candidates", candidates)
     search = _Search(offered, problem.binding.points, at, problem.bind)
@@ -134,6 +143,44 @@ def next_experiments(
     if sigma is not None or output_covariance is not None:
         noise = Noise.stated(sigma, output_covariance, offered.n, search.pool.m)
     return search.run(noise, None, problem.store, n, criterion, method, options)
+
+
+@dataclass(frozen=True)
+class _Space:
+    offered: Points
+    measured: Points | None
+    wanted: Points | None
+
+    def shown(self) -> Points:
+        """Where predictions matter. A few such points are shown among the candidates."""
+        if self.wanted is None:
+            return _distinct(self.offered)[0]
+        few = self.wanted.n < self.offered.n
+        return _distinct(Points.join([self.offered, self.wanted]) if few else self.wanted)[0]
+
+
+def _distinct(points: Points) -> tuple[Points, NDArray[np.intp]]:
+    """In order and once each, as an ODE solver needs them, and where each point went."""
+    ranks = [
+        np.unique(row if row.dtype == np.float64 else row.astype(str), return_inverse=True)[1]
+        for row in points.labelled().values()
+    ]
+    _, first, places = np.unique(ranks, axis=1, return_index=True, return_inverse=True)
+    return points.take(first), places.ravel()
+
+
+class _AnyOrder:
+    """Lets a called-back model take a design, whose points repeat and are not in order."""
+
+    def __init__(self, inner: Function, columns: set[Any]) -> None:
+        self.inner, self.columns = inner, columns
+        self.__name__ = getattr(inner.function, "__name__", type(inner.function).__name__)
+
+    def __call__(self, x: Any, *params: Any, **keywords: Any) -> Array:
+        points = Points(dict(x) if isinstance(x, dict) else x)
+        points.read = self.columns
+        distinct, places = _distinct(points)
+        return self.inner.values(distinct, np.array([*params, *keywords.values()]))[:, places]
 
 
 class _Search:
@@ -144,15 +191,10 @@ class _Search:
     ) -> None:
         wanted = None if at is None else offered.like("at", at)
         parts = [offered, measured, wanted]
-        pool = Points.join([part for part in parts if part is not None])
-        places = np.arange(pool.n)
-        if not isinstance(pool.data, dict):
-            # In order and without repeats, as an ODE solver needs them.
-            distinct, places = np.unique(pool.data, axis=-1, return_inverse=True)
-            pool = Points(distinct)
+        pool, places = _distinct(Points.join([part for part in parts if part is not None]))
         ends = np.cumsum([0 if part is None else part.n for part in parts])
-        self.offered, self.measured, self.wanted = np.split(places.ravel(), ends[:2])
-        self.pool, self.at = binder(pool), wanted or offered
+        self.offered, self.measured, self.wanted = np.split(places, ends[:2])
+        self.pool, self.space = binder(pool), _Space(offered, measured, wanted)
 
     def noise_of_equal_candidates(self, noise: Noise) -> Noise | None:
         """Where noise differs by candidate, an existing point that is one has its noise."""
@@ -192,11 +234,14 @@ class _Search:
             checked,
         )
         chosen = self.offered[found["indices"]]
-        plan = self._plan(np.concatenate([self.measured, chosen]), found["store"])
-        return Design(found, criterion, pool.points.take(chosen), self.at, plan)
-
-    def _plan(self, places: NDArray[np.intp], store: _core.Store) -> Plan:
-        problem = Problem(self.pool.subset(places), store)
+        problem = Problem(self._bind(np.concatenate([self.measured, chosen])), found["store"])
         sigma = problem.sigma
+        if fitted is None:  # a fit has warned already
+            emit(coupling_notes(problem.binding, problem.parameters.values, problem.fitted, sigma))
         sigma = sigma[:, 0] if (sigma == sigma[:, :1]).all() else sigma
-        return Plan(problem, Noise("sigma", sigma, True), [])
+        return Design(found, criterion, self.space, Plan(problem, Noise("sigma", sigma, True), []))
+
+    def _bind(self, places: NDArray[np.intp]) -> Binding:
+        pool, function = self.pool, self.pool.function
+        model = function.function if pool.reason is None else _AnyOrder(function, pool.points.read)
+        return bind(model, function.parameters, pool.points.take(places), pool.reason)

@@ -61,15 +61,10 @@ class Refinement {
     return rating;
   }
 
+  /// The rating is by the caller's own options, so it is what `predict` gives for the design.
   [[nodiscard]] Rating refine(const Exchange& exchange, const Indices& start, Method method,
                               Workers& workers) const {
-    Options careful = options_;
-    careful.seed = options_.seed + 1;
-    if (!slow_) {
-      careful.rtol = options_.rtol / 3;
-      careful.max_refits = options_.max_refits.value_or(70'000);
-    }
-    Rating baseline = rate(start, method, careful, space_.at);
+    Rating baseline = rate(start, method, options_, space_.at);
     if (method == Method::linear) return baseline;
     const double linear = rate(start, Method::linear, options_, space_.at).value;
     if (std::abs(baseline.value / linear - 1) < kWorthwhile) return baseline;
@@ -77,21 +72,30 @@ class Refinement {
     const Indices found =
         search(exchange, start, method == Method::automatic ? baseline.provenance.method : method,
                workers);
-    if (found == start) return baseline;
-    Rating rival = rate(found, method, careful, space_.at);
-    return rival.value * (1 + rival.error) < baseline.value * std::max(1 - baseline.error, 0.5)
-               ? rival
-               : baseline;
+    if (found == start || !is_better(found, start, method)) return baseline;
+    return rate(found, method, options_, space_.at);
   }
 
  private:
   static constexpr double kWorthwhile = 2e-3;
 
+  [[nodiscard]] bool is_better(const Indices& design, const Indices& other, Method method) const {
+    Options careful = options_;
+    careful.seed = options_.seed + 1;
+    if (!slow_) {
+      careful.rtol = options_.rtol / 3;
+      careful.max_refits = options_.max_refits.value_or(70'000);
+    }
+    const Rating ours = rate(design, method, careful, space_.at),
+                 theirs = rate(other, method, careful, space_.at);
+    return ours.value * (1 + ours.error) < theirs.value * std::max(1 - theirs.error, 0.5);
+  }
+
   /// All designs meet the same noise samples, so their differences are more accurate than they are.
   [[nodiscard]] Indices search(const Exchange& exchange, const Indices& start, Method method,
                                Workers& workers) const {
     Options quick = options_;
-    quick.samples = slow_ ? 128 : 2048;
+    quick.samples = slow_ ? 128 : 1024;
     Indices at;
     for (const Index i : spread(static_cast<Index>(space_.at.size()), 128))
       at.push_back(space_.at[i]);
@@ -155,6 +159,8 @@ inline Rating choose_design(const DesignSpace& space, Index n, Criterion criteri
   const Exchange exchange(space, criterion, n);
   Rating chosen = Refinement(space, criterion, options)
                       .refine(exchange, exchange.search(options.seed, workers), method, workers);
+  // An unknown variance ranks as infinite in the search, but is not reported as one.
+  if (std::isinf(chosen.value)) chosen.value = kNaN;
   if (const Index left_out = space.n_offered - static_cast<Index>(space.place.size());
       left_out > 0) {
     warn(chosen.provenance.warnings, Warning::Kind::accuracy, left_out,
