@@ -39,7 +39,7 @@ def compare_methods(fit: cubafit.Fit) -> None:
 
 def save_plot(fit: cubafit.Fit, path: str) -> None:
     ax = fit.plot()
-    ax.set(title="Puromycin", ylabel="rate")
+    ax.set(title="Puromycin", xlabel="concentration", ylabel="rate")
     ax.figure.savefig(path, dpi=120, bbox_inches="tight")
     print(f"Saved the plot as {path}")
 

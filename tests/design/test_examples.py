@@ -1,0 +1,56 @@
+"""The scripts in examples/ run without a warning, and show what they claim."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import image, pyplot
+from numpy.testing import assert_allclose
+from problems import classic
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Gives what a script prints."""
+
+    def script(name):
+        path = tmp_path / "plot.png"
+        monkeypatch.setattr(sys, "argv", [name, str(path)])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        assert image.imread(path).std() > 0
+        return capsys.readouterr().out
+
+    pyplot.switch_backend("Agg")
+    yield script
+    pyplot.close("all")
+
+
+def test_puromycin_gives_the_published_fit(run):
+    assert re.search(r"vm +212\.68\d +6\.947", run("puromycin.py"))
+
+
+def test_puromycin_runs_without_matplotlib(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    runpy.run_path(str(EXAMPLES / "puromycin.py"))["main"]()
+    assert "Skipped the plot" in capsys.readouterr().out
+
+
+def test_three_more_measurements_lower_the_variance(run):
+    before, after = re.search(r"(\S+) before, (\S+) after", run("ethanol_water.py")).groups()
+    assert float(after) < float(before) / 2
+
+
+def test_the_typed_equilibria_are_the_published_ones():
+    example, data = runpy.run_path(str(EXAMPLES / "ethanol_water.py")), classic.ethanol_water()
+    assert_allclose([example["LIQUID"], example["KELVIN"]], data.x)
+    assert_allclose(example["activity_coefficients"](), data.y)
+
+
+def test_linearisation_misleads_and_the_default_does_not(run):
+    linear, default, truth = map(float, re.findall(r"std (\S+)", run("linearisation.py")))
+    assert linear > 3 * truth
+    assert default == pytest.approx(truth, rel=0.01)
