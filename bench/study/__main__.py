@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument("--threads", type=int, help="by default every core")
     parser.add_argument("--output", type=Path, default=Path("build/study"))
     arguments = parser.parse_args()
-    counts = (2**14, 64, 4) if arguments.quick else (2**20, 1024, 64)
+    counts = (2**14, 32, 2) if arguments.quick else (2**20, 1024, 64)
     effort = Effort(*counts, arguments.threads)
 
     # The study measures what these warn of, and counts what they refuse.

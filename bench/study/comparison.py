@@ -32,6 +32,8 @@ class Outcome:
     """The root-mean-square error of each method there."""
     at_estimates: dict[str, np.ndarray]
     """The same at the first refits. Not finite where a method gave no finite variance."""
+    kinds: np.ndarray
+    """The status of those refits, with "nearly singular" set apart from "converged"."""
     sampling_gap: float
     """Between `truth` and Monte Carlo from another seed."""
     interpolation_gap: float
@@ -58,9 +60,7 @@ def compare(scenario: Scenario, effort: Effort) -> Outcome:
         return grid.from_nodes(found.variance)
 
     refits = plan.refit("monte-carlo", samples=effort.samples, threads=effort.threads)
-    truth = scenario.closed_form()
-    if truth is None:
-        truth = variance(plan, "monte-carlo", samples=effort.samples)
+    truth = variance(plan, "monte-carlo", samples=effort.samples)
     rival = variance(plan, "monte-carlo", samples=effort.samples, seed=1)
     direct = plan.predict(grid.points, "monte-carlo", samples=256, threads=effort.threads).variance
 
@@ -68,8 +68,11 @@ def compare(scenario: Scenario, effort: Effort) -> Outcome:
         method: np.full(effort.estimates if method in RULES else effort.sampled_estimates, np.nan)
         for method in METHODS
     }
-    for i in np.flatnonzero(refits.status[: effort.estimates] != "failed"):
+    kinds = refits.status[: effort.estimates].copy()
+    for i in np.flatnonzero(kinds != "failed"):
         centre = scenario.plan(refits.params[i])
+        if kinds[i] == "converged" and _nearly_singular(centre):
+            kinds[i] = "nearly singular"
         for method, errors in at_estimates.items():
             if i < len(errors):
                 errors[i] = rms(variance(centre, method) - truth)
@@ -80,9 +83,17 @@ def compare(scenario: Scenario, effort: Effort) -> Outcome:
         truth,
         {method: rms(variance(plan, method) - truth) for method in METHODS},
         at_estimates,
+        kinds,
         rms(rival - truth),
         rms(variance(plan, "monte-carlo", samples=256) - direct),
     )
+
+
+def _nearly_singular(plan: cubafit.Plan) -> bool:
+    """Whether the Jacobian, with columns of one length, has a condition number above 1,000."""
+    with np.errstate(invalid="ignore"):
+        correlation = plan.covariance / np.outer(plan.stderr, plan.stderr)
+    return not np.isfinite(correlation).all() or np.linalg.cond(correlation) > 1000**2
 
 
 def rms(values: np.ndarray) -> float:

@@ -11,10 +11,9 @@ from study import validation
 from study.comparison import Outcome
 from study.scenarios import DESIGNS
 
-SHOWN = 1000
-"""How many estimates a scatter plot shows."""
 COLOURS = {"linear": "C0", "lu-darmofal": "C2", "auto": "C1"}
 STATUS_COLOURS = {"converged": "C0", "singular": "C4", "runaway": "C3"}
+KIND_COLOURS = {**STATUS_COLOURS, "nearly singular": "C1"}
 
 
 def draw_all(outcomes: Sequence[Outcome], folder: Path) -> None:
@@ -28,23 +27,28 @@ def _save(figure: Figure, path: Path) -> None:
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=7, frameon=False)
+    figure.legend(
+        entries.values(), entries, loc="lower center", ncols=7, frameon=False, markerscale=1.5
+    )
     figure.savefig(path, dpi=80)
 
 
 def _sheet(outcomes: Sequence[Outcome], draw: Callable[[Outcome, Axes], None]) -> Figure:
-    figure = Figure((13, 6), layout="constrained")
+    figure = Figure((13, 6))
+    figure.subplots_adjust(0.065, 0.14, 0.99, 0.95, wspace=0.38, hspace=0.45)
     panels = figure.subplots(len(DESIGNS), len(outcomes) // len(DESIGNS))
     for outcome, ax in zip(outcomes, panels.T.flat, strict=True):
         ax.set_title(outcome.scenario.name, fontsize="medium")
         ax.ticklabel_format(useOffset=False)
         ax.locator_params(nbins=4)
         draw(outcome, ax)
+        ax.minorticks_off()
     return figure
 
 
 def _validation() -> Figure:
-    figure = Figure((10, 3), layout="constrained")
+    figure = Figure((10, 3.4))
+    figure.subplots_adjust(0.09, 0.24, 0.99, 0.91, wspace=0.1)
     axis = np.linspace(-1, 1, 41)
     errors = {method: validation.errors(method, len(axis)) for method in validation.METHODS}
     panels = figure.subplots(1, 3, sharey=True)
@@ -80,9 +84,9 @@ def _convergence(outcome: Outcome, ax: Axes) -> None:
 
 def _estimates(outcome: Outcome, ax: Axes) -> None:
     refits = outcome.refits
-    for status, colour in STATUS_COLOURS.items():
-        chosen = refits.params[:SHOWN][refits.status[:SHOWN] == status]
-        ax.plot(chosen[:, 0], chosen[:, 1], ".", color=colour, markersize=3, label=status)
+    for kind, colour in KIND_COLOURS.items():
+        chosen = refits.params[np.flatnonzero(outcome.kinds == kind)]
+        ax.plot(chosen[:, 0], chosen[:, 1], ".", color=colour, markersize=3, label=kind)
     style = {"markeredgecolor": "k", "markersize": 8}
     ax.plot(*np.nanmean(refits.params, axis=0)[:2], "s", color="gold", label="mean", **style)
     ax.plot(*outcome.scenario.case.params[:2], "p", color="lime", label="truth", **style)
@@ -102,13 +106,12 @@ def _comparison(outcome: Outcome, ax: Axes) -> None:
     everything = np.concatenate(list(errors.values()))
     top = min(3 * np.nanmax(everything), 1e5 * np.nanmedian(everything))
     for method, error in errors.items():
-        distance, status = outcome.distances[: len(error)], outcome.refits.status[: len(error)]
-        inside, regular = error < top, status == "converged"
-        style = {"color": COLOURS[method], "markersize": 3, "alpha": 0.6}
+        distance = outcome.distances[: len(error)]
+        inside, regular = error < top, outcome.kinds[: len(error)] == "converged"
+        style = {"color": COLOURS[method], "markersize": 2.5, "alpha": 0.6}
         ax.loglog(distance[inside & regular], error[inside & regular], "o", label=method, **style)
         ax.loglog(distance[inside & ~regular], error[inside & ~regular], "x", **style)
         ax.loglog(distance[~inside], np.full(np.sum(~inside), top), "^", **style)
-    ax.plot([], [], "xk", label="singular or runaway estimate")
+    ax.plot([], [], "xk", label="runaway or (nearly) singular")
     ax.plot([], [], "^k", label="off the scale, or no finite variance")
-    ax.tick_params(which="minor", labelbottom=False, labelleft=False)
     ax.set(xlabel="error of the estimate", ylabel="error of the variance")

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from study import validation
+from study import limit, validation
 from study.comparison import METHODS, Outcome, rms
 
 STATUSES = ("converged", "singular", "runaway", "failed")
+KINDS = (STATUSES[0], "nearly singular", *STATUSES[1:])
 
 
 def report(outcomes: Sequence[Outcome]) -> str:
@@ -16,19 +17,32 @@ def report(outcomes: Sequence[Outcome]) -> str:
         "Root-mean-square error of the variance, at the true parameters": _table(
             ["case", *METHODS], ([o.scenario.name, *o.at_truth.values()] for o in outcomes)
         ),
+        "Exponential, factorial: the same error against the limit of refits that never stop": _table(
+            ["refits", *limit.METHODS, "monte-carlo"], limit.rows(outcomes)
+        ),
         "The true variance: its size, and the errors of sampling and interpolating it": _table(
             ["case", "size", "sampling", "interpolation"],
-            ([o.scenario.name, rms(o.truth), o.sampling_gap, o.interpolation_gap] for o in outcomes),
+            (
+                [o.scenario.name, rms(o.truth), o.sampling_gap, o.interpolation_gap]
+                for o in outcomes
+            ),
         ),
         "How the estimates ended": _table(
             ["case", *STATUSES],
-            ([o.scenario.name, *(np.sum(o.refits.status == s) for s in STATUSES)] for o in outcomes),
+            (
+                [o.scenario.name, *(np.sum(o.refits.status == s) for s in STATUSES)]
+                for o in outcomes
+            ),
+        ),
+        "The estimates that the methods are centred at": _table(
+            ["case", *KINDS],
+            ([o.scenario.name, *(np.sum(o.kinds == k) for k in KINDS)] for o in outcomes),
         ),
         "Error at estimates: median / 90th percentile (how many gave no finite variance)": _table(
             ["case", *(f"{m}, {len(e)}" for m, e in outcomes[0].at_estimates.items())],
             ([o.scenario.name, *map(_spread, o.at_estimates.values())] for o in outcomes),
         ),
-        "Share of estimates at which a method is closer than linear, or further, by over 1 %": _table(
+        "Estimates at which a method is closer / further than linear, by over 1 %": _table(
             ["case", *METHODS[1:]],
             ([o.scenario.name, *(_wins(o, method) for method in METHODS[1:])] for o in outcomes),
         ),
