@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from problems.cases import michaelis_menten, saturation
-from problems.classic import logistic
 
 import cubafit
+from problems.cases import michaelis_menten, saturation
+from problems.classic import logistic
 
 SCRAMBLES = 4
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from problems.cases import CASES, Case
 
 import cubafit
 from cubafit.models import NRTL, Exponential, Quadratic
+from problems.cases import CASES, Case
 from study.grid import Grid
 
 DESIGNS = ("factorial", "equidistant")

@@ -17,7 +17,7 @@ def report(outcomes: Sequence[Outcome]) -> str:
         "Root-mean-square error of the variance, at the true parameters": _table(
             ["case", *METHODS], ([o.scenario.name, *o.at_truth.values()] for o in outcomes)
         ),
-        "Exponential, factorial: the same error against the limit of refits that never stop": _table(
+        "Exponential, factorial: the error against the limit of endless refits": _table(
             ["refits", *limit.METHODS, "monte-carlo"], limit.rows(outcomes)
         ),
         "The true variance: its size, and the errors of sampling and interpolating it": _table(

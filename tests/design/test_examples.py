@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from matplotlib import image, pyplot
 from numpy.testing import assert_allclose
+
 from problems import classic
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

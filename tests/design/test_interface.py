@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from problems.cases import exponential, michaelis_menten
 from scipy.integrate import solve_ivp
 
 import cubafit
+from problems.cases import exponential, michaelis_menten
 
 TIMES = np.linspace(0, 5, 11)
 CONC = np.linspace(0, 1, 101)

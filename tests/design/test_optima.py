@@ -5,10 +5,10 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from problems.cases import michaelis_menten
-from problems.classic import nrtl_both
 
 import cubafit
+from problems.cases import michaelis_menten
+from problems.classic import nrtl_both
 
 
 def parabola(x, a, b, c):

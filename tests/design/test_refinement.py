@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from problems.cases import michaelis_menten
 
 import cubafit
+from problems.cases import michaelis_menten
 
 MIXTURES = np.reshape(np.meshgrid(np.linspace(0.01, 0.99, 15), [298.15, 373.15]), (2, -1))
 
