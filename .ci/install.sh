@@ -1,0 +1,30 @@
+#!/bin/bash
+# Installs cubafit into a new environment outside the checkout, and runs the Puromycin example there.
+#   install.sh wheel FILE   a repaired wheel
+#   install.sh git          a git URL, in a build that sees neither the system's Eigen nor its Ceres
+set -euo pipefail
+checkout=$PWD
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+unset PYTHONPATH
+
+python -m venv --without-pip "$work/env"
+install=(python -m pip --python "$work/env/bin/python" install --no-compile)
+if [ "$1" = wheel ]; then
+  "${install[@]}" --quiet --only-binary :all: "$(realpath "$2")[plot]"
+else
+  # A repository of the tree as it is now, committed or not.
+  git init --quiet --bare "$work/repository"
+  snapshot=(git --git-dir="$work/repository" --work-tree=. -c user.name=cubafit -c user.email= -c commit.gpgsign=false)
+  "${snapshot[@]}" add --all
+  "${snapshot[@]}" commit --quiet --no-verify --message=snapshot
+  CMAKE_ARGS="-DCMAKE_IGNORE_PREFIX_PATH=/;/usr;/usr/local" \
+    "${install[@]}" --verbose "cubafit[plot] @ git+file://$work/repository" >"$work/log" 2>&1 ||
+    { cat "$work/log"; exit 1; }
+  grep 'cubafit: Eigen from .*cmeel' "$work/log"
+fi
+
+cd "$work"
+env/bin/python "$checkout/tests/packaging/check_install.py" "$1"
+cp "$checkout/examples/puromycin.py" .
+MPLBACKEND=Agg env/bin/python puromycin.py

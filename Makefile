@@ -1,0 +1,114 @@
+# Each command installs and builds what it needs, and repeats only what has changed since.
+
+PYTHON ?= python3
+JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
+# `make wheel CERES=OFF` leaves Ceres out, and with it the libraries under the GPL (see NOTICE).
+CERES ?= ON
+
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+export CMAKE_GENERATOR := Ninja
+export PIP_DISABLE_PIP_VERSION_CHECK := 1
+RUN := PYTHONPATH=bench:tests $(BIN)/python
+
+# A file in build/done marks a step as up to date.
+DONE := build/done
+MARK = @mkdir -p $(DONE) && touch $@
+CPP := $(shell find cpp bench examples tests -name '*.[ch]pp' -not -path '*/build/*')
+CORE := CMakeLists.txt $(shell find cpp -type f)
+PACKAGE := $(CORE) pyproject.toml NOTICE examples/puromycin.py $(shell find python -name '*.py*' -not -name '*.pyc')
+CONSUMERS := .ci/consumers.sh $(shell find tests/packaging examples/reactor -type f -not -name '*.py*' -not -path '*/build/*')
+
+.PHONY: demo test bench study accuracy wheel format clean
+.PHONY: checks lint test-python test-quick test-cpp test-sanitizers
+
+demo: $(DONE)/extension
+	$(BIN)/python examples/puromycin.py
+
+test: $(DONE)/tools-test
+	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target checks
+
+bench: $(DONE)/extension $(DONE)/tools-bench
+	$(BIN)/cmake -S . -B build/bench -DCUBAFIT_BUILD_BENCH=ON --log-level=WARNING
+	$(BIN)/cmake --build build/bench --target cubafit-bench
+	$(RUN) -m speed --binary build/bench/bench/native/cubafit-bench
+
+study accuracy: $(DONE)/extension $(DONE)/tools-bench
+	$(RUN) -m $@
+
+wheel: $(DONE)/tools-wheel
+	.ci/wheel.sh dist $(CERES)
+
+format: $(DONE)/tools-test
+	$(BIN)/ruff check --fix --exit-zero --quiet .
+	$(BIN)/ruff format .
+	@$(BIN)/clang-format -i $(CPP)
+
+clean:
+	rm -rf .venv build dist
+
+# Setting up. The steps form a chain, because neither apt nor pip may run twice at once.
+
+$(BIN)/pip:
+	@.ci/system.sh build
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet 'pip>=25.1'
+
+$(DONE)/tools-%: pyproject.toml .ci/system.sh | $(BIN)/pip
+	@.ci/system.sh $*
+	@echo "Installing the group '$*' of pyproject.toml into .venv"
+	$(BIN)/pip install --quiet --group $*
+	$(MARK)
+$(DONE)/tools-bench $(DONE)/tools-test: | $(DONE)/tools-build
+
+$(DONE)/extension: $(CORE) $(DONE)/tools-build
+	@echo "Building cubafit, and installing it into .venv with NumPy, tqdm and matplotlib"
+	$(BIN)/pip install --quiet --no-build-isolation -Cbuild-dir=build/python --editable '.[plot]'
+	$(MARK)
+
+# The parts of `make test`. Each also runs alone.
+
+checks: export OMP_WAIT_POLICY := passive
+checks: export MPLBACKEND := Agg
+checks: lint $(DONE)/extension test-sanitizers test-python test-quick test-cpp \
+        $(DONE)/wheel $(DONE)/git-install $(DONE)/consumers $(DONE)/tidy
+	@echo "All checks passed"
+
+lint: $(DONE)/tools-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	@echo clang-format && $(BIN)/clang-format --dry-run --Werror $(CPP)
+
+test-python: $(DONE)/extension $(DONE)/tools-test
+	$(BIN)/pytest
+
+test-quick: $(DONE)/extension $(DONE)/tools-test
+	$(RUN) -m study --quick
+	$(RUN) -m accuracy --quick
+
+# Two compilers and two vector widths between them.
+test-cpp: FLAGS := -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS='-O2 -march=native'
+test-sanitizers: FLAGS := -DCMAKE_CXX_COMPILER=g++ \
+    -DCMAKE_CXX_FLAGS='-g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS'
+test-cpp test-sanitizers: $(DONE)/tools-test
+	$(BIN)/cmake -S . -B build/$@ -DCUBAFIT_BUILD_TESTS=ON -DCMAKE_BUILD_TYPE=None $(FLAGS) --log-level=WARNING
+	$(BIN)/cmake --build build/$@
+	build/$@/tests/cpp/cubafit-tests
+
+$(DONE)/wheel: $(PACKAGE) .ci/wheel.sh .ci/install.sh tests/packaging/check_install.py $(DONE)/tools-test
+	.ci/wheel.sh build/wheel ON
+	.ci/install.sh wheel build/wheel/*.whl
+	$(MARK)
+
+$(DONE)/git-install: $(PACKAGE) .ci/install.sh tests/packaging/check_install.py $(DONE)/tools-test
+	.ci/install.sh git
+	$(MARK)
+
+$(DONE)/consumers: $(CONSUMERS) $(DONE)/extension $(DONE)/tools-test
+	.ci/consumers.sh
+	$(MARK)
+
+$(DONE)/tidy: $(CPP) .clang-tidy .ci/tidy.sh $(DONE)/tools-test
+	.ci/tidy.sh
+	$(MARK)
