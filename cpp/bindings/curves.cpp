@@ -54,6 +54,29 @@ Curve called_curve(py::function function, int n_params, int n_outputs, Index n_p
   return {std::make_shared<OpaqueKernel>(Shape{1, n_params, n_outputs}, call), all};
 }
 
+/// Whether `found` is `expected`, within `slack` and shares of each row's range and of each value.
+/// What is not finite matches only its like. In NumPy, these checks were a fifth of a small fit.
+bool within(const py::array_t<double>& found, const py::array_t<double>& expected,
+            const std::optional<py::array_t<double>>& slack, double of_range, double of_value) {
+  const auto a = found.unchecked<2>(), b = expected.unchecked<2>();
+  if (a.shape(0) != b.shape(0) || a.shape(1) != b.shape(1)) return false;
+  for (Index k = 0; k < b.shape(0); ++k) {
+    double low = kInfinity, high = -kInfinity;
+    for (Index i = 0; i < b.shape(1); ++i) {
+      if (!std::isfinite(b(k, i))) continue;
+      low = std::min(low, b(k, i));
+      high = std::max(high, b(k, i));
+    }
+    for (Index i = 0; i < b.shape(1); ++i) {
+      const double allowed =
+          (slack ? slack->at(k, i) : 0) + of_range * (high - low) + of_value * std::abs(b(k, i));
+      const bool close = std::abs(a(k, i) - b(k, i)) <= allowed;
+      if (std::isfinite(b(k, i)) ? !close : std::isfinite(a(k, i))) return false;
+    }
+  }
+  return true;
+}
+
 }  // namespace
 
 void register_curves(py::module_& module) {
@@ -68,6 +91,7 @@ void register_curves(py::module_& module) {
   module.def("traced_curve", traced_curve);
   module.def("compiled_curve", compiled_curve);
   module.def("called_curve", called_curve);
+  module.def("within", within);
   module.attr("OPERATIONS") = recorded_op_names();
   module.attr("MAX_TAPE_NODES") = kMaxTapeNodes;
   module.attr("MAX_QUADRATIC_INPUTS") = kMostQuadraticInputs;

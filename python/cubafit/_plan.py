@@ -119,7 +119,7 @@ class Plan(Printable):
             lambda o: _core.band(problem.store, target.curve, method, o, *request), checked, options
         )
         points = None if callable(x) else target.points
-        return Band(found, target, points, level, kind, problem.warn(found["warnings"]))
+        return Band(found, target, points, level, kind, problem.warn(found["warnings"], target))
 
     def summary(self) -> str:
         """Parameters, errors, noise, how far linearisation is off, and any warnings.
@@ -152,7 +152,7 @@ class Plan(Printable):
         found = problem.run(
             lambda o: _core.predict(problem.store, target.curve, method, o), checked, given
         )
-        notes = problem.warn(found["warnings"])
+        notes = problem.warn(found["warnings"], target)
         return Prediction(found, target, derived, (problem, method, checked), notes)
 
 

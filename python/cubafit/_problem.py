@@ -13,7 +13,7 @@ from cubafit._inputs.arrays import Array
 from cubafit._inputs.parameters import Parameters
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding, Source, bind
-from cubafit._model.consistency import coupling_notes, require_unchanged
+from cubafit._model.consistency import are_fitted_values, coupling_notes, require_unchanged
 
 T = TypeVar("T")
 
@@ -25,18 +25,32 @@ class Recipe:
     source: Source
     parameters: Parameters
     state: tuple[Array, Array, Array, Array, float, int]
+    fitted: Array
+    sigma: Array
+    reason: str | None
 
     def store(self) -> _core.Store:
-        return _core.restore(self.source.curve(), self.parameters.native(), self.state)
+        store = _core.restore(self.source.curve(), self.parameters.native(), self.state)
+        # A function travels by name, and may read other globals where it arrives.
+        there = store.fitted().reshape(-1, len(self.fitted)).T
+        if not are_fitted_values(there, self.fitted, self.sigma, self.reason):
+            raise InputError(
+                "the model gives other values in this process than where it was fitted: something "
+                "that it reads, such as a global variable, differs. Pass it in with a partial"
+            )
+        return store
 
 
 class Problem:
     def __init__(self, binding: Binding, store: _core.Store) -> None:
         self.binding = binding
         self.parameters = replace(binding.function.parameters, values=store.params())
-        self.recipe = Recipe(binding.source, self.parameters, store.state())
+        state = store.state()
         self.fitted = store.fitted().reshape(-1, binding.m).T
-        self.sigma = self.recipe.state[0].reshape(-1, binding.m).T
+        self.sigma = state[0].reshape(-1, binding.m).T
+        self.recipe = Recipe(
+            binding.source, self.parameters, state, self.fitted, self.sigma, binding.reason
+        )
         self._store: _core.Store | None = store
         self._coupling: list[Note] | None = None
 
@@ -79,9 +93,13 @@ class Problem:
             remote = spreader(given["executor"], self.recipe, checked.get("threads", 1), report)
             return work({**checked, "remote": remote})
 
-    def warn(self, notes: Iterable[Note]) -> tuple[str, ...]:
-        cause = self.binding.take_exception()
-        return emit((kind, text + cause * (kind == "refit")) for kind, text in notes)
+    def warn(self, notes: Iterable[Note], target: Binding | None = None) -> tuple[str, ...]:
+        """Adds what the model raised in refits, or `target` at their results."""
+        in_refits, in_target = self.binding.take_exception(), target and target.take_exception()
+        return emit(
+            (kind, text + (in_refits if kind == "refit" else (in_target or "") * ("NaN" in text)))
+            for kind, text in notes
+        )
 
 
 def _same(a: Points, b: Points) -> bool:

@@ -80,7 +80,7 @@ def masked(value: Any) -> Mask | None:
 
 
 def require_finite(name: str, array: Array, advice: str = "it must be finite") -> None:
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         _core.require_finite(name, array if array.ndim == 2 else array.reshape(1, -1), advice)
 
 
@@ -115,4 +115,6 @@ def choice(name: str, value: Any, valid: Iterable[Any]) -> None:
 
 def shaped(flat: Array, shape: tuple[int, ...], m: int) -> Any:
     """The extension lists all outputs of one point after another; users get a row per output."""
+    if flat.shape == shape:
+        return flat
     return flat.reshape(-1, m).T.reshape(shape)[()]

@@ -21,8 +21,9 @@ def read_y(y: Any) -> tuple[Array, Mask]:
         raise InputError("y is empty: there are no data")
     values = values.T if values.shape[1:] == (1,) else np.atleast_2d(values)
     mask = masked(y)
-    hidden = np.zeros(values.shape, bool) if mask is None else mask.reshape(values.shape)
-    return values, hidden.any(axis=0)
+    if mask is None:
+        return values, np.zeros(values.shape[1], bool)
+    return values, mask.reshape(values.shape).any(axis=0)
 
 
 def match_lengths(points: Points, y: Array) -> Points:
@@ -73,7 +74,7 @@ def kept_points(
     if nan_policy == "omit":
         rows = [y, *points.numeric().values(), *([] if deviations is None else [deviations])]
         skip |= np.isnan(np.vstack(rows)).any(axis=0)
-    some = skip if skip.any() else None
+    some = skip if np.count_nonzero(skip) else None
     points.require_finite("x", advice, some)
     require_finite("y", y if some is None else np.where(skip, 0, y), advice)
     if some is not None and skip.all():

@@ -115,7 +115,8 @@ def read_parameters(
     for name in names:
         if name not in start and name not in signature.defaults and not guessed:
             raise InputError(f"{argument} has no value for {name}")
-        start.setdefault(name, signature.defaults.get(name, _feasible(limits.get(name))))
+        if name not in start:
+            start[name] = signature.defaults.get(name, _feasible(limits.get(name)))
     values = floats(argument, [start[name] for name in names])
     return Parameters(names, values, limits, held, len(positional))
 

@@ -1,5 +1,6 @@
 """Chooses the backend for a model at given points."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -146,10 +147,25 @@ class _AsModel:
         return result.ravel() if isinstance(result, np.ndarray) else result
 
 
-def bind_quantity(g: Callable[..., Any], parameters: Parameters) -> Binding:
+def _require_takes(g: Callable[..., Any], names: tuple[str, ...], count: int) -> None:
     if not callable(g):
         raise InputError(f"g is a {type(g).__name__}; it must be a function g(*params)")
+    try:
+        signature = inspect.signature(g)
+    except (TypeError, ValueError):
+        return
+    wanted = f"g must take the parameters {', '.join(names)}"
+    try:
+        given = signature.bind(*names[:count], **{name: name for name in names[count:]}).arguments
+    except TypeError as error:
+        raise InputError(f"{wanted}: {error}") from None
+    if set(given) == set(names) and any(name != value for name, value in given.items()):
+        raise InputError(f"{wanted} in the model's order, but takes {', '.join(given)}")
+
+
+def bind_quantity(g: Callable[..., Any], parameters: Parameters) -> Binding:
     count = parameters.n_positional
+    _require_takes(g, parameters.names, count)
     keywords = dict(zip(parameters.names[count:], parameters.values[count:], strict=True))
     with np.errstate(all="ignore"):
         value: Array = floats("the result of g", g(*parameters.values[:count], **keywords))

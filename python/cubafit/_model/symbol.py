@@ -50,7 +50,7 @@ class Symbol:
     def _record(self, operation: str, *operands: Any) -> "Symbol":
         recorder = self.recorder
         nodes = [x.node if isinstance(x, Symbol) else recorder.constant(x) for x in operands]
-        shape = max((x.shape for x in operands), key=lambda shape: (len(shape), shape))
+        _, shape = max([(len(x.shape), x.shape) for x in operands])
         return Symbol(recorder, recorder.add(operation, *nodes), shape, operation in _COMPARISONS)
 
     def _operand(self, value: Any) -> Any:
@@ -69,7 +69,7 @@ class Symbol:
         if name in ("add", "multiply") and all(map(_is_boolean, inputs)):
             name = "logical_or" if name == "add" else "logical_and"
         operands = [self._operand(value) for value in inputs]
-        if any(x.dtype == object for x in operands):
+        if "O" in [x.dtype.kind for x in operands]:
             # An array of symbols, such as np.array(params): go through it entry by entry.
             each = np.frompyfunc(lambda *entries: self._apply(name, entries), len(operands), 1)
             return each(*(np.array(x, object) for x in operands))

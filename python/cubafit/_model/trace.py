@@ -40,14 +40,14 @@ def trace(
         retire(recorder)
     if recorder.objection:
         raise Untraceable(recorder.objection)
-    if not agree(curve.values(params), expected):
+    if not _agree(curve.values(params), expected):
         raise Untraceable(DISAGREES)
     for other in _other_values(function, params):
         try:
             direct = function.values(points, other)
         except Exception as error:
             raise Untraceable(f"it raises at other parameter values ({error!r:.200})") from None
-        if not agree(curve.values(other), direct):
+        if not _agree(curve.values(other), direct):
             raise Untraceable(DISAGREES)
     return source, curve
 
@@ -74,15 +74,7 @@ def _other_values(function: Function, params: Array) -> list[Array]:
     return [near, far]
 
 
-def agree(native: Array, direct: Array) -> bool:
+def _agree(native: Array, direct: Array) -> bool:
     """To rounding, measured against how much each output varies."""
-    if native.size != direct.size:
-        return False
-    native = native.reshape(-1, len(direct)).T
-    gap = np.abs(native - direct)
-    if (gap <= 1e-12 * np.abs(direct)).all() and np.isfinite(gap).all():
-        return True
-    finite = np.isfinite(direct)
-    clean = np.where(finite, direct, 0)
-    allowed = 1e-9 * np.ptp(clean, axis=1, keepdims=True) + 1e-12 * np.abs(clean)
-    return bool(np.where(finite, gap <= allowed, ~np.isfinite(native)).all())
+    same_size = native.size == direct.size
+    return same_size and _core.within(native.reshape(-1, len(direct)).T, direct, None, 1e-9, 1e-12)

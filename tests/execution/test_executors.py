@@ -1,0 +1,140 @@
+"""An executor changes where refits run, and no bit of the result."""
+
+import multiprocessing
+import os
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from problems.cases import CASES
+from toolbox import CONC, OBSERVED, P0, allow_slow, on, rate
+
+import cubafit
+
+pytestmark = [allow_slow, pytest.mark.filterwarnings("ignore::cubafit.AccuracyWarning")]
+AT = np.array([0.05, 0.9])
+
+
+def called_back():
+    """A closure, so that it is sent by value."""
+    return lambda c, vm, k: float(vm) * c / (k + c)
+
+
+def runaway_plan():
+    case = CASES["exponential-factorial"]
+    return cubafit.plan(cubafit.models.Exponential(), case.x, case.params, sigma=case.sigma)
+
+
+PROBLEMS = {
+    "traced": (lambda: cubafit.fit(lambda c, v, k: rate(c, v, k), CONC, OBSERVED, P0), 3000),
+    "bounded": (lambda: cubafit.fit(rate, CONC, OBSERVED, P0, bounds=(0, 215)), 3000),
+    "compiled": (runaway_plan, 3000),
+    "python": (lambda: cubafit.fit(called_back(), CONC, OBSERVED, P0), 50),
+}
+
+
+class Counting:
+    def __init__(self, executor):
+        self.executor, self.tasks = executor, 0
+
+    def submit(self, *task):
+        self.tasks += 1
+        return self.executor.submit(*task)
+
+
+def outcome(name, **where):
+    make, samples = PROBLEMS[name]
+    fit = make()
+    found = [fit.predict(AT, "monte-carlo", samples=samples, **where), fit.predict(AT, **where)]
+    refits = fit.refit("sigma-points", **where)
+    return (
+        [np.r_[p.mean, p.variance, p.skewness, p.n_refits].tobytes() for p in found],
+        [p.warnings for p in found],
+        refits.params.tobytes(),
+        refits.status.tolist(),
+        fit.band(AT, method="reduced", **where).upper.tobytes(),
+    )
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+@pytest.fixture(scope="module")
+def client():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_threads(name):
+    with ThreadPoolExecutor(3) as pool:
+        assert outcome(name, executor=pool) == outcome(name)
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_processes(name, processes):
+    if name == "python":
+        pytest.importorskip("cloudpickle")
+    counting = Counting(processes)
+    assert outcome(name, executor=counting) == outcome(name)
+    assert counting.tasks > 4
+
+
+@pytest.mark.parametrize("name", ["traced", "python"])
+def test_dask(name, client):
+    assert outcome(name, executor=client) == outcome(name)
+
+
+def test_dask_survives_the_loss_of_a_worker(client, tmp_path):
+    parent, grave = os.getpid(), tmp_path / "grave"
+
+    def fatal_once(c, vm, k):
+        if os.getpid() != parent and k > 0.07 and not grave.exists():
+            grave.touch()
+            os._exit(1)
+        return float(vm) * c / (k + c)
+
+    there, here = (
+        cubafit.fit(fatal_once, CONC, OBSERVED, P0).refit("monte-carlo", samples=64, **where)
+        for where in ({"executor": client}, {})
+    )
+    assert grave.exists()
+    assert_array_equal(there.params, here.params)
+
+
+def test_a_models_exception_comes_back_from_another_process(processes):
+    pytest.importorskip("cloudpickle")
+
+    def fragile(c, vm, k):
+        return float(vm) * c / (k + c) + 0 / int(k < 0.07)
+
+    fit = cubafit.fit(fragile, CONC, OBSERVED, [200, 0.05])
+    with pytest.warns(cubafit.RefitWarning, match="ZeroDivisionError"):
+        fit.refit("monte-carlo", samples=16, executor=processes)
+
+
+def test_a_model_that_differs_in_the_worker_is_refused(processes):
+    pytest.importorskip("cloudpickle")
+    parent = os.getpid()
+    fit = cubafit.fit(
+        lambda c, vm, k: float(vm) * c / (k + c) + (os.getpid() != parent), CONC, OBSERVED, P0
+    )
+    with pytest.raises(cubafit.InputError, match="other values in this process"):
+        fit.predict(AT, executor=processes)
+
+
+def test_a_model_that_cannot_travel_is_refused(processes):
+    lock = threading.Lock()
+    fit = cubafit.fit(on("python", lambda c, vm, k: lock and rate(c, vm, k)), CONC, OBSERVED, P0)
+    with pytest.raises(cubafit.InputError, match="cannot be sent"):
+        fit.predict(AT, executor=processes)
