@@ -3,6 +3,7 @@
 from collections.abc import Generator
 
 import pytest
+
 from problems.public_data import MissingData
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from toolbox import CONC, OBSERVED, P0, rate
 
 import cubafit
+from toolbox import CONC, OBSERVED, P0, rate
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {

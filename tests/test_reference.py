@@ -5,13 +5,14 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose
-from problems import cases, classic, nist
-from problems.cases import CASES
 from scipy.linalg import expm
 from scipy.optimize import curve_fit
 from scipy.stats import norm
+
+import reference
+from problems import cases, classic, nist
+from problems.cases import CASES
 
 DEGREE_FIVE = ("mcnamee-stenger", "lu-darmofal")
 

@@ -8,6 +8,7 @@
 
 #include "../kernels/kernels.hpp"
 #include "cubafit/prediction/prediction.hpp"
+#include "gil.hpp"
 
 namespace cubafit::bindings {
 
@@ -23,13 +24,6 @@ void register_design(py::module_& module);
 void register_rules(py::module_& module);
 
 const Kernels& kernels();
-
-/// Runs `work` without the GIL.
-template <class Work>
-auto released(const Work& work) {
-  const py::gil_scoped_release release;
-  return work();
-}
 
 /// Python has checked the names and types. Progress reports also deliver Ctrl-C.
 void read_options(const py::dict& given, Options& options);

@@ -12,9 +12,10 @@ void read_options(const py::dict& given, Options& options) {
   // A handle, because options are copied without the GIL. The dictionary keeps the object alive.
   const py::handle report = given.contains("report") ? py::object(given["report"]).ptr() : nullptr;
   options.progress = [report](Index done, Index total) {
-    const py::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    if (report) report(done, total);
+    with_gil([&] {
+      if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+      if (report) report(done, total);
+    });
   };
 }
 

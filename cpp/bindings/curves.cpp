@@ -43,13 +43,14 @@ Curve called_curve(py::function function, int n_params, int n_outputs, Index n_p
   std::iota(all.data(), all.data() + n_points, 0.0);
   const auto call = [=](const double* x, Index n, const double* params, double* values,
                         double* /*jacobian*/) {
-    const py::gil_scoped_acquire gil;
-    const bool whole = n == n_points && std::equal(x, x + n, all.data());
-    const py::array_t<double, py::array::c_style | py::array::forcecast> result =
-        (*shared)(whole ? py::object(py::none()) : py::array_t<double>(n, x),
-                  py::array_t<double>(n_params, params));
-    require(result.size() == n * n_outputs, "model: the number of its values changed");
-    std::copy_n(result.data(), result.size(), values);
+    with_gil([&] {
+      const bool whole = n == n_points && std::equal(x, x + n, all.data());
+      const py::array_t<double, py::array::c_style | py::array::forcecast> result =
+          (*shared)(whole ? py::object(py::none()) : py::array_t<double>(n, x),
+                    py::array_t<double>(n_params, params));
+      require(result.size() == n * n_outputs, "model: the number of its values changed");
+      std::copy_n(result.data(), result.size(), values);
+    });
   };
   return {std::make_shared<OpaqueKernel>(Shape{1, n_params, n_outputs}, call), all};
 }

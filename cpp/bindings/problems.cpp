@@ -76,7 +76,9 @@ void register_problems(py::module_& module) {
       .def("state", state_of);
   module.def("fit", fit);
   module.def("plan", plan);
-  module.def("restore", restore, py::call_guard<py::gil_scoped_release>());
+  module.def("restore", [](const Curve& curve, const Parameters& parameters, const State& state) {
+    return released([&] { return restore(curve, parameters, state); });
+  });
   module.def("require_finite",
              [](const std::string& name, const Matrix& values, const std::string& advice) {
                require_finite(name, values, advice.c_str());

@@ -65,9 +65,13 @@ auto with_call(const Store& store, const py::dict& given, const Work& work) {
   if (given.contains("remote")) {
     remote = [&store, spread = py::handle(py::object(given["remote"]))](const Job& job, Index first,
                                                                         Index count) {
-      const py::gil_scoped_acquire gil;
-      return unpack_refits(spread(pack_job(job), first, count).cast<std::vector<PackedRefits>>(),
-                           count, store.problem.parameters.size());
+      RefitSet refits;
+      with_gil([&] {
+        refits =
+            unpack_refits(spread(pack_job(job), first, count).cast<std::vector<PackedRefits>>(),
+                          count, store.problem.parameters.size());
+      });
+      return refits;
     };
   }
   return released([&] {

@@ -8,6 +8,9 @@
 >>> fit = cubafit.fit(rate, conc, observed, p0=[200, 0.1])
 >>> fit.predict([0.05, 1.0]).std.round(1)
 array([4.8, 5.4])
+
+The examples in other docstrings continue this one. They also assume ``import numpy as np``, and
+that a `CubafitWarning` is raised as an error.
 """
 
 from cubafit import models, rules

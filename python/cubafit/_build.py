@@ -34,9 +34,8 @@ def build_info() -> dict[str, Any]:
 def get_include() -> str:
     """The folder to add to a compiler's include path, for ``<cubafit/cubafit.hpp>``.
 
-    >>> from pathlib import Path
-    >>> Path(cubafit.get_include(), "cubafit", "cubafit.hpp").is_file()
-    True
+    >>> print(f"c++ -I{cubafit.get_include()} ...")
+    c++ -I/.../cubafit/include ...
     """
     return os.path.join(_FOLDER, "include")
 

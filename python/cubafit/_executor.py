@@ -66,8 +66,8 @@ def _serialise(recipe: Recipe) -> bytes:
         return bytes(pickler.dumps(recipe))
     except Exception as error:
         raise InputError(
-            f"executor: the model cannot be sent to another process ({error}). Define it at the top "
-            "level of a module, or install cloudpickle"
+            f"executor: the model cannot be sent to another process ({error}). Define it at the "
+            "top level of a module, or install cloudpickle"
         ) from error
 
 

@@ -133,8 +133,9 @@ def fit(
     choice("solver", solver, ("auto", "native", "ceres"))
     parameters = read_parameters(model, "p0", p0, bounds, fixed)
     start = parameters.native("p0")
-    observed, hidden = read_y(y)
-    points = readable_points(model, parameters, match_lengths(Points.of("x", x), observed))
+    given = Points.of("x", x)
+    observed, hidden = read_y(y, given)
+    points = readable_points(model, parameters, match_lengths(given, observed))
     points.single = False
     noise = Noise.of_fit(sigma, absolute_sigma, output_covariance, points.n, len(observed))
     notes = index_notes(x=x, y=y, sigma=sigma)

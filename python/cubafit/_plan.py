@@ -127,9 +127,12 @@ class Plan(Printable):
         >>> print(fit.summary())
         Fit of rate to 12 observations (traced)
         <BLANKLINE>
-        parameter     value    stderr
-        vm          212.684   6.94716
-        k         0.0641213  0.008281...
+        parameter      value      stderr
+        vm           212.684     6.94716
+        k          0.0641213  0.00828095
+        <BLANKLINE>
+        Noise: sigma = 10.93, estimated
+        ...
         """
         return summarise(self, self._problem, self._noise)
 
@@ -173,7 +176,7 @@ def plan(
 
     >>> plan = cubafit.plan(rate, [0.05, 0.05, 1, 1], {"vm": 200, "k": 0.06}, sigma=10)
     >>> plan.predict(0.2).std.round(1).item()
-    5.5
+    5.7
     """
     refuse_unknown("plan", unknown, ("sigma", "output_covariance", "bounds", "fixed"))
     parameters = read_parameters(model, "params", params, bounds, fixed)

@@ -125,9 +125,10 @@ class Prediction(Refitted):
 
 
 class Band(Refitted):
-    """``lower`` and ``upper`` limits around ``value``; it unpacks as that pair. Made by `Plan.band`.
+    """``lower`` and ``upper`` limits around ``value``. Made by `Plan.band`.
 
-    Also ``level``, ``kind``, ``method``, ``n_refits``, ``n_failed`` and ``warnings``.
+    It unpacks as that pair. Also ``level``, ``kind``, ``method``, ``n_refits``, ``n_failed`` and
+    ``warnings``.
 
     >>> band = fit.band(lambda vm, k: k, method="profile")
     >>> band.lower.round(4).item(), band.upper.round(4).item()

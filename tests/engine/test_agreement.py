@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose, assert_array_equal
+
+import cubafit
+import reference
 from problems import cases, classic
 from problems.cases import CASES
 from toolbox import CONC, OBSERVED, P0, rate
-
-import cubafit
 
 needs_ceres = pytest.mark.skipif(not cubafit.build_info()["ceres"], reason="built without Ceres")
 MODELS = [
@@ -55,7 +55,9 @@ def test_monte_carlo_refits_the_points_of_the_public_rule():
 def test_the_native_solver_against_ceres(seed, capfd):
     native, ceres = (cubafit.fit(*random_problem(seed), solver=s) for s in ("native", "ceres"))
     assert_allclose(native.params, ceres.params, rtol=1e-8)
-    assert_allclose(native.refit("lu-darmofal").params, ceres.refit("lu-darmofal").params, rtol=1e-7)
+    assert_allclose(
+        native.refit("lu-darmofal").params, ceres.refit("lu-darmofal").params, rtol=1e-7
+    )
     assert capfd.readouterr() == ("", "")
 
 

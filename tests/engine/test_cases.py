@@ -6,10 +6,10 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from problems.cases import CASES, METHODS
-from toolbox import run_python, start_python
 
 import cubafit
+from problems.cases import CASES, METHODS
+from toolbox import run_python, start_python
 
 ISAS = ("baseline", "avx2", "avx512")
 SCRIPT = """

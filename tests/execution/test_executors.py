@@ -8,10 +8,10 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from problems.cases import CASES
-from toolbox import CONC, OBSERVED, P0, allow_slow, on, rate
 
 import cubafit
+from problems.cases import CASES
+from toolbox import CONC, OBSERVED, P0, allow_slow, on, rate
 
 pytestmark = [allow_slow, pytest.mark.filterwarnings("ignore::cubafit.AccuracyWarning")]
 AT = np.array([0.05, 0.9])

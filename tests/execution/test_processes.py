@@ -9,9 +9,19 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from numpy.testing import assert_array_equal
-from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate, run_python, start_python
 
 import cubafit
+from toolbox import (
+    CONC,
+    OBSERVED,
+    P0,
+    allow_slow,
+    both_backends,
+    on,
+    rate,
+    run_python,
+    start_python,
+)
 
 # Long by the clock, but idle.
 SLOW_REFITS = """
@@ -130,7 +140,9 @@ def test_the_interpreter_can_end_while_a_daemon_thread_works():
         lingers = Lingers()
         fit = cubafit.fit(rate, CONC, OBSERVED, P0)
         options = {"method": "monte-carlo", "samples": 2**32, "threads": 1}
-        threading.Thread(target=fit.predict, args=[1], kwargs=options, daemon=True).start()
+        called = cubafit.fit(lambda c, vm, k: rate(c, float(vm), k), CONC, OBSERVED, P0)
+        for work in (fit.predict, called.predict):
+            threading.Thread(target=work, args=[1], kwargs=options, daemon=True).start()
         time.sleep(0.1)
     """)
 

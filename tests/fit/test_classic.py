@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose
-from problems import classic
 from scipy.integrate import odeint, solve_ivp
-from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate
 
 import cubafit
+import reference
+from problems import classic
+from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate
 
 pytestmark = allow_slow
 PINENE = np.array([5.926, 2.963, 2.047, 27.45, 3.998]) * 1e-5

@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose
-from problems.cases import exponential
 from scipy.optimize import least_squares
-from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, line, on, rate
 
 import cubafit
+import reference
+from problems.cases import exponential
+from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, line, on, rate
 
 pytestmark = [allow_slow, both_backends]
 X = np.arange(1.0, 9.0)
@@ -29,7 +29,9 @@ class TestIdentifiability:
         expected = straight.predict([0.0, 20.0], "linear").variance
         assert_allclose(fit.predict([0, 20], method).variance, expected, rtol=1e-4)
         product = fit.propagate(lambda a, b, c: a * b, method)
-        assert_allclose([product.value, product.std], [straight.params[1], straight.stderr[1]], 1e-4)
+        assert_allclose(
+            [product.value, product.std], [straight.params[1], straight.stderr[1]], 1e-4
+        )
         with pytest.warns(cubafit.IdentifiabilityWarning):
             assert fit.propagate(lambda a, b, c: a, method).std == np.inf
 
@@ -85,8 +87,12 @@ class TestBounds:
 
     def test_every_refit_honours_them(self, backend):
         bounds = {"vm": (208, 220), "k": (0.06, np.inf)}
-        refits = cubafit.fit(on(backend, rate), CONC, OBSERVED, [210, 0.1], bounds=bounds).refit("lu-darmofal")
-        expected = reference.fit(rate, CONC, OBSERVED, [210, 0.1], bounds=bounds).refit("lu-darmofal")
+        refits = cubafit.fit(on(backend, rate), CONC, OBSERVED, [210, 0.1], bounds=bounds).refit(
+            "lu-darmofal"
+        )
+        expected = reference.fit(rate, CONC, OBSERVED, [210, 0.1], bounds=bounds).refit(
+            "lu-darmofal"
+        )
         assert np.all((refits.params >= [208, 0.06]) & (refits.params <= [220, np.inf]))
         assert set(refits.status) == {"converged", "on_bound"}
         assert_allclose(refits.params, expected.params, rtol=1e-4)

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose
-from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, line, on, rate
 
 import cubafit
+import reference
+from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, line, on, rate
 
 pytestmark = [allow_slow, both_backends]
 X = np.linspace(-4, 4, 17)
@@ -25,7 +25,9 @@ def measured(seed):
 def assert_same(fit, at, expected, *, units=1.0, origin=0.0, y_unit=1.0, rtol=1e-5):
     assert np.all(np.abs((fit.params - origin) / units - expected.params) < rtol * expected.stderr)
     assert_allclose(fit.stderr / np.abs(units), expected.stderr, rtol=rtol)
-    assert_allclose(fit.predict(at, "linear").std / y_unit, expected.predict(AT, "linear").std, rtol)
+    assert_allclose(
+        fit.predict(at, "linear").std / y_unit, expected.predict(AT, "linear").std, rtol
+    )
     refitted = fit.predict(at)
     assert (refitted.method, refitted.n_failed) == ("reduced", 0)
     assert_allclose(refitted.std / y_unit, expected.predict(AT, "reduced").std, rtol=1e-3)

@@ -3,10 +3,10 @@
 import warnings
 
 import pytest
-from problems import nist
-from toolbox import allow_slow, digits, on
 
 import cubafit
+from problems import nist
+from toolbox import allow_slow, digits, on
 
 RUNS = [(name, start) for name in nist.FUNCTIONS for start in (0, 1)]
 

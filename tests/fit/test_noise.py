@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose
 from scipy.optimize import curve_fit
-from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate
 
 import cubafit
+import reference
+from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate
 
 pytestmark = allow_slow
 SPREAD = np.sqrt(OBSERVED)

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, line, on, rate
 
 import cubafit
+from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, line, on, rate
 
 pytestmark = allow_slow
 X, Y = np.array([3.0, 1, 4, 1, 5, 9, 2, 6]), np.array([8.0, 2, 9, 4, 12, 18, 5, 14])
@@ -81,7 +81,12 @@ def test_a_scalar_x_gives_scalars(x):
     assert np.shape(fit.predict(x).std) == np.shape(fit.band(x).lower) == ()
 
 
-def test_a_grid_of_one_input_keeps_its_shape():
+def test_one_point_of_several_outputs():
+    fit = cubafit.fit(lambda x, a, b: (a * x, b * x), 2, [[2], [6]], sigma=1)
+    assert_allclose([fit.params, fit.stderr], [[1, 3], [0.5, 0.5]])
+
+
+def test_a_grid_for_one_input_is_refused():
     fit = cubafit.fit(line, X, Y)
     with pytest.raises(cubafit.InputError, match=r"needs \(n,\)"):
         fit.predict(np.ones((2, 3)))

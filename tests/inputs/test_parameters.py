@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import Bounds
-from toolbox import CONC, OBSERVED, P0, rate
 
 import cubafit
+from toolbox import CONC, OBSERVED, P0, rate
 
 X = np.arange(5.0)
 

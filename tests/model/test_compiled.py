@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from problems import cases, classic
 from scipy.optimize import curve_fit
 
 import cubafit
 from cubafit.models import NRTL, Exponential, Quadratic
+from problems import cases, classic
 
 MIXTURES = np.array([[0.1, 0.3, 0.6, 0.9], [350.0, 340, 330, 360]])
 

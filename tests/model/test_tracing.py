@@ -10,9 +10,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import interpolate, special, stats
 from scipy.optimize import curve_fit
-from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate
 
 import cubafit
+from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate
 
 X = np.linspace(0.25, 4, 16)
 AT = np.array([0.3, 1.1, 2.2, 3.9])
@@ -386,7 +386,7 @@ class TestExceptions:
         return cubafit.fit(model, CONC, OBSERVED, [200, 0.05])
 
     def test_a_few_failed_samples_are_counted_and_left_out(self):
-        with pytest.warns(cubafit.RefitWarning, match="left out.*too slow an enzyme"):
+        with pytest.warns(cubafit.RefitWarning, match=r"left out.*too slow an enzyme"):
             prediction = self.fragile(0.085).predict(0.3, "monte-carlo", samples=256)
         assert 0 < prediction.n_failed < 8
         assert np.isfinite(prediction.std)
@@ -406,5 +406,5 @@ class TestExceptions:
         assert np.all(np.isnan(refits.params).all(axis=1) == failed)
 
     def test_a_stalled_fit_names_the_exception(self):
-        with pytest.raises(cubafit.FitError, match="stalled.*too slow an enzyme"):
+        with pytest.raises(cubafit.FitError, match=r"stalled.*too slow an enzyme"):
             self.fragile(0.055)

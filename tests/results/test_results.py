@@ -3,15 +3,16 @@
 import copy
 import math
 import pickle
+import time
 import warnings
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose, assert_array_equal
-from toolbox import CONC, OBSERVED, P0, allow_slow, line, on, rate
 
 import cubafit
+import reference
+from toolbox import CONC, OBSERVED, P0, allow_slow, line, on, rate
 
 AT = np.array([0.05, 0.3, 1.0])
 
@@ -84,7 +85,7 @@ def test_propagate_calls_back_what_does_not_trace(fit, expected, method):
     assert found.std == pytest.approx(expected.propagate(lambda vm, k: np.log(k), method).std)
 
 
-@allow_slow
+@pytest.mark.filterwarnings("ignore:the variance from method .* is not to be trusted")
 def test_a_quantity_that_raises_for_some_refits_is_nan_and_names_the_exception(fit):
     with pytest.warns(cubafit.AccuracyWarning, match="ValueError"):
         assert np.isnan(fit.propagate(lambda vm, k: math.log(k - 0.06), "reduced").std)
@@ -146,6 +147,15 @@ def test_a_summary_of_a_doubtful_result_neither_raises_nor_warns(make):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert "Linearisation: " in result.summary()
+
+
+@allow_slow
+def test_a_summary_gives_up_on_slow_refits(monkeypatch):
+    monkeypatch.setattr("cubafit._display.summary._PATIENCE", 0)
+    plan = cubafit.plan(
+        lambda c, vm, k: time.sleep(0.002) or rate(c, float(vm), k), CONC, P0, sigma=9
+    )
+    assert "not checked, because refits take long" in plan.summary()
 
 
 def called_back(x, a, b):

@@ -3,11 +3,11 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 
 import cubafit
+import reference
 from cubafit import rules
 
 DEGREES = {"sigma_points": 3, "mcnamee_stenger": 5, "lu_darmofal": 5}
@@ -36,7 +36,9 @@ def test_the_points_are_those_of_the_reference(name, n):
     assert_allclose(table(found), table(expected), atol=1e-14)
 
 
-@pytest.mark.parametrize(("n", "kappa", "used"), [(2, None, 1), (1, None, 2), (5, None, 1), (3, -1, -1)])
+@pytest.mark.parametrize(
+    ("n", "kappa", "used"), [(2, None, 1), (1, None, 2), (5, None, 1), (3, -1, -1)]
+)
 def test_kappa(n, kappa, used):
     points, weights = rules.sigma_points(n, kappa)
     assert points.max() == pytest.approx(math.sqrt(n + used))
@@ -46,7 +48,7 @@ def test_kappa(n, kappa, used):
 def test_sobol_points_fall_one_in_each_stratum():
     points, weights = rules.sobol(40, 1024, seed=5)
     assert np.all(weights == 1 / 1024)
-    assert np.all(np.sort((1024 * ndtr(points)).astype(int), axis=0).T == np.arange(1024))
+    assert np.all(np.arange(1024) == np.sort((1024 * ndtr(points)).astype(int), axis=0).T)
 
 
 def test_sobol_points_depend_on_the_seed_alone():

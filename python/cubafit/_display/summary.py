@@ -1,6 +1,7 @@
 """The text of ``summary()``."""
 
 import textwrap
+import time
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,12 @@ from cubafit._errors import InputError
 from cubafit._inputs.noise import Noise
 from cubafit._model.compiled import CompiledModel
 from cubafit._problem import Problem
+
+_PATIENCE = 5.0  # seconds
+
+
+class _OutOfTime(Exception):
+    pass
 
 
 def summarise(result: Any, problem: Problem, noise: Noise) -> str:
@@ -67,9 +74,18 @@ def _describe_linearisation(problem: Problem) -> str:
     target = binding.curve
     if binding.backend != "python" and binding.points.n > 50:
         target = binding.curve.subset(np.linspace(0, binding.points.n - 1, 50, dtype=int).tolist())
-    options = {"max_refits": 300 if binding.backend == "python" else 5000}
+    deadline = time.monotonic() + _PATIENCE
+
+    def watch(_done: int, _total: int) -> None:
+        if time.monotonic() > deadline:
+            raise _OutOfTime
+
+    options = {"max_refits": 300 if binding.backend == "python" else 5000, "report": watch}
+    try:
+        refitted = _core.predict(problem.store, target, "auto", options)
+    except _OutOfTime:
+        return "not checked, because refits take long; compare predict(x) with method 'linear'"
     linear = _core.predict(problem.store, target, "linear", {})["std"]
-    refitted = _core.predict(problem.store, target, "auto", options)
     usable = linear > 1e-9 * linear.max()
     with np.errstate(all="ignore"):
         gap = np.abs(linear / refitted["std"] - 1)[usable].max(initial=0)

@@ -35,7 +35,7 @@ class Noise:
         name, given = (
             (name, sigma) if sigma is not None else ("output_covariance", output_covariance)
         )
-        shape = getattr(given, "shape", ())
+        shape: tuple[int, ...] = getattr(given, "shape", ())
         if len(shape) == 2 and shape[0] == shape[1] > _core.MAX_COVARIANCE_ROWS:
             raise InputError(
                 f"{name}: the limit for a covariance matrix is {_core.MAX_COVARIANCE_ROWS} rows"

@@ -10,7 +10,7 @@ from cubafit._inputs.noise import Noise
 from cubafit._inputs.points import Points, is_table, table_columns
 
 
-def read_y(y: Any) -> tuple[Array, Mask]:
+def read_y(y: Any, points: Points) -> tuple[Array, Mask]:
     """As (m, n), with the points at which it is masked."""
     if is_table(y):
         y = list(table_columns(y).values())
@@ -19,11 +19,12 @@ def read_y(y: Any) -> tuple[Array, Mask]:
         raise InputError(f"y has shape {values.shape}; it must have shape (n,) or (m, n)")
     if values.size == 0:
         raise InputError("y is empty: there are no data")
-    values = values.T if values.shape[1:] == (1,) else np.atleast_2d(values)
+    one_point = points.n == 1 and points.shape != values.shape
+    values = values.T if values.shape[1:] == (1,) and not one_point else np.atleast_2d(values)
     mask = masked(y)
     if mask is None:
         return values, np.zeros(values.shape[1], bool)
-    return values, mask.reshape(values.shape).any(axis=0)
+    return values, np.asarray(mask.reshape(values.shape).any(axis=0))
 
 
 def match_lengths(points: Points, y: Array) -> Points:
@@ -33,9 +34,10 @@ def match_lengths(points: Points, y: Array) -> Points:
     if points.n == n:
         return points
     message = f"x and y differ in length: x has {points.n} points and y has {n}"
-    shape = np.shape(points.data)
+    shape = points.shape
     if len(shape) == 2 and shape[0] == n:
         message += f". x has shape {shape}, but needs one row for each input: use x.T"
+        message += ", and in the model x[0] for x[:, 0]"
     elif len(y) == points.n > 1:
         message += f". y has shape {y.shape}, but needs one row for each output: use y.T"
     raise InputError(message)

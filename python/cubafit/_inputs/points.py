@@ -59,6 +59,11 @@ class Points:
         self.read: set[Any] = set()
         self.n: int = (next(iter(data.values())) if isinstance(data, dict) else data).shape[-1]
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the array; named columns have none."""
+        return () if isinstance(self.data, dict) else self.data.shape
+
     @classmethod
     def of(cls, name: str, x: Any) -> "Points":
         """May hold NaN."""
@@ -90,7 +95,7 @@ class Points:
 
     def flattened(self) -> "Points":
         """A column vector as a plain one."""
-        if isinstance(self.data, np.ndarray) and self.data.shape[1:] == (1,):
+        if isinstance(self.data, np.ndarray) and self.shape[1:] == (1,):
             return Points(self.data[:, 0])
         return self
 
@@ -123,12 +128,12 @@ class Points:
         array = other.rows(name)
         if inputs == 1 and 1 in array.shape:
             return Points(array.reshape(*own.shape[:-1], array.size), single=other.single)
-        if np.shape(other.data) == (inputs,):
+        if other.shape == (inputs,):
             return Points(array.T, single=True)
         if len(array) != inputs:
             hint = f"; use {name}.T" if array.shape[1] == inputs else ""
             wanted = "(n,)" if inputs == 1 else f"({inputs}, n), with one row for each input"
-            raise InputError(f"{name} has shape {np.shape(other.data)}, but needs {wanted}{hint}")
+            raise InputError(f"{name} has shape {other.shape}, but needs {wanted}{hint}")
         return Points(array)
 
     def rows(self, name: str = "x") -> Array:
@@ -167,7 +172,7 @@ class Points:
         elif is_table(given):
             parts = list(table_columns(given).values())
         masks = [mask.reshape(-1, self.n) for part in parts if (mask := masked(part)) is not None]
-        return np.vstack(masks).any(axis=0) if masks else np.zeros(self.n, bool)
+        return np.asarray(np.vstack(masks).any(axis=0)) if masks else np.zeros(self.n, bool)
 
     def require_finite(
         self, name: str, advice: str = "it must be finite", skip: Mask | None = None
@@ -202,7 +207,7 @@ class Points:
     def join(parts: Sequence["Points"]) -> "Points":
         tables = [part.data for part in parts if isinstance(part.data, dict)]
         if not tables:
-            return Points(np.concatenate([part.data for part in parts], axis=-1))  # type: ignore[misc]
+            return Points(np.concatenate([part.data for part in parts], axis=-1))
         shared = [key for key in tables[0] if all(key in table for table in tables)]
         joined = Points({key: np.concatenate([table[key] for table in tables]) for key in shared})
         joined.read = parts[0].read

@@ -57,13 +57,6 @@ class Binding:
         source = CalledSource(self.function, self.points, self.m)
         return Binding(self.function, self.points, source, self.shape, self.m, reason)
 
-    def subset(self, places: Any) -> "Binding":
-        """At some of the points, which may repeat."""
-        function, points = self.function, self.points.take(places)
-        if self.reason is not None:
-            function = Function(_WithoutRepeats(function), function.parameters)
-        return bind(function.function, function.parameters, points, self.reason)
-
     def take_exception(self) -> str:
         """What the model has raised since the last call, as the end of a message."""
         if not isinstance(self.source, CalledSource) or self.source.last_exception is None:
@@ -120,20 +113,6 @@ def bind(
                 steady = all(np.array_equal(values, again, equal_nan=True) for again in repeats)
                 binding.reason = str(objection) if steady else KEEPS_STATE
     return binding
-
-
-@dataclass(frozen=True)
-class _WithoutRepeats:
-    """Calls a function with its points in order and once each, as an ODE solver needs them."""
-
-    inner: Function
-
-    def __call__(self, x: Any, *params: Any, **keywords: Any) -> Array:
-        values = np.array([*params, *keywords.values()])
-        if isinstance(x, dict):
-            return self.inner.values(Points(dict(x)), values)
-        distinct, order = np.unique(x, axis=-1, return_inverse=True)
-        return self.inner.values(Points(distinct), values)[:, order.ravel()]
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,6 @@ import inspect
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats, shaped
@@ -46,7 +44,7 @@ class CompiledModel:
             raise InputError(f"{self!r} takes {self.__signature__}: {error}") from None
         points = Points.of("x", x)
         rows = points.rows()
-        single = points.single or (self._inputs > 1 and np.shape(points.data) == (self._inputs,))
+        single = points.single or (self._inputs > 1 and points.shape == (self._inputs,))
         curve = self._source(Points(rows.T if single else rows)).curve()
         shape = (curve.n_outputs,) * (curve.n_outputs > 1) + (() if single else (points.n,))
         numbers = floats("params", [float(value) for value in values])

@@ -1,4 +1,4 @@
-"""Checks that a Python function is still the model that was fitted, and the same at other points."""
+"""Checks that a function is still the model that was fitted, and the same at other points."""
 
 import numpy as np
 

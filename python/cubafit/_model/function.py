@@ -32,6 +32,10 @@ class Function:
             raw = whole.raw(points.argument(), parameters.values)
         except InputError:
             raise
+        except AttributeError as error:
+            if isinstance(error.obj, np.ndarray) and hasattr(error, "add_note"):
+                error.add_note("cubafit gives the model NumPy arrays, also for a pandas x")
+            raise
         except (TypeError, ValueError, KeyError) as error:
             each = cls(function, parameters, pointwise=True)
             if any(words in str(error) for words in _SCALAR_COMPLAINTS):

@@ -1,4 +1,4 @@
-"""A stand-in for a number or array that depends on the parameters. It records what is done to it."""
+"""A stand-in for a value that depends on the parameters. It records what is done to it."""
 
 from collections.abc import Callable
 from typing import Any, NoReturn

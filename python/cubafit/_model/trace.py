@@ -1,4 +1,4 @@
-"""Records a function once, with its real x and symbols for its parameters, and checks the record."""
+"""Records a function, with its real x and symbols for its parameters, and checks the record."""
 
 from typing import Any
 

@@ -1,0 +1,47 @@
+#pragma once
+
+// Releasing and taking the GIL, safely even while the interpreter ends.
+
+#include <pybind11/pybind11.h>
+#include <unistd.h>
+
+#include <exception>
+
+namespace cubafit::bindings {
+
+/// Before 3.14, an ending Python stops a daemon thread by unwinding it when it asks for the GIL.
+/// That aborts the process at the first destructor or `catch (...)`, so the thread sleeps instead.
+template <class Work>
+void sleep_if_unwound(const Work& work) {
+  struct Guard {
+    bool returned = false;
+    ~Guard() {
+      while (!returned && std::uncaught_exceptions() == 0) pause();
+    }
+  } guard;
+  work();
+  guard.returned = true;
+}
+
+/// Runs `work` without the GIL.
+template <class Work>
+auto released(const Work& work) {
+  struct Release {
+    PyThreadState* state = PyEval_SaveThread();
+    ~Release() {
+      sleep_if_unwound([&] { PyEval_RestoreThread(state); });
+    }
+  } const release;
+  return work();
+}
+
+/// Runs `work` with the GIL.
+template <class Work>
+void with_gil(const Work& work) {
+  sleep_if_unwound([&] {
+    const pybind11::gil_scoped_acquire gil;
+    sleep_if_unwound(work);
+  });
+}
+
+}  // namespace cubafit::bindings
