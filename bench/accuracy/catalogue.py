@@ -66,7 +66,9 @@ def own(
     model: Any, x: Any, params: Any, sigma: Any, target: Any = None, **options: Any
 ) -> Callable[[], Problem]:
     x = np.asarray(x, float)
-    return lambda: Problem(model, x, params, sigma, across(x) if target is None else target, options)
+    return lambda: Problem(
+        model, x, params, sigma, across(x) if target is None else target, options
+    )
 
 
 def called_back(model: Any, make: Callable[[], Problem]) -> Callable[[], Problem]:
@@ -113,19 +115,21 @@ PROBLEMS: dict[str, Callable[[], Problem]] = {
         models.consecutive, TIMES, (0.7, 0.25), None, output_covariance=autocorrelated(2, 0.05, 0.6)
     ),
     "python-growth": called_back(models.growth_by_loop, own(models.growth, TIMES, (1, 0.8), 0.05)),
-    "python-decay": called_back(models.decay_by_loop, own(models.pure_decay, TIMES, (1, 0.5), 0.15)),
+    "python-decay": called_back(
+        models.decay_by_loop, own(models.pure_decay, TIMES, (1, 0.5), 0.15)
+    ),
     "half-life": own(models.decay, TIMES, (2, 0.6, 0.3), 0.06, lambda a, k, c: np.log(2) / k),
     "ec90": own(
         models.hill, doses(0.1, 30, 10), (1, 2, 1.3), 0.04, lambda t, h, s: h * 9 ** (1 / s)
     ),
     "peak-area": own(models.peak, grid(-4, 4, 25), (1, 0, 1), 0.1, lambda h, c, w: h * w),
     "squared-offset": own(models.peak, grid(-4, 4, 25), (1, 0, 1), 0.05, lambda h, c, w: c**2),
-    "excess": own(
-        saturation, TIMES, (10, 0.5), 0.2, lambda a, k: np.maximum(a, 9.75)
-    ),
+    "excess": own(saturation, TIMES, (10, 0.5), 0.2, lambda a, k: np.maximum(a, 9.75)),
     "efficiency": partial(textbook, "puromycin", lambda vm, k: vm / k),
     "bod-ultimate": partial(textbook, "bod", lambda a, k: a),
     "absorption": partial(textbook, "theoph", lambda ke, ka, cl: np.log(ka / ke) / (ka - ke)),
-    "exceedance": own(saturation, TIMES, (10, 0.5), 0.2, lambda a, k: 1 / (1 + np.exp(9 * (10 - a)))),
+    "exceedance": own(
+        saturation, TIMES, (10, 0.5), 0.2, lambda a, k: 1 / (1 + np.exp(9 * (10 - a)))
+    ),
 }
 SET_ASIDE = tuple(PROBLEMS)[2::3]

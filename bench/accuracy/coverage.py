@@ -28,7 +28,9 @@ EXPERIMENTS = {
     "Michaelis–Menten": Experiment(
         michaelis_menten, [0.1, 0.2, 0.4, 0.8, 1.4, 2], (1, 0.6), 0.06, [0.05, 0.5, 2, 4]
     ),
-    "exponential": Experiment(exponential, np.linspace(-1, 1, 6), (0.2, 1.2), 0.06, [-1, 0, 1, 1.5]),
+    "exponential": Experiment(
+        exponential, np.linspace(-1, 1, 6), (0.2, 1.2), 0.06, [-1, 0, 1, 1.5]
+    ),
     "power": Experiment(models.power, np.linspace(1, 5, 8), (2, 0.7), 0.4, [0.5, 2, 5, 10]),
     "decay to a floor": Experiment(
         models.decay, np.linspace(0, 6, 10), (2, 0.6, 0.3), 0.1, [0.3, 2, 5, 9]

@@ -82,7 +82,9 @@ def targets(outcomes: list[Outcome]) -> list[tuple[str, str, bool]]:
     silent = sum(o.is_off("auto") and not o.warns("auto") for o in outcomes)
     warned = sum(o.warns("auto") for o in outcomes)
     within = np.concatenate([o.within_estimate() for o in outcomes])
-    most = max((o.found["auto"].n_refits for o in outcomes if o.is_smooth() and o.p <= 4), default=0)
+    most = max(
+        (o.found["auto"].n_refits for o in outcomes if o.is_smooth() and o.p <= 4), default=0
+    )
     return [
         ("Off by more than 2 % with no warning", f"{silent} of {len(outcomes)}", silent == 0),
         ("Warnings", f"{warned} of {len(outcomes)}", 5 * warned <= len(outcomes)),

@@ -83,7 +83,9 @@ class Profile {
           pull(side, inner.distance + share * (outer.distance - inner.distance), inner.params);
       (middle.rise < t_ ? inner : outer) = std::move(middle);
     }
-    return std::isfinite(outer.rise) ? outer.reached : kNaN;
+    if (std::isfinite(outer.rise)) return outer.reached;
+    // Fits that run away may never finish, and so count as inside only.
+    return inner.rise > 0.99 * t_ ? inner.reached : kNaN;
   }
 
   /// With no gradient to follow, looks along the principal axes for a start and a scale.

@@ -43,7 +43,8 @@ class Automatic {
     if (error <= call_.options.rtol) return cubature_;
     Estimate sampled = sample();
     // A small budget may not improve on a rule that was nearly good enough.
-    if (sampled.kinked || !(error < sampled.worst_error()) || sampled.tail > error) return sampled;
+    if (sampled.kinked || sampled.tail > error / 2 || !(error < sampled.worst_error()))
+      return sampled;
     Estimate kept = cubature_;
     kept.spent = sampled.spent;
     return kept;

@@ -82,8 +82,11 @@ inline Estimate reduced_estimate(Call& call, const Target& target, const Reducti
       estimate.tail = std::max(estimate.tail, estimate.error[row]);
       continue;
     }
-    const double error = std::max(common, own[row]) + 1.2 * sentinels.missed[row] / variance +
-                         floor + inexactness_error(call.problem, target, row, variance);
+    // A pole shows only in `far`. Ordinary tails stay within 100 variances.
+    const double missed =
+        std::max(sentinels.missed[row], far - 100 * Sentinels::kFarMass * variance);
+    const double error = std::max(common, own[row]) + missed / variance + floor +
+                         inexactness_error(call.problem, target, row, variance);
     estimate.error[row] = std::isnan(error) ? kInfinity : error;
     estimate.tail = std::max(estimate.tail, far / variance);
   }

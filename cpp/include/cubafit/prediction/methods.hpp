@@ -13,10 +13,11 @@ namespace cubafit::detail {
 /// A rule that may be off by more than this gets a warning.
 inline constexpr double kDoubtfulError = 0.02;
 
+/// A rule with a failed refit has no result to doubt, and says so itself.
 inline void doubt(Estimate& estimate, const std::string& cause) {
-  warn(estimate.warnings, Warning::Kind::accuracy, "the variance from method '",
-       name_of(estimate.method), "' is not to be trusted: ", cause,
-       ". Use method 'auto' or 'monte-carlo'");
+  if (estimate.moments.tally.of(Status::failed) > 0) return;
+  warn(estimate.warnings, Warning::Kind::accuracy, "method '", name_of(estimate.method),
+       "' is not to be trusted here: ", cause, ". Use method 'auto' or 'monte-carlo'");
 }
 
 inline std::string describe_kinks(const Tally& tally) {
@@ -30,7 +31,7 @@ inline Estimate run_reduced(Call& call, const Target& target) {
   if (estimate.kinked) {
     doubt(estimate, describe_kinks(estimate.spent));
   } else if (estimate.worst_error() > kDoubtfulError) {
-    doubt(estimate, text("the model is so nonlinear that its error may be ",
+    doubt(estimate, text("the model is so nonlinear that the error of a variance may be ",
                          percent(std::min(estimate.worst_error(), 1.0)), " or more"));
   }
   return estimate;
@@ -76,9 +77,9 @@ inline Estimate run_full_rule(Call& call, const Target& target, Method method) {
   }
   const double error = judged_error(call, target, estimate);
   if (error > kDoubtfulError) {
-    doubt(estimate,
-          text("with this model and ", call.problem.curve.rows(), " observations its error may be ",
-               percent(std::min(error, 1.0)), " or more"));
+    doubt(estimate, text("with this model and ", call.problem.curve.rows(),
+                         " observations the error of a variance may be ",
+                         percent(std::min(error, 1.0)), " or more"));
   }
   return estimate;
 }

@@ -2,7 +2,7 @@
 
 // A rule sees nothing beyond its points, about two σ out in any one direction. Sentinels are refits
 // further out on a few lines through the estimate. They find what the rule misses there: a bound, a
-// corner, a jump or steep growth.
+// corner, a jump, a pole or steep growth.
 
 #include <algorithm>
 #include <array>
@@ -105,6 +105,15 @@ class Sentinels {
         if (failed && i / 2 == 2) continue;
         gap += failed ? kNaN : (weight(i / 2) - (i / 2 == 0 ? 1 : 0)) * excess / 2;
         if (distance > farthest[row]) farthest[row] = distance;
+      }
+      for (Index side = 0; side < 2; ++side) {
+        // Growing ever faster and then coming back from the other side is the mark of a pole. Rare
+        // refits land near it, and are then many times as far out as any sentinel.
+        const double inner = values(row, side) - target.value[row],
+                     middle = values(row, 2 + side) - target.value[row],
+                     outer = values(row, 4 + side) - target.value[row];
+        if (inner * middle > 0 && middle * outer < 0 && middle / inner > kRadii[1] / kRadii[0])
+          farthest[row] = std::max(farthest[row], square(30 * middle));
       }
       missed[row] = std::isnan(gap) ? kInfinity : std::max(missed[row], std::abs(gap));
     }
