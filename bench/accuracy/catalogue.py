@@ -1,4 +1,4 @@
-"""The problems of the variance study. Every third was set aside while the thresholds were chosen."""
+"""The problems of the variance study. Every third was set aside while thresholds were chosen."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from problems import classic, nist
-from problems.cases import CASES, exponential, michaelis_menten, saturation
 
 import cubafit
+from problems import classic, nist
+from problems.cases import CASES, exponential, michaelis_menten, saturation
 
 from . import models
 

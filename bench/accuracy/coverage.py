@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from problems.cases import exponential, michaelis_menten, saturation
 
 import cubafit
+from problems.cases import exponential, michaelis_menten, saturation
 
 from . import models
 from .report import table

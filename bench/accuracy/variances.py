@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from problems.public_data import MissingData
 
 import cubafit
+from problems.public_data import MissingData
 
 from .catalogue import PROBLEMS, SET_ASIDE, Problem
 from .report import table

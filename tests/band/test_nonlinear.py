@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from problems.cases import saturation
 from scipy import optimize, stats
 
 import cubafit
+from problems.cases import saturation
 
 # Biochemical oxygen demand (Marske 1967).
 TIME = np.array([1.0, 2, 3, 4, 5, 7])
@@ -82,7 +82,7 @@ def test_the_skewed_band_never_folds_back():
 @pytest.mark.parametrize(
     ("method", "rate", "ran", "tolerance"),
     [
-        ("auto", 0.15, "reduced", 0.003),
+        ("auto", 0.15, "reduced", 2 * 0.15**3),  # Three moments are exact to second order.
         ("auto", 1, "profile", 0.001),
         ("percentile", 1, "percentile", 0.002),
     ],

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from problems import classic
 from scipy import stats
 
 import cubafit
+from problems import classic
 
 X = np.array([0.0, 1, 2, 3, 5, 8, 9])
 Y = np.array([1.1, 1.4, 3.3, 3.6, 6.4, 8.7, 10.5])

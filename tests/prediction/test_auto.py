@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from problems.cases import CASES, saturation
 from scipy import stats
 
 import cubafit
+from problems.cases import CASES, saturation
 
 X = np.linspace(-1, 1, 9)
 SIGMA = 3.0  # So that the level's standard error is 1.
@@ -57,6 +57,7 @@ def test_a_tighter_rtol_is_met_by_sampling():
     np.testing.assert_allclose(found.variance, case.expected["exact"]["variance"], rtol=0.004)
 
 
+@pytest.mark.filterwarnings("ignore:level is on its upper bound")
 @pytest.mark.parametrize("limit", [0, 1, 1.8, 2.1, 2.4, 2.7, 3.5])
 def test_a_bound_at_any_distance(limit):
     plan = cubafit.plan(line, X, [0, 0], sigma=SIGMA, bounds={"level": (-np.inf, limit)})
@@ -70,10 +71,11 @@ def test_a_corner_of_the_quantity_off_the_axes(straight, limit):
     assert found.variance == pytest.approx(censored_variance(limit), rel=0.015)
 
 
-def test_a_jump_beyond_the_rule_is_found(straight):
-    found = straight.propagate(lambda a, b: a + np.where(a > 3, 8.0, 0.0))
-    beyond = stats.norm.sf(3)
-    exact = 1 + 64 * beyond * (1 - beyond) + 16 * stats.norm.pdf(3)
+@pytest.mark.parametrize(("place", "height"), [(2.2, 1), (3, 8), (3.4, 5), (3.7, 14)])
+def test_a_jump_beyond_the_rule_is_found(straight, place, height):
+    found = straight.propagate(lambda a, b: a + np.where(a > place, height, 0.0))
+    beyond = stats.norm.sf(place)
+    exact = 1 + height**2 * beyond * (1 - beyond) + 2 * height * stats.norm.pdf(place)
     assert found.variance == pytest.approx(exact, rel=0.02)
 
 
@@ -102,7 +104,8 @@ def test_a_slow_model_keeps_to_its_budget_and_reports_its_error():
     def called_back(x, level, slope):
         return [math.fsum([level, slope * one]) for one in x]
 
-    plan = cubafit.plan(called_back, X, [0, 0], sigma=SIGMA, bounds={"level": (-np.inf, 0.5)})
+    with pytest.warns(cubafit.SlowModelWarning):
+        plan = cubafit.plan(called_back, X, [0, 0], sigma=SIGMA, bounds={"level": (-np.inf, 0.5)})
     with pytest.warns(cubafit.AccuracyWarning, match="budget of 300 refits"):
         found = plan.predict(0, max_refits=300)
     assert plan.backend == "python"

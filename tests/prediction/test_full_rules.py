@@ -4,9 +4,9 @@ import warnings
 
 import numpy as np
 import pytest
-from problems.cases import CASES, michaelis_menten
 
 import cubafit
+from problems.cases import CASES, michaelis_menten
 
 RULES = ("sigma-points", "mcnamee-stenger", "lu-darmofal")
 

@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 import pytest
-import reference
-from problems.cases import CASES
 
 import cubafit
+import reference
+from problems.cases import CASES
 
 SMOOTH = [name for name in CASES if "nrtl" not in name and name != "exponential-factorial"]
 

@@ -2,10 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
+#include <utility>
 #include <vector>
 
 #include "cubafit/band/factor.hpp"
-#include "cubafit/support/random.hpp"
 
 namespace cubafit::detail {
 
@@ -20,25 +21,51 @@ inline double quantile_of(std::vector<double>& values, double probability) {
          (place - std::floor(place)) * (*std::min_element(below + 1, values.end()) - *below);
 }
 
-/// Evenly spread normal numbers, in an order that has nothing to do with that of the refits.
-inline std::vector<double> shuffled_normals(Index count, std::uint64_t seed) {
-  const auto points = engine().points(make_rule(Rule::Kind::sobol, 1, {}, count, seed));
-  std::vector<double> normals(count);
-
-  Pack pack;
-  for (Index i = 0; i < count; ++i) {
-    if (i % kLanes == 0) points->fill(i, kLanes, &pack);
-    normals[i] = pack[static_cast<int>(i % kLanes)];
-    std::swap(normals[i], normals[random_word(seed, i) % (i + 1)]);
+/// The lower quantile of the sorted values plus normal noise, which is integrated exactly.
+inline double blurred_quantile(const std::vector<double>& sorted, double noise, double tail) {
+  const auto count = static_cast<Index>(sorted.size());
+  const auto at = [&](double share) {
+    return sorted[static_cast<Index>(share * static_cast<double>(count - 1))];
+  };
+  double low = at(tail / 2) - 8 * noise, high = at(2 * tail) + 8 * noise;
+  for (int step = 0; step < 32 && std::isfinite(high - low); ++step) {
+    const double middle = (low + high) / 2;
+    double below = 0;
+    // Neighbours count as one, in groups that grow away from the tail.
+    for (Index first = 0, size = 0; first < count; first += size) {
+      size = std::min(1 + first / 64, count - first);
+      below += static_cast<double>(size) *
+               std::erfc((sorted[first + size / 2] - middle) / noise / std::sqrt(2.0)) / 2;
+    }
+    (below < tail * static_cast<double>(count) ? low : high) = middle;
   }
-  return normals;
+  return (low + high) / 2;
+}
+
+/// The limits that leave `tail` of the values, plus noise, on either side.
+inline std::pair<double, double> central_range(std::vector<double>& values, double noise,
+                                               double tail) {
+  if (noise == 0) return {quantile_of(values, tail), quantile_of(values, 1 - tail)};
+  std::sort(values.begin(), values.end());
+  const double lower = blurred_quantile(values, noise, tail);
+  std::reverse(values.begin(), values.end());
+  for (double& value : values) value = -value;
+  return {lower, -blurred_quantile(values, noise, tail)};
+}
+
+/// Enough for some twenty refits in each tail, unless the model is slow.
+inline Index default_samples(const Call& call, double tail) {
+  if (call.is_slow()) return 1024;
+  Index samples = 16384;
+  while (tail * static_cast<double>(samples) < 20 && samples < 262144) samples *= 2;
+  return samples;
 }
 
 /// Quantiles of sampled refits. Where σ was estimated, the noise is stretched by t / z.
 inline Band percentile_band(Call& call, const Target& target, const Factor& factor,
                             const Vector& noise) {
   const double z = factor(kInfinity), tail = radius_tail(z, 1, kInfinity) / 2;
-  const Index samples = call.options.samples.value_or(call.is_slow() ? 1024 : 16384);
+  const Index samples = call.options.samples.value_or(default_samples(call, tail));
   const bool whole = target.curve.kernel().opaque;
   const Index points =
       whole ? target.curve.n_points()
@@ -67,7 +94,6 @@ inline Band percentile_band(Call& call, const Target& target, const Factor& fact
          " samples are too few for a percentile band at this level; use samples=",
          std::ceil(20 / tail), " or more");
   }
-  const std::vector<double> normals = shuffled_normals(samples, call.options.seed);
   const Index parts = (target.curve.n_points() + points - 1) / points;
   call.workers.run(parts, target.curve.kernel().thread_safe, [&](Index part) {
     const Curve curve = target.curve.subset(
@@ -80,8 +106,7 @@ inline Band percentile_band(Call& call, const Target& target, const Factor& fact
             values_at(curve, refits, first, std::min<Index>(256, refits.size() - first));
         for (Index i = 0; i < values.cols(); ++i) {
           for (Index row = 0; refits.weights[first + i] != 0 && row < values.rows(); ++row) {
-            draws[row].push_back(values(row, i) + job.rule.stretch * noise[offset + row] *
-                                                      normals[draws[row].size()]);
+            draws[row].push_back(values(row, i));
           }
         }
       }
@@ -89,8 +114,8 @@ inline Band percentile_band(Call& call, const Target& target, const Factor& fact
     for (Index row = 0; row < curve.rows() && !call.workers.cancelled(); ++row) {
       if (std::any_of(draws[row].begin(), draws[row].end(), [](double x) { return std::isnan(x); }))
         continue;
-      band.lower[offset + row] = quantile_of(draws[row], tail);
-      band.upper[offset + row] = quantile_of(draws[row], 1 - tail);
+      std::tie(band.lower[offset + row], band.upper[offset + row]) =
+          central_range(draws[row], job.rule.stretch * noise[offset + row], tail);
     }
   });
   return band;

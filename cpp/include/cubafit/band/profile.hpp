@@ -83,9 +83,7 @@ class Profile {
           pull(side, inner.distance + share * (outer.distance - inner.distance), inner.params);
       (middle.rise < t_ ? inner : outer) = std::move(middle);
     }
-    if (std::isfinite(outer.rise)) return outer.reached;
-    // Fits that run away may never finish, and so count as inside only.
-    return inner.rise > 0.99 * t_ ? inner.reached : kNaN;
+    return std::isfinite(outer.rise) ? outer.reached : kNaN;
   }
 
   /// With no gradient to follow, looks along the principal axes for a start and a scale.
@@ -107,6 +105,7 @@ class Profile {
   Step pull(double side, double distance, const Vector& start) {
     const double wanted = value_ + side * distance;
     const Index extra = observed_.size();
+    bool met_undefined = false;
     Objective objective = data_;
     objective.at = [&](const Vector& params, bool with_jacobian) {
       Objective::Point point = data_.at(params, with_jacobian);
@@ -127,15 +126,29 @@ class Profile {
       const double miss = weight_ * (wanted - values[row_]);
       point.residuals =
           generate(extra + 1, [&](Index i) { return i < extra ? point.residuals[i] : miss; });
+      met_undefined = met_undefined || !all_finite(point.residuals);
       return point;
     };
-    ++fits;
-    const Solution solution = TrustRegion::solve(objective, start, start, {1, 300, 1e-4});
+    const auto solve = [&](const Vector& from) {
+      ++fits;
+      met_undefined = false;
+      return TrustRegion::solve(objective, from, from, {1, 300, 1e-4});
+    };
+    Solution solution = solve(start);
+    bool finished = solution.status != Status::failed;
+    // A fit that runs away may never pass the solver's tests. It is done once a fresh start gains
+    // nothing, unless the edge of the model's domain is what stops it.
+    for (int round = 0; round < 4 && !finished && solution.point.is_finite(); ++round) {
+      const double before = solution.point.cost();
+      solution = solve(Vector(solution.point.params));
+      finished = solution.status != Status::failed ||
+                 (!met_undefined && before - solution.point.cost() < 10 * kTolerance);
+    }
     const Vector& residuals = solution.point.residuals;
     const double cost = dot(residuals.data(), residuals.data(), noise_ > 0 ? extra + 1 : extra);
     const double rise = std::sqrt(std::max(cost - least_cost_, 0.0));
     // A point inside the region counts even if its fit did not finish.
-    const bool usable = solution.status != Status::failed || rise < t_;
+    const bool usable = finished || rise < t_;
     return {distance, usable ? rise : kInfinity,
             noise_ > 0 ? wanted : wanted - residuals[extra] / weight_, solution.point.params};
   }

@@ -75,16 +75,15 @@ inline Estimate reduced_estimate(Call& call, const Target& target, const Reducti
                        (estimate.kinked ? 0.05 : 0);
   for (Index row = 0; row < target.rows(); ++row) {
     const double variance = std::abs(estimate.moments.variance(row));
-    const double far = Sentinels::kFarMass * sentinels.farthest[row];
+    // Ordinary tails stay within 80 variances at the last sentinel.
+    const double far = Sentinels::kFarMass * std::max(sentinels.farthest[row] - 80 * variance, 0.0);
     if (!target.is_resolved(row, variance)) {
       // Constant over the rule's points, which is exact unless it moves further out.
       estimate.error[row] = target.is_resolved(row, far) ? kInfinity : 0;
       estimate.tail = std::max(estimate.tail, estimate.error[row]);
       continue;
     }
-    // A pole shows only in `far`. Ordinary tails stay within 100 variances.
-    const double missed =
-        std::max(sentinels.missed[row], far - 100 * Sentinels::kFarMass * variance);
+    const double missed = std::max(sentinels.missed[row], far);
     const double error = std::max(common, own[row]) + missed / variance + floor +
                          inexactness_error(call.problem, target, row, variance);
     estimate.error[row] = std::isnan(error) ? kInfinity : error;

@@ -14,15 +14,15 @@ namespace cubafit::detail {
 
 class Sentinels {
  public:
-  /// About the weight that one outermost sentinel has on its line.
-  static constexpr double kFarMass = 2e-5;
+  /// The probability that an outermost sentinel stands for: that of a normal draw beyond 3.9.
+  static constexpr double kFarMass = 5e-5;
 
   Sentinels(Call& call, const Target& target) : missed(filled(target.rows(), 0)), farthest(missed) {
     // Bounds and thresholds mostly concern one parameter, so each gets the line that moves it most.
     Matrix lines(call.problem.linear.rank, 0);
     walk(call, target, call.problem.linear.root, lines);
     // A function of the parameters may have a corner anywhere. Its own lines serve no other target.
-    if (target.curve.n_points() == 1 && target.rows() <= 4 && !call.is_slow())
+    if (target.curve.n_points() == 1 && target.rows() <= 3 && !call.is_slow())
       walk(call, target, target.factor, lines);
   }
 
@@ -37,16 +37,17 @@ class Sentinels {
 
  private:
   /// The first is the node of the three-point Gauss–Hermite rule, which has degree 5.
-  static constexpr std::array<double, 3> kRadii{1.7320508075688772, 2.9, 5};
-  static constexpr Index kPerLine = 2 * kRadii.size();
+  static constexpr std::array<double, 4> kRadii{1.7320508075688772, 2.9, 3.6, 5};
+  static constexpr Index kCount = kRadii.size(), kPerLine = 2 * kCount;
 
   /// With d the distance at radius t, E[d²] is the mean of d² / t² over t² ~ χ²₃. This is the
-  /// weight of one radius in the cubic in t² through t = 0, where the slope is known, and the three
-  /// radii.
-  static double weight(std::size_t i) {
-    const double s = square(kRadii[i]), a = square(kRadii[(i + 1) % 3]),
-                 b = square(kRadii[(i + 2) % 3]);
-    return (105 - 15 * (a + b) + 3 * a * b) / (s * (s - a) * (s - b));
+  /// weight of one radius in the polynomial in t² through the radii and t = 0, where the slope is
+  /// known. The mean of t^(2k) is (2k + 1)!!.
+  static constexpr double weight(Index i) {
+    const auto node = [i](Index k) { return kRadii[(i + k) % kCount] * kRadii[(i + k) % kCount]; };
+    const double s = node(0), a = node(1), b = node(2), c = node(3);
+    return (945 - 105 * (a + b + c) + 15 * (a * b + b * c + c * a) - 3 * a * b * c) /
+           (s * (s - a) * (s - b) * (s - c));
   }
 
   /// Appends the directions of those gradients (rows) that no line follows yet.
@@ -65,14 +66,14 @@ class Sentinels {
     const Linearisation& linear = call.problem.linear;
     const Setup& setup = call.store.refitter().setup;
     const Matrix noise = product(linear.jacobian, product(linear.root, lines));
-    const Index count = 3 * lines.cols();
+    const Index count = kCount * lines.cols();
     Job job{make_rule(Rule::Kind::sigma_points, count, static_cast<double>(1 - count)),
             std::vector<double>(count * setup.rows()), 3e-4};
     const bool collapsed = !setup.group.empty();
     for (Index k = 0; k < count; ++k) {
       for (Index i = 0; i < noise.rows(); ++i) {
         job.basis[k * setup.rows() + (collapsed ? setup.group[i] : i)] +=
-            kRadii[k % 3] * (collapsed ? setup.share[i] : 1) * noise(i, k / 3);
+            kRadii[k % kCount] * (collapsed ? setup.share[i] : 1) * noise(i, k / kCount);
       }
     }
     return job;
@@ -95,25 +96,22 @@ class Sentinels {
 
   void judge(const Target& target, const Vector& slopes, const Matrix& values,
              const Status* status) {
+    constexpr std::array<double, kCount> kGaps{weight(0) - 1, weight(1), weight(2), weight(3)};
     for (Index row = 0; row < target.rows(); ++row) {
+      const auto distance = [&](Index i) { return values(row, i) - target.value[row]; };
+      const auto growth = [&](Index i) { return distance(i) / kRadii[i / 2]; };
       double gap = 0;
       for (Index i = 0; i < kPerLine; ++i) {
-        const double distance = square(values(row, i) - target.value[row]);
-        const double excess = distance / square(kRadii[i / 2]) - square(slopes[row]);
-        // A failure at the last radius is too rare to matter; any nearer one is not.
-        const bool failed = status[i] == Status::failed;
-        if (failed && i / 2 == 2) continue;
-        gap += failed ? kNaN : (weight(i / 2) - (i / 2 == 0 ? 1 : 0)) * excess / 2;
-        if (distance > farthest[row]) farthest[row] = distance;
-      }
-      for (Index side = 0; side < 2; ++side) {
+        if (status[i] == Status::failed) {
+          if (i < 4) gap = kNaN;  // further out, a failure is too rare to matter
+          continue;
+        }
+        gap += kGaps[i / 2] * (square(growth(i)) - square(slopes[row])) / 2;
+        if (square(distance(i)) > farthest[row]) farthest[row] = square(distance(i));
         // Growing ever faster and then coming back from the other side is the mark of a pole. Rare
         // refits land near it, and are then many times as far out as any sentinel.
-        const double inner = values(row, side) - target.value[row],
-                     middle = values(row, 2 + side) - target.value[row],
-                     outer = values(row, 4 + side) - target.value[row];
-        if (inner * middle > 0 && middle * outer < 0 && middle / inner > kRadii[1] / kRadii[0])
-          farthest[row] = std::max(farthest[row], square(30 * middle));
+        if (i >= 4 && growth(i - 2) / growth(i - 4) > 1 && distance(i - 2) * distance(i) < 0)
+          farthest[row] = std::max(farthest[row], square(30 * distance(i - 2)));
       }
       missed[row] = std::isnan(gap) ? kInfinity : std::max(missed[row], std::abs(gap));
     }
