@@ -87,7 +87,7 @@ inline Estimate reduced_estimate(Call& call, const Target& target, const Reducti
     const double error = std::max(common, own[row]) + missed / variance + floor +
                          inexactness_error(call.problem, target, row, variance);
     estimate.error[row] = std::isnan(error) ? kInfinity : error;
-    estimate.tail = std::max(estimate.tail, far / variance);
+    estimate.tail = std::max(estimate.tail, std::max(far, sentinels.rare[row]) / variance);
   }
   return estimate;
 }

@@ -37,28 +37,45 @@ inline Estimate run_reduced(Call& call, const Target& target) {
   return estimate;
 }
 
-/// Whether a rule found the model so close to linear that its own error cannot matter.
-inline bool is_nearly_linear(const Target& target, const Moments& moments) {
-  for (Index row = 0; row < target.rows(); ++row) {
+/// How far a rule found the model from linear: by its variances, or by what its skewness implies.
+inline double nonlinearity(const Target& target, const Moments& moments) {
+  return largest(generate(target.rows(), [&](Index row) {
     const double variance = moments.variance(row);
-    if (target.is_resolved(row, variance) &&
-        !(relative_gap(variance, target.linear_variance[row]) < kDoubtfulError / 2 &&
-          std::abs(moments.skewness(row)) < 0.25))
-      return false;
-  }
-  return true;
+    if (!target.is_resolved(row, variance)) return 0.0;
+    return std::max(relative_gap(variance, target.linear_variance[row]),
+                    square(moments.skewness(row)) / 6);
+  }));
 }
 
-/// The error of a full rule, judged by a short run of `auto`. A slow model gets no samples.
-inline double judged_error(Call& call, const Target& target, const Estimate& estimate) {
-  const Automatic automatic(call, target, 20'000);
-  const Estimate judge = call.is_slow() ? automatic.cubature() : automatic.estimate();
+/// The largest gap to a judge's variances, plus a multiple of the judge's own error.
+inline double gap_to(const Estimate& judge, const Moments& moments, double multiple) {
   if (!std::isfinite(judge.worst_error())) return kInfinity;
-  return largest(generate(target.rows(), [&](Index row) {
+  return largest(generate(judge.error.size(), [&](Index row) {
     if (judge.error[row] == 0) return 0.0;
-    return relative_gap(estimate.moments.variance(row), judge.moments.variance(row)) +
-           judge.error[row] / 2;
+    return relative_gap(moments.variance(row), judge.moments.variance(row)) +
+           multiple * judge.error[row];
   }));
+}
+
+/// The error of a full rule. Whoever names a rule has chosen its cost, so it is judged by reduced
+/// cubature, and by a few samples only where that leaves the verdict open.
+inline double judged_error(Call& call, const Target& target, const Estimate& estimate) {
+  const Moments& moments = estimate.moments;
+  const double correction = nonlinearity(target, moments);
+  if (correction > 0.5) return square(correction);
+  // Sigma points miss the terms that would show the model to be nonlinear, and a few rows may look
+  // linear by chance.
+  if (estimate.method != Method::sigma_points && correction < kDoubtfulError / 2) {
+    if (target.rows() >= 4) return 0;
+    const Target probes = Target::probes(call.problem);
+    if (nonlinearity(probes, fold(call, probes, estimate.jobs.front())) < kDoubtfulError / 2)
+      return 0;
+  }
+  const Automatic automatic(call, target, 2500);
+  const Estimate& cubature = automatic.cubature();
+  const bool open = gap_to(cubature, moments, 0.5) > kDoubtfulError &&
+                    gap_to(cubature, moments, -1) < kDoubtfulError && !call.is_slow();
+  return gap_to(open || cubature.jobs.empty() ? automatic.estimate() : cubature, moments, 0.5);
 }
 
 inline Estimate run_full_rule(Call& call, const Target& target, Method method) {
@@ -67,13 +84,6 @@ inline Estimate run_full_rule(Call& call, const Target& target, Method method) {
   if (estimate.kinked) {
     doubt(estimate, describe_kinks(estimate.spent));
     return estimate;
-  }
-  // Sigma points miss the terms that would show the model to be nonlinear, and a single row may
-  // look linear by chance.
-  if (method != Method::sigma_points && is_nearly_linear(target, estimate.moments)) {
-    if (target.rows() >= 4) return estimate;
-    const Target probes = Target::probes(call.problem);
-    if (is_nearly_linear(probes, fold(call, probes, estimate.jobs.front()))) return estimate;
   }
   const double error = judged_error(call, target, estimate);
   if (error > kDoubtfulError) {

@@ -17,7 +17,8 @@ class Sentinels {
   /// The probability that an outermost sentinel stands for: that of a normal draw beyond 3.9.
   static constexpr double kFarMass = 5e-5;
 
-  Sentinels(Call& call, const Target& target) : missed(filled(target.rows(), 0)), farthest(missed) {
+  Sentinels(Call& call, const Target& target)
+      : missed(filled(target.rows(), 0)), rare(missed), farthest(missed) {
     // Bounds and thresholds mostly concern one parameter, so each gets the line that moves it most.
     Matrix lines(call.problem.linear.rank, 0);
     walk(call, target, call.problem.linear.root, lines);
@@ -31,6 +32,8 @@ class Sentinels {
 
   /// For each row, the most variance that a rule of degree 5 gets wrong on any one line.
   Vector missed;
+  /// The part of it that arises beyond three σ, where few samples fall.
+  Vector rare;
   /// For each row, the largest squared distance from its value.
   Vector farthest;
   Tally spent;
@@ -107,6 +110,9 @@ class Sentinels {
           continue;
         }
         gap += kGaps[i / 2] * (square(growth(i)) - square(slopes[row])) / 2;
+        if (i / 2 == 2)
+          rare[row] =
+              std::max(rare[row], kGaps[2] * (square(growth(i)) - square(growth(i - 2))) / 2);
         if (square(distance(i)) > farthest[row]) farthest[row] = square(distance(i));
         // Growing ever faster and then coming back from the other side is the mark of a pole. Rare
         // refits land near it, and are then many times as far out as any sentinel.
