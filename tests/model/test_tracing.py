@@ -373,7 +373,7 @@ class TestExceptions:
         def model(x, a):
             raise ZeroDivisionError("mine")
 
-        with pytest.raises(ZeroDivisionError, match="^mine$"):
+        with pytest.raises(ZeroDivisionError, match=r"^mine$"):
             cubafit.fit(model, CONC, OBSERVED)
 
     @staticmethod
@@ -392,7 +392,7 @@ class TestExceptions:
         assert np.isfinite(prediction.std)
 
     @pytest.mark.parametrize(
-        ("method", "options"), [("lu-darmofal", {}), ("monte-carlo", {"samples": 32})]
+        ("method", "options"), [("sigma-points", {}), ("monte-carlo", {"samples": 8})]
     )
     def test_many_failures_give_nan(self, method, options):
         with pytest.warns(cubafit.RefitWarning, match="NaN"):

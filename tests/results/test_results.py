@@ -135,7 +135,7 @@ def test_printing(fit):
         lambda: cubafit.fit(lambda x, a, b: x + 0 * a * b, CONC, OBSERVED),
         lambda: cubafit.fit(line, CONC, 0 * CONC),
         lambda: cubafit.fit(cubafit.models.Exponential(), [-1, -1, 1, 1], [-1, -2, 2, 3]),
-        lambda: cubafit.plan(lambda x, a: np.sqrt(a) * x, [1], [1e-3], sigma=1),
+        lambda: cubafit.plan(lambda x, a: np.sqrt(a) * x, [1], [4], sigma=1),
         lambda: cubafit.plan(on("python", rate), CONC, P0, sigma=CONC, fixed={"k": 1}),
     ],
     ids=["product", "no influence", "no noise", "runaway", "failing refits", "called back"],

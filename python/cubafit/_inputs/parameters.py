@@ -5,6 +5,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,9 @@ class Signature:
         self.defaults: dict[str, Any] = {}
         self.variadic: str | None = None
         self.any_keyword = False
+        if _is_plain(function):  # inspect.signature would be a twentieth of a small fit
+            self.positional += function.__code__.co_varnames[1 : function.__code__.co_argcount]
+            return
         try:
             entries = list(inspect.signature(function).parameters.values())
         except (TypeError, ValueError):
@@ -86,6 +90,15 @@ class Signature:
         )
 
 
+def _is_plain(function: Callable[..., Any]) -> bool:
+    """An unwrapped function that has only positional arguments, and no defaults."""
+    if type(function) is not FunctionType or function.__dict__ or function.__defaults__:
+        return False
+    code = function.__code__
+    starred = code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS)
+    return not (starred or code.co_kwonlyargcount)
+
+
 def read_parameters(
     model: Callable[..., Any], argument: str, given: Any, bounds: Any, fixed: Any
 ) -> Parameters:
@@ -117,7 +130,7 @@ def read_parameters(
             raise InputError(f"{argument} has no value for {name}")
         if name not in start:
             start[name] = signature.defaults.get(name, _feasible(limits.get(name)))
-    values = floats(argument, [start[name] for name in names])
+    values = floats(argument, np.array([start[name] for name in names]))
     return Parameters(names, values, limits, held, len(positional))
 
 

@@ -47,7 +47,9 @@ class CompiledModel:
         single = points.single or (self._inputs > 1 and points.shape == (self._inputs,))
         curve = self._source(Points(rows.T if single else rows)).curve()
         shape = (curve.n_outputs,) * (curve.n_outputs > 1) + (() if single else (points.n,))
-        numbers = floats("params", [float(value) for value in values])
+        numbers = floats("params", values)
+        if numbers.ndim > 1:
+            raise InputError(f"{self!r} takes one number for each parameter")
         return shaped(curve.values(numbers), shape, curve.n_outputs)
 
     def __repr__(self) -> str:

@@ -68,6 +68,8 @@ class Function:
 
 
 def as_rows(raw: Any, n: int) -> Array:
+    if type(raw) is np.ndarray and raw.shape == (n,) and raw.dtype.char == "d":
+        return np.array(raw, np.float64, ndmin=2)  # a copy, for the model may reuse its array
     if isinstance(raw, list | tuple) and len({np.shape(row) for row in raw}) > 1:
         raw = [np.full(n, row) if np.ndim(row) == 0 else row for row in raw]
     if raw is None:

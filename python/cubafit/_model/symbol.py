@@ -58,6 +58,8 @@ class Symbol:
             if value.recorder is not self.recorder:
                 raise self.recorder.refuse("it keeps a parameter from one call to the next")
             return value
+        if type(value) is np.ndarray and value.dtype is self.dtype:
+            return value
         array = np.asarray(value)
         if hasattr(value, "mask"):  # masked arrays and pandas have an arithmetic of their own
             raise self.recorder.refuse(f"it combines a parameter with a {type(value).__name__}")

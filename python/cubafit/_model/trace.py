@@ -64,14 +64,14 @@ def _outputs(raw: Any, recorder: Recorder, m: int) -> list[int]:
 def _other_values(function: Function, params: Array) -> list[Array]:
     """One set near `params` and one further off, within the bounds."""
     parameters = function.parameters
-    near, far = params.copy(), params.copy()
+    near, far = params.tolist(), params.tolist()
     for j, (name, value) in enumerate(zip(parameters.names, params.tolist(), strict=True)):
         if name not in parameters.fixed:
             lower, upper = parameters.bounds.get(name, (-np.inf, np.inf))
             step = (value or 1.0) * (1 + j % 3 / 4) * (-1) ** j
             near[j] = min(max(value + 0.0137 * step, lower), upper)
             far[j] = min(max(value - 0.31 * step, lower), upper)
-    return [near, far]
+    return [np.array(near), np.array(far)]
 
 
 def _agree(native: Array, direct: Array) -> bool:
