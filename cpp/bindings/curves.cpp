@@ -56,7 +56,7 @@ Curve called_curve(py::function function, int n_params, int n_outputs, Index n_p
 }
 
 /// Whether `found` is `expected`, within `slack` and shares of each row's range and of each value.
-/// What is not finite matches only its like. In NumPy, these checks were a fifth of a small fit.
+/// What is not finite matches only its like. In NumPy, these checks would slow a small fit.
 bool within(const py::array_t<double>& found, const py::array_t<double>& expected,
             const std::optional<py::array_t<double>>& slack, double of_range, double of_value) {
   const auto a = found.unchecked<2>(), b = expected.unchecked<2>();

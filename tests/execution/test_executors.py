@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.integrate import solve_ivp
 
 import cubafit
 from problems.cases import CASES
@@ -79,6 +80,18 @@ def client():
 def test_threads(name):
     with ThreadPoolExecutor(3) as pool:
         assert outcome(name, executor=pool) == outcome(name)
+
+
+def test_an_adaptive_solver_gives_the_same_bits_elsewhere():
+    def model(t, k, start):
+        return solve_ivp(lambda _, y: -k * y**2, (0, t[-1]), [start], t_eval=t).y[0]
+
+    def refits(**where):
+        fit = cubafit.fit(model, [1, 2, 3, 4], [1.02, 0.65, 0.51, 0.39])
+        return fit.refit("sigma-points", **where).params
+
+    with ThreadPoolExecutor(1) as pool:
+        assert_array_equal(refits(executor=pool), refits())
 
 
 @pytest.mark.parametrize("name", PROBLEMS)

@@ -97,7 +97,12 @@ def test_forms_of_bounds(bounds):
         assert cubafit.fit(rate, CONC, OBSERVED, P0, bounds=bounds).params[0] == 205
 
 
+class LikeLmfit(dict):
+    valuesdict = dict.copy
+
+
 REFUSED = {
+    "lmfit's Parameters": {"p0": LikeLmfit(vm=200, k=0.1)},
     "p0 has 3 values, but the model has 2 parameters: vm, k": {"p0": [1, 2, 3]},
     "each parameter on its own": {"model": lambda x, p: p[0] * x},
     "p0: there is no parameter 'K'": {"p0": {"vm": 1, "K": 1}},

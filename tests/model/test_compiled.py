@@ -75,6 +75,7 @@ def test_fixed_and_bounds_go_by_name():
         (lambda: Quadratic([1, 2], [1, 2, 3]), "alpha has 2 values"),
         (lambda: Quadratic([1] * 13), "write the model as a function"),
         (lambda: Exponential()([1], 2), "takes"),
+        (lambda: Exponential()([1], 2, "b"), "params holds text"),
         (lambda: cubafit.plan(NRTL(), [0.1, 0.2, 0.3], [1, 1], sigma=1), "2 inputs"),
         (lambda: cubafit.plan(Exponential, [0.1, 0.2], [1, 1], sigma=1), r"Exponential\(\)"),
     ],

@@ -146,6 +146,7 @@ TRACED = {
             accumulates,
             changes_an_alias,
             changes_a_copy_of_a_number,
+            changes_a_view,
             changes_x,
             clips_by_mask,
             unpacks_an_array,
@@ -170,7 +171,6 @@ CALLED = {
         f.__name__: f
         for f in (
             reads_a_stale_alias,
-            changes_a_view,
             fills_by_mask,
             loops,
             branches_on_a_parameter,

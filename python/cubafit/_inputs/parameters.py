@@ -103,6 +103,10 @@ def read_parameters(
     model: Callable[..., Any], argument: str, given: Any, bounds: Any, fixed: Any
 ) -> Parameters:
     signature = Signature(model)
+    if hasattr(given, "valuesdict"):  # a mapping, but its bounds and constraints would be lost
+        raise InputError(
+            f"{argument} is lmfit's Parameters; pass its valuesdict(), bounds and fixed"
+        )
     if fixed is not None and not isinstance(fixed, Mapping):
         raise InputError("fixed must be a mapping of names to values")
     held = _by_name("fixed", fixed)

@@ -133,10 +133,11 @@ class Symbol:
     def copy(self) -> "Symbol":
         return Symbol(self.recorder, self.node, self.shape, self.boolean)
 
-    def ravel(self) -> "Symbol":
+    def flatten(self) -> "Symbol":
         return Symbol(self.recorder, self.node, self.shape[-1:] or (1,), self.boolean)
 
-    flatten = ravel
+    def ravel(self) -> "Symbol":
+        return self if self.ndim == 1 else self.flatten()  # a view changes with its array
 
     def astype(self, dtype: Any) -> "Symbol":
         if np.dtype(dtype) != np.float64 and not (self.boolean and np.dtype(dtype).kind in "iuf"):
