@@ -12,6 +12,7 @@ class Batch {
     kIndex,
     kDamping,
     kGrowth,
+    kRestraint,
     kExpected,
     kPrevious,
     kNoise,
@@ -43,7 +44,10 @@ class Batch {
   /// λ, and the factor by which the next rejection raises it.
   Pack& damping() { return store_[kDamping]; }
   Pack& growth() { return store_[kGrowth]; }
-  /// The decrease predicted for the trial step, and for that step had no bound cut it short.
+  /// How much the damping held the trial step back, from 0 to 1.
+  Pack& restraint() { return store_[kRestraint]; }
+  /// The decrease predicted for the trial step, and for that step before a bound or the secant
+  /// changed it.
   Pack& expected() { return store_[kExpected]; }
   Pack& previous() { return store_[kPrevious]; }
   /// Changes of the sum of squares below this mean nothing.

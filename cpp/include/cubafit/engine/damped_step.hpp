@@ -50,6 +50,13 @@ class DampedStep {
     }
   }
 
+  /// Moves the step by −amount · direction, which lowers the predicted decrease by `loss`.
+  void shift(const Pack& amount, const Pack* direction, const Pack& loss) {
+    for (int j = 0; j < p_; ++j) step[j] -= amount * direction[j];
+    slope_ -= loss;
+    decrease -= loss;
+  }
+
   /// Follows the step as far as the first bound, and returns the decrease predicted for that part.
   Pack advance(const Pack* from, Pack* to) const {
     if (!setup_.bounded) {

@@ -36,6 +36,8 @@ struct Setup {
   std::vector<double> hessians, quadratic;
 
   double first_damping = 1e-3, least_damping = 1e-12;
+  /// Below this scaled pivot of JᵀJ, a minimum is singular.
+  double singular_pivot = 0;
   /// The size of the rounding and noise in the model's values.
   double inexact = 0;
   int max_iterations = 1000;

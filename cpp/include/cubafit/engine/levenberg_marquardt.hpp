@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "cubafit/engine/damped_step.hpp"
+#include "cubafit/engine/secant.hpp"
 #include "cubafit/engine/verdict.hpp"
 
 namespace cubafit::detail {
@@ -22,7 +23,8 @@ class LevenbergMarquardt {
         verdict_(verdict),
         next_(system_size(p_)),
         from_(p_),
-        scratch_(p_) {}
+        scratch_(p_),
+        secant_(p_) {}
 
   /// Takes the first step for the noise in `batch.targets`. It needs no evaluation, because every
   /// refit starts at the estimate, where the Jacobian is known.
@@ -47,6 +49,7 @@ class LevenbergMarquardt {
     if (!setup_.hessians.empty()) bend_first_step(batch);
     batch.expected() = solver_.advance(batch.params, batch.trial);
     batch.previous() = solver_.decrease;
+    batch.restraint() = solver_.restraint;
     for (Index row = 0; row < setup_.rows(); ++row) batch.targets[row] += setup_.fitted[row];
     if (setup_.max_iterations == 0) verdict_.failed(batch, batch.live());
     if (setup_.escapable) refuse_escapes(batch, batch.live());
@@ -63,18 +66,25 @@ class LevenbergMarquardt {
     for (int j = 0; j < p_; ++j) total += next_[1 + p_ + triangle(j) + j];
     const PackFlags finite = live & (total < kInfinity), judged = batch.expected() > batch.noise();
     const Pack gain = batch.system[0] - next_[0];
-    const PackFlags accepted = finite & (gain > select(judged, 0.0, -4.0 * batch.noise()));
+    const PackFlags lower = gain > select(judged, 0.0, -4.0 * batch.noise());
+    const Pack ratio = select(judged, gain * reciprocal(batch.expected()), 1.0),
+               corrected = batch.corrections();
     // In a narrow, curved valley a long step lands on the wall. It may slide back down before it is
-    // judged, but only late and with little damping: otherwise that invites a jump to another
+    // judged, but only late and if it was to gain little: otherwise that invites a jump to another
     // basin.
-    const PackFlags correcting = finite & judged & ~accepted & (batch.iterations() > kPatience) &
-                                 (batch.damping() < 1e-5) & (batch.corrections() < 3.0);
-    const PackFlags rejected = live & ~accepted & ~correcting;
-    batch.corrections() = select(correcting, batch.corrections() + 1.0, 0.0);
+    const PackFlags correcting = finite & judged & (batch.iterations() > kPatience) &
+                                 (batch.expected() < 1e-2) & (corrected < select(lower, 1.0, 3.0)) &
+                                 (ratio < 0.8);
+    const PackFlags accepted = finite & lower & ~correcting,
+                    rejected = live & ~accepted & ~correcting;
+    batch.corrections() = select(correcting, corrected + 1.0, 0.0);
 
+    // The first step is too long to measure curvature by, and noise is no curvature.
+    const PackFlags short_step =
+        (batch.iterations() > 1.0) & (batch.expected() < 1.0) & (corrected <= 0.0);
+    secant_.measure(batch, next_.data(), accepted & short_step & (setup_.slow ? judged : accepted));
     adopt(batch, accepted);
-    update_damping(batch, select(judged, gain * reciprocal(batch.expected()), 1.0), accepted,
-                   rejected);
+    update_damping(batch, ratio, accepted, rejected);
     const PackFlags cornered = rejected & (batch.closing() > 0.0);
     const PackFlags exhausted = live & (batch.iterations() >= setup_.max_iterations);
     propose(batch, accepted, correcting, live & ~cornered & ~exhausted);
@@ -126,12 +136,15 @@ class LevenbergMarquardt {
     }
   }
 
-  /// Nielsen's update, with a quicker fall where the linear model predicted well.
+  /// Nielsen's update, with a quicker fall where the step was well predicted, and after a rejection
+  /// at least enough damping to shorten the step.
   void update_damping(Batch& batch, const Pack& ratio, const PackFlags& accepted,
                       const PackFlags& rejected) const {
-    const Pack t = 2.0 * ratio - 1.0;
-    const Pack fall = select((ratio > 0.9) & (ratio < 1.1), 0.03, larger(1.0 / 3, 1.0 - t * t * t));
-    const Pack factor = select(accepted, fall, select(rejected, batch.growth(), 1.0));
+    const Pack t = 2.0 * ratio - 1.0, miss = ratio - 1.0;
+    const Pack fall = select(miss * miss < select(batch.restraint() < 0.3, 1e-2, 1e-4), 0.03,
+                             larger(1.0 / 3, 1.0 - t * t * t));
+    const Pack rise = larger(batch.growth(), reciprocal(batch.restraint() + 1e-30));
+    const Pack factor = select(accepted, fall, select(rejected, rise, 1.0));
     batch.damping() = smaller(larger(batch.damping() * factor, setup_.least_damping), 1e60);
     batch.growth() = select(accepted, 2.0, select(rejected, 2.0 * batch.growth(), batch.growth()));
   }
@@ -166,7 +179,10 @@ class LevenbergMarquardt {
           select(lowering, larger(0.1 * batch.damping(), setup_.least_damping), batch.damping());
       batch.closing() = select(lowering, 1.0, batch.closing());
     }
+    // All tests are on the plain step, which a poor secant cannot make look small.
     const Pack decrease = solver_.decrease;
+    batch.restraint() = select(correcting, batch.restraint(), solver_.restraint);
+    secant_.apply(solver_);
     const Pack expected = solver_.advance(from, batch.trial);
     batch.expected() = select(correcting, batch.expected(), expected);
 
@@ -178,13 +194,28 @@ class LevenbergMarquardt {
     const PackFlags at_rounding =
         (decrease <= batch.noise()) & (~accepted | (shrinkage > 0.5) | (decrease <= 0.0));
     batch.previous() = select(correcting, batch.previous(), decrease);
-    const PackFlags done = undamped & (accurate | at_rounding) & (expected >= 0.99 * decrease);
+    const PackFlags done =
+        undamped & (accurate | at_rounding) & (expected >= 0.99 * solver_.decrease);
 
     if (setup_.escapable) refuse_escapes(batch, going);
-    if (any(done)) verdict_.converged(batch, done & batch.live(), batch.trial);
+    if (any(done)) finish(batch, done & batch.live(), decrease);
     if (any(hidden)) verdict_.irregular(batch, hidden & batch.live());
     const PackFlags idle = ~batch.live();
     for (int j = 0; j < p_; ++j) batch.trial[j] = select(idle, batch.params[j], batch.trial[j]);
+  }
+
+  void finish(Batch& batch, const PackFlags& done, const Pack& decrease) {
+    // A step within the rounding of the model's values would only add noise.
+    const PackFlags real = done & (decrease > square(setup_.inexact / 4));
+    for (int j = 0; j < p_; ++j) batch.params[j] = select(real, batch.trial[j], batch.params[j]);
+    const PackFlags singular = done & has_lost_rank(batch.damping());
+    if (any(singular)) verdict_.irregular(batch, singular);
+    verdict_.converged(batch, done & ~singular);
+  }
+
+  /// From the last system: its smallest pivot is the damping over the restraint.
+  [[nodiscard]] PackFlags has_lost_rank(const Pack& damping) const {
+    return damping < setup_.singular_pivot * solver_.restraint;
   }
 
   /// Rotated coordinates cannot follow a bound, so a lane that meets one gets the second try.
@@ -199,12 +230,13 @@ class LevenbergMarquardt {
   void stop_damped(Batch& batch, const PackFlags& cornered, const PackFlags& exhausted) {
     solver_.solve(batch.system, batch.scale, setup_.least_damping, batch.params);
     const Pack negligible = 1e-6 + 100.0 * batch.noise();
-    const PackFlags regular = (solver_.decrease <= negligible) & (solver_.restraint <= kUndamped);
+    const PackFlags regular =
+        (solver_.decrease <= negligible) & ~has_lost_rank(setup_.least_damping);
     const PackFlags at_rest =
         (cornered & (solver_.steepest(batch.system, batch.scale) <= negligible)) |
         (exhausted & (2.0 * batch.settled_iteration() < batch.iterations()));
     const PackFlags stopping = cornered | exhausted;
-    verdict_.converged(batch, stopping & regular, batch.params);
+    verdict_.converged(batch, stopping & regular);
     verdict_.irregular(batch, at_rest & batch.live());
     verdict_.failed(batch, stopping & batch.live());
   }
@@ -219,6 +251,7 @@ class LevenbergMarquardt {
   DampedStep solver_;
   Verdict& verdict_;
   std::vector<Pack> next_, from_, scratch_;
+  Secant secant_;
 };
 
 }  // namespace cubafit::detail

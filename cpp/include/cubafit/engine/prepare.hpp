@@ -45,7 +45,7 @@ inline void add_curvature(const Problem& problem, const Collapsed& data, const M
   }
   if (!(std::sqrt(strength) < 1)) return;
 
-  setup.first_damping = std::max(setup.least_damping, 1e-4 * square(linear.svd.values[p - 1]));
+  setup.first_damping = setup.least_damping;
   Matrix hessians(jacobian.rows(), triangle(p));
   const auto entry = [](int a, int b) { return triangle(std::max(a, b)) + std::min(a, b); };
   for (int a = 0; a < p; ++a) {
@@ -99,7 +99,8 @@ inline Setup prepare_setup(const Problem& problem, const Collapsed& data) {
   const Matrix frame = rotated ? linear.axes : identity(setup.p);
   if (rotated) setup.rotation = flatten(frame);
   (rotated ? setup.escapable : setup.bounded) = problem.is_bounded();
-  setup.least_damping = std::min(1e-12, 1e-4 * square(weakest));
+  setup.least_damping = std::min(1e-12, 1e-5 * square(weakest));
+  setup.singular_pivot = 1e-3 * square(weakest);
   for (int j = 0; j < setup.p; ++j) setup.scale.push_back(rotated ? 1 : square(linear.scale[j]));
   jacobian = product(jacobian, frame);
   setup.jacobian = flatten(transposed(jacobian));

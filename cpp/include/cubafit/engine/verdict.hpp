@@ -17,17 +17,28 @@ class Verdict {
   /// The model's parameters for a point in the lanes' coordinates. Valid until the next call.
   const Pack* to_params(const Pack* point) { return to_params(point, params_); }
 
-  void converged(Batch& batch, const PackFlags& lanes, const Pack* point) {
-    const Pack* params = to_params(point);
-    for_each_lane(to_bitset(lanes),
-                  [&](int lane) { write(batch, lane, params, Status::converged); });
+  void converged(Batch& batch, const PackFlags& lanes) {
+    const Pack* params = to_params(batch.params);
+    const unsigned bits = to_bitset(lanes);
+    // Local copies, because a store of a status could change any member for all the compiler knows.
+    Index places[kLanes];
+    Status* const status = sink_.status;
+    for_each_lane(bits, [&](int lane) { places[lane] = static_cast<Index>(batch.index()[lane]); });
+    for (int j = 0; j < setup_.p; ++j) {
+      double* const out = sink_.params + j * sink_.stride;
+      for_each_lane(bits, [&](int lane) { out[places[lane]] = params[j][lane]; });
+    }
+    for_each_lane(bits, [&](int lane) { status[places[lane]] = Status::converged; });
+    for_each_lane(bits & on_bound(params),
+                  [&](int lane) { status[places[lane]] = Status::on_bound; });
     release(batch, lanes);
   }
 
-  /// Minima at which the undamped step is not small, or not defined.
+  /// Minima at which the Jacobian has lost rank.
   void irregular(Batch& batch, const PackFlags& lanes) {
     const Pack *params = to_params(batch.params), *settled = to_params(batch.settled, earlier_);
     std::vector<double> earlier(setup_.p);
+    const unsigned bounded = on_bound(params);
     for_each_lane(to_bitset(lanes), [&](int lane) {
       bool runs_away = false;
       for (int j = 0; j < setup_.p; ++j) {
@@ -38,8 +49,12 @@ class Verdict {
         runs_away = runs_away || path.runs_away();
         earlier[j] = path.earlier();
       }
-      write(batch, lane, params, runs_away ? Status::runaway : Status::singular);
-      if (runs_away) sink_.ran_away(static_cast<Index>(batch.index()[lane]), earlier.data());
+      const auto i = static_cast<Index>(batch.index()[lane]);
+      for (int j = 0; j < setup_.p; ++j) sink_.params[j * sink_.stride + i] = params[j][lane];
+      sink_.status[i] = runs_away                       ? Status::runaway
+                        : ((bounded >> lane) & 1U) != 0 ? Status::on_bound
+                                                        : Status::singular;
+      if (runs_away) sink_.ran_away(i, earlier.data());
     });
     release(batch, lanes);
   }
@@ -67,15 +82,12 @@ class Verdict {
     return space.data();
   }
 
-  void write(Batch& batch, int lane, const Pack* params, Status status) const {
-    const auto i = static_cast<Index>(batch.index()[lane]);
-    for (int j = 0; j < setup_.p; ++j) sink_.params[j * sink_.stride + i] = params[j][lane];
-    for (int j = 0;
-         (setup_.bounded || setup_.escapable) && status != Status::runaway && j < setup_.p; ++j) {
-      const double value = params[j][lane];
-      if (value <= setup_.lower[j] || value >= setup_.upper[j]) status = Status::on_bound;
+  [[nodiscard]] unsigned on_bound(const Pack* params) const {
+    unsigned lanes = 0;
+    for (int j = 0; (setup_.bounded || setup_.escapable) && j < setup_.p; ++j) {
+      lanes |= to_bitset((params[j] <= setup_.lower[j]) | (params[j] >= setup_.upper[j]));
     }
-    sink_.status[i] = status;
+    return lanes;
   }
 
   void release(Batch& batch, const PackFlags& lanes) {

@@ -72,7 +72,8 @@ class Estimator {
       if (m > 1 && Whitener::is_unstated(noise_)) {
         warn_of_unequal_outputs(squares_by_output(residuals), dof_by_output(linear), warnings);
       }
-      level = std::max(std::sqrt(rss / count), least_level(linear));
+      // Data without noise still need a scale to whiten by. This one is far below their rounding.
+      level = std::max(std::sqrt(rss / count), kEpsilon * linear.inexact);
       whiten_.sigma = times(level, whiten_.sigma);
     }
     Problem problem(curve_, parameters_, whiten_, y_, freedom);
@@ -126,12 +127,6 @@ class Estimator {
   [[nodiscard]] Vector dof_by_output(const Linearisation& linear) const {
     return by_output(minus(filled(curve_.rows(), 1),
                            squared_row_norms(left_columns(linear.svd.u, linear.rank))));
-  }
-
-  /// Data without noise still need a scale to whiten by. This one is far below their rounding.
-  static double least_level(const Linearisation& linear) {
-    const double size = kEpsilon * linear.inexact;
-    return size > 0 ? size : 1e-60;
   }
 
   /// The levels weight the fit, and the fit gives the levels: repeat until they agree.

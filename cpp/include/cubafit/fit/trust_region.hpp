@@ -179,7 +179,9 @@ class TrustRegion {
   /// In a curved valley a long step lands on the wall. Late in a search, it may slide back down
   /// before it is judged.
   bool slide_back(double expected) {
-    for (int i = 0; i < 3 && iterations_ > kPatience && refused_.is_finite(); ++i) {
+    for (int i = 0;
+         i < 3 && iterations_ > kPatience && expected < 1e-2 * here_.cost() && refused_.is_finite();
+         ++i) {
       TrustRegion wall = *this;
       wall.here_ = objective_.costly ? objective_.at(refused_.params, true) : refused_;
       if (!wall.here_.is_finite()) break;
@@ -217,7 +219,8 @@ class TrustRegion {
       const double ratio = !moved ? 0 : judged ? (cost - here_.cost()) / expected : 1;
       shrunk = ratio < 0.25;
       if (shrunk) radius_ = length * (moved ? 0.5 : 0.25);
-      if (ratio > 0.75) radius_ = std::max(radius_, 2 * length);
+      // Late in a search, fair steps must grow too, or they creep along a valley for ever.
+      if (ratio > (iterations_ > kPatience ? 0.4 : 0.75)) radius_ = std::max(radius_, 2 * length);
       if (moved) local = linearise(here_.jacobian);
     }
   }

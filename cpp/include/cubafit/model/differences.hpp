@@ -147,7 +147,10 @@ class Differences {
   /// An adaptive solver looks smooth at short range. Its derivative needs a step above its noise.
   [[nodiscard]] Probe widen(const Function& f, const Vector& at, const Vector& centre, Index j,
                             const Probe& narrow, double level) const {
-    const double wanted = std::cbrt(level * square(norm(centre)));
+    // An offset says nothing about how far the function is linear.
+    const Vector mean = filled(centre.size(), sum(centre) / static_cast<double>(centre.size()));
+    const double variation = std::max(norm(minus(centre, mean)), narrow.change);
+    const double wanted = std::cbrt(level * square(centre.size() > 1 ? variation : norm(centre)));
     if (!(narrow.change > 0) || level < 1e-7 * narrow.change) return narrow;
     double factor = std::min(wanted / narrow.change, 1e4);
     for (; factor > 3; factor /= 4) {

@@ -9,10 +9,10 @@
 namespace cubafit::detail {
 
 /// How far from exact a model's values are: rounding of the values and the parameters, and any
-/// noise of its own.
+/// noise of its own. It is never quite zero.
 inline Vector inexactness(const Curve& curve, const Vector& params, const Vector& values,
                           const Matrix& jacobian) {
-  Vector sizes = generate(values.size(), [&](Index row) { return std::abs(values[row]); });
+  Vector sizes = generate(values.size(), [&](Index row) { return std::abs(values[row]) + 1e-80; });
   for (Index j = 0; j < params.size(); ++j) {
     for (Index row = 0; row < values.size(); ++row)
       sizes[row] += std::abs(jacobian(row, j) * params[j]);

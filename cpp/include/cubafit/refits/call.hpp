@@ -61,7 +61,7 @@ class Call {
 
   /// Far below the error of sampling itself.
   [[nodiscard]] double sampling_tolerance() const {
-    return std::min(is_slow() ? 3e-4 : 3e-5, options.rtol / 30);
+    return std::min(is_slow() ? 3e-4 : 6e-5, options.rtol / 30);
   }
 
   const Store& store;

@@ -23,7 +23,7 @@ class NormalQuantile {
     std::array<Pack, kBatch> w;
     for (int k = 0; k < count; ++k) {
       const Pack inside = (1.0 - draws[k]) * (1.0 + draws[k]);
-      CUBAFIT_EACH_PART w[k].part[i] = math::log(inside.part[i]);
+      CUBAFIT_EACH_PART w[k].part[i] = rough_log(inside.part[i]);
     }
     for (int k = 0; k < count; ++k) {
       const Pack x = draws[k], t = w[k] * (-2 / kReach) - 1.0, t2 = t * t;
@@ -45,6 +45,21 @@ class NormalQuantile {
  private:
   static constexpr int kTerms = 16;
   static constexpr double kReach = 6.25;
+
+  /// For normal, positive numbers, to 1e-12. The library's full accuracy and range would cost as
+  /// much as a small refit does.
+  CUBAFIT_INLINE static Vec rough_log(Vec x) {
+    // x = 2^exponent · m, with m in [√½, √2)
+    const Bits root = to_bits(broadcast(0.7071067811865476));
+    const Bits biased = (to_bits(x) - root + to_bits(broadcast(1))) >> 52U;
+    const Vec m = from_bits(to_bits(x) - ((biased - 1023U) << 52U));
+    const Vec exponent = from_bits(biased | to_bits(broadcast(0x1p52))) - (0x1p52 + 1023);
+    const Vec s = (m - 1.0) * reciprocal(m + 1.0), s2 = s * s;
+    Vec series = broadcast(2.0 / 13);  // of 2·atanh(s)
+#pragma GCC unroll 8
+    for (int k = 11; k > 0; k -= 2) series = series * s2 + 2.0 / k;
+    return exponent * 0.6931471805599453 + s * series;
+  }
 
   /// Newton's method on the logarithm of the tail, which is concave.
   static double exact(double x) {
