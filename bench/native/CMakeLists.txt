@@ -1,0 +1,10 @@
+if(NOT TARGET cubafit::ceres)
+  message(FATAL_ERROR "The benchmark needs Ceres for its peers (libceres-dev on Debian and Ubuntu)")
+endif()
+
+add_executable(cubafit-bench main.cpp)
+# cubafit and TinySolver get the same instruction set. Ceres's library exchanges only plain arrays
+# with this code, and hidden symbols keep its Eigen apart from the one compiled here.
+target_compile_options(cubafit-bench PRIVATE -O3 -march=native -fno-math-errno ${CUBAFIT_WARNINGS})
+set_target_properties(cubafit-bench PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+target_link_libraries(cubafit-bench PRIVATE cubafit::ceres)

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <algorithm>
+#include <chrono>
+#include <functional>
+#include <limits>
+#include <string>
+
+namespace bench {
+
+/// One line of the results.
+struct Row {
+  std::string problem, solver;
+  double microseconds = 0;  // for one refit
+  /// The largest relative error of the variance, against tight refits of the same samples.
+  double error = std::numeric_limits<double>::quiet_NaN();
+  std::string setting;
+  double evaluations = std::numeric_limits<double>::quiet_NaN();  // for one refit
+  double share = std::numeric_limits<double>::quiet_NaN();        // of the time, in the model
+};
+
+/// The least of several runs, which is the one that noise has touched least.
+inline double seconds_for(const std::function<void()>& work, double budget = 0.5) {
+  using Clock = std::chrono::steady_clock;
+  double least = std::numeric_limits<double>::infinity(), spent = 0;
+  for (int run = 0; run < 1 || spent < budget; ++run) {
+    const auto start = Clock::now();
+    work();
+    const double seconds = std::chrono::duration<double>(Clock::now() - start).count();
+    least = std::min(least, seconds);
+    spent += seconds;
+  }
+  return least;
+}
+
+inline double relative_error(const Eigen::VectorXd& found, const Eigen::VectorXd& exact) {
+  return (found.array() / exact.array() - 1).abs().maxCoeff<Eigen::PropagateNaN>();
+}
+
+}  // namespace bench
