@@ -76,10 +76,13 @@ class Differences {
     return at;
   }
 
+  /// To both sides, unless `side` (−1 or 1) or a bound says otherwise.
   [[nodiscard]] Probe probe(const Function& f, const Vector& at, const Vector& centre, Index j,
-                            double step) const {
+                            double step, int side = 0) const {
     step = std::min(std::max(step, 16 * kEpsilon * std::abs(at[j])), (upper_[j] - lower_[j]) / 4);
-    const bool up = at[j] + step <= upper_[j], down = at[j] - step >= lower_[j];
+    const bool room_below = at[j] - step >= lower_[j];
+    const bool up = at[j] + step <= upper_[j] && (side >= 0 || !room_below),
+               down = room_below && side <= 0;
     const Vector near = shifted(at, j, up ? step : -step);
     const Vector far = shifted(at, j, up && down ? -step : up ? 2 * step : -2 * step);
     // The parabola through the three points, at the steps that were really taken.
@@ -116,6 +119,11 @@ class Differences {
         if (last.step == previous) break;
         if (flaw(last) < flaw(best)) best = last;
       }
+    }
+    // No step suits a jump or a corner. Beside it the function may still be smooth.
+    for (int side = -1; side <= 1 && flaw(best) > 1e-4; side += 2) {
+      Probe beside = probe(f, at, centre, j, first.step, side);
+      if (flaw(beside) < 1e-6) best = std::move(beside);
     }
     return best;
   }

@@ -70,6 +70,11 @@ CUBAFIT_INLINE T chain(T slope, T tangent) {
   return select(is_equal(product, product), product, T{});
 }
 
+template <class T>
+CUBAFIT_INLINE T one_where_one(T test, T otherwise) {
+  return select(is_equal(test, 1.0 - T{}), test, otherwise);
+}
+
 #define CUBAFIT_DEFINE_SLOPE(name, slope)                                        \
   template <class T>                                                             \
   CUBAFIT_INLINE T slope_of_##name([[maybe_unused]] T x, [[maybe_unused]] T y) { \
@@ -85,7 +90,7 @@ struct Slopes {
 
 template <class T>
 CUBAFIT_INLINE Slopes<T> slopes_of_pow(T base, T exponent, T y) {
-  return {exponent * y * reciprocal(base), y * log(base)};
+  return {one_where_one(exponent, chain(exponent * y, reciprocal(base))), chain(y, log(base))};
 }
 
 template <class T>

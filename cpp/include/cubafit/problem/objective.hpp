@@ -12,12 +12,12 @@ namespace cubafit::detail {
 /// noise of its own. It is never quite zero.
 inline Vector inexactness(const Curve& curve, const Vector& params, const Vector& values,
                           const Matrix& jacobian) {
-  Vector sizes = generate(values.size(), [&](Index row) { return std::abs(values[row]) + 1e-80; });
+  Vector sizes = generate(values.size(), [&](Index row) { return std::abs(values[row]); });
   for (Index j = 0; j < params.size(); ++j) {
     for (Index row = 0; row < values.size(); ++row)
       sizes[row] += std::abs(jacobian(row, j) * params[j]);
   }
-  return plus(curve.noise(), kEpsilon, sizes);
+  return plus(curve.noise(), kEpsilon, largest(sizes) == 0 ? filled(sizes.size(), 1e-100) : sizes);
 }
 
 /// The smallest singular value that counts, relative to the largest, in a Jacobian of unit columns.

@@ -102,6 +102,11 @@ struct Term {
   friend Term operator*(double a, Term b) { return a == 0 ? b.constant(0) : b.constant(a) * b; }
   friend Term chain(Term slope, Term tangent) { return slope.apply(Op::chain, tangent.id); }
 
+  friend Term one_where_one(Term test, Term otherwise) {
+    const Term equal = test.apply(Op::equal, test.constant(1).id);
+    return {test.graph, test.graph->make(Op::where, equal.id, test.id, otherwise.id)};
+  }
+
 #define CUBAFIT_DEFINE_FUNCTION(name, slope) \
   friend Term name(Term a) { return a.apply(Op::name); }
   CUBAFIT_FUNCTIONS(CUBAFIT_DEFINE_FUNCTION)
