@@ -69,9 +69,10 @@ class Refinement {
     const double linear = rate(start, Method::linear, options_, space_.at).value;
     if (std::abs(baseline.value / linear - 1) < kWorthwhile) return baseline;
 
+    // The search rates hundreds of designs, too many for a rule in all coordinates.
+    const bool sampled = baseline.provenance.method == Method::monte_carlo;
     const Indices found =
-        search(exchange, start, method == Method::automatic ? baseline.provenance.method : method,
-               workers);
+        search(exchange, start, sampled ? Method::monte_carlo : Method::reduced, workers);
     if (found == start || !is_better(found, start, method)) return baseline;
     return rate(found, method, options_, space_.at);
   }
