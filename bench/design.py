@@ -1,7 +1,7 @@
 """Judges the default design against the linearised optimum by long Monte Carlo runs, and times it.
 
 Usage, with tests on PYTHONPATH: python bench/design.py [--quick]
-The exit status is 1 if a default design is clearly the worse one.
+The exit status is 1 if a default design is the worse one.
 """
 
 import argparse
@@ -9,7 +9,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,7 @@ def judge(task: Task, design: cubafit.Design, **options: Any) -> float:
 
 
 def compare(task: Task, criterion: str, **options: Any) -> tuple[str, bool]:
-    """The change in the criterion as text, and whether it is clearly for the worse."""
+    """The change in the criterion as text, and whether it is for the worse."""
     designs = [task.design(criterion, method, options["threads"]) for method in ("auto", "linear")]
     if np.array_equal(designs[0].indices, designs[1].indices):
         return "same design", False
@@ -65,7 +65,7 @@ def compare(task: Task, criterion: str, **options: Any) -> tuple[str, bool]:
     values = [[judge(task, d, seed=100 + s, **options) for d in designs] for s in range(SCRAMBLES)]
     changes = [100 * (default / linear - 1) for default, linear in values]
     change, error = np.mean(changes), np.std(changes, ddof=1) / np.sqrt(SCRAMBLES)
-    return f"{change:+.1f} ± {error:.1f} %", bool(change > 3 * error)
+    return f"{change:+.3g} ± {error:.1g} %", not np.median(changes) <= 0
 
 
 def time_search(sigma: float, criterion: str, threads: int | None) -> str:
@@ -81,7 +81,7 @@ def row(*cells: str) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Judges and times optimal_design.")
-    parser.add_argument("--quick", action="store_true", help="short Monte Carlo runs")
+    parser.add_argument("--quick", action="store_true", help="one noise level, and short runs")
     parser.add_argument("--threads", type=int, help="by default every core")
     arguments = parser.parse_args()
     samples, threads = 2**13 if arguments.quick else 2**18, arguments.threads
@@ -91,7 +91,8 @@ def main() -> int:
     row("model", "n", "σ", *"GID")
     row(*["---"] * 6)
     worse = False
-    for task in TASKS:
+    factors = [1] if arguments.quick else [0.5, 1, 2]
+    for task in (replace(task, sigma=f * task.sigma) for task in TASKS for f in factors):
         results = [compare(task, c, samples=samples, threads=threads) for c in "GID"]
         row(task.name, str(task.n), f"{task.sigma:g}", *(text for text, _ in results))
         worse |= any(verdict for _, verdict in results)

@@ -65,3 +65,13 @@ def test_bounds_hold_in_the_refits():
     )
     assert found.x.tolist() == [1] * 4
     assert found.value == pytest.approx(0.5 - 0.5 / np.pi, rel=0.01)
+
+
+@pytest.mark.parametrize("criterion", "GI")
+def test_the_linearised_optimum_stays_where_no_variance_settles(criterion):
+    # The noise is as large as the curve, so some refits grow without limit beyond their points.
+    arguments = cubafit.models.Exponential(), [0.2, 1.2], np.linspace(-1, 1, 101), 4
+    linear = cubafit.optimal_design(*arguments, sigma=0.2, criterion=criterion, method="linear")
+    with pytest.warns(cubafit.CubafitWarning):
+        default = cubafit.optimal_design(*arguments, sigma=0.2, criterion=criterion)
+    assert default.x.tolist() == linear.x.tolist()

@@ -78,7 +78,7 @@ class Refinement {
   }
 
  private:
-  static constexpr double kWorthwhile = 2e-3;
+  static constexpr double kWorthwhile = 2e-3, kUnsettled = 0.25;
 
   [[nodiscard]] bool is_better(const Indices& design, const Indices& other, Method method) const {
     Options careful = options_;
@@ -87,8 +87,10 @@ class Refinement {
       careful.rtol = options_.rtol / 3;
       careful.max_refits = options_.max_refits.value_or(70'000);
     }
-    const Rating ours = rate(design, method, careful, space_.at),
-                 theirs = rate(other, method, careful, space_.at);
+    // Between variances that do not settle, and may be infinite, chance would decide.
+    const Rating ours = rate(design, method, careful, space_.at);
+    if (!(ours.error < kUnsettled)) return false;
+    const Rating theirs = rate(other, method, careful, space_.at);
     return ours.value * (1 + ours.error) < theirs.value * std::max(1 - theirs.error, 0.5);
   }
 
