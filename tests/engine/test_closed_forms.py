@@ -48,7 +48,7 @@ def test_reduced_cubature_needs_only_the_tangent_space(curved):
     assert_allclose(curved.plan.predict(GRID, "reduced").variance, curved.variance, rtol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:the variance from method 'sigma-points' is not to be trusted")
+@pytest.mark.filterwarnings("ignore:method 'sigma-points' is not to be trusted")
 @pytest.mark.parametrize("kappa", [0.5, 3.0])
 def test_sigma_points(curved, kappa):
     prediction = curved.plan.predict(GRID, "sigma-points", kappa=kappa)

@@ -10,7 +10,7 @@ from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate
 
 pytestmark = [
     allow_slow,
-    pytest.mark.filterwarnings("ignore:the variance from method .* is not to be trusted"),
+    pytest.mark.filterwarnings("ignore:method .* is not to be trusted"),
 ]
 
 

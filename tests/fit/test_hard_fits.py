@@ -155,3 +155,9 @@ def test_as_many_points_as_parameters_with_known_noise(backend):
     assert fit.dof == 0
     assert_allclose(fit.params, [2, np.log(3)])
     assert_allclose(fit.predict([0, 1]).std, 0.01, rtol=1e-3)
+
+
+def test_a_fit_that_is_stopped_by_a_jump_says_so(backend):
+    model = on(backend, lambda c, vm: rate(c, vm, 0.1) + 1000.0 * (vm > 205))
+    with pytest.raises((cubafit.FitError, cubafit.IdentifiabilityWarning), match=r"stalled|corner"):
+        cubafit.fit(model, CONC, OBSERVED, [200])

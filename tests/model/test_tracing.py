@@ -367,7 +367,6 @@ class TestState:
 
 
 @allow_slow
-@pytest.mark.filterwarnings("ignore:the variance from method .* is not to be trusted")
 class TestExceptions:
     def test_one_at_the_start_reaches_the_user(self):
         def model(x, a):

@@ -85,7 +85,7 @@ def test_propagate_calls_back_what_does_not_trace(fit, expected, method):
     assert found.std == pytest.approx(expected.propagate(lambda vm, k: np.log(k), method).std)
 
 
-@pytest.mark.filterwarnings("ignore:the variance from method .* is not to be trusted")
+@pytest.mark.filterwarnings("ignore:method .* is not to be trusted")
 def test_a_quantity_that_raises_for_some_refits_is_nan_and_names_the_exception(fit):
     with pytest.warns(cubafit.AccuracyWarning, match="ValueError"):
         assert np.isnan(fit.propagate(lambda vm, k: math.log(k - 0.06), "reduced").std)
