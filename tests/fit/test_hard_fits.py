@@ -85,6 +85,7 @@ class TestBounds:
             fit = cubafit.fit(on(backend, model), X, y, start, bounds=box)
         assert_allclose(fit.params, expected.x, rtol=1e-6)
 
+    @pytest.mark.filterwarnings("ignore:method 'lu-darmofal' is not to be trusted")
     def test_every_refit_honours_them(self, backend):
         bounds = {"vm": (208, 220), "k": (0.06, np.inf)}
         refits = cubafit.fit(on(backend, rate), CONC, OBSERVED, [210, 0.1], bounds=bounds).refit(
