@@ -11,6 +11,7 @@ read -ra python_flags <<<"$(python -m pybind11 --includes | sed -E 's/(^| )-I/ -
 # tidy NAME FOLDER [FLAG...]
 tidy() {
   for file in "$PWD/$2"/*.cpp; do
+    [[ $file != */tests/cpp/main.cpp ]] || continue # only doctest, whose macros clash with glog's
     echo "#include \"$file\"  // NOLINT(bugprone-suspicious-include)"
   done >"build/tidy/$1.cpp"
   echo "clang-tidy $2"

@@ -49,13 +49,16 @@ TEST_CASE("bad options are refused") {
 }
 
 TEST_CASE("a fit that cannot reach a minimum is an error") {
-  BlackBox box = boxed_rate();
-  box.evaluate = [](const double* x, Index n, const double* p, double* y) {
-    for (Index i = 0; i < n; ++i) y[i] = Rate{}(x + i, p) + (p[0] > 205 ? 1000 : 0);
-  };
   FitOptions options;
-  options.fixed = {{"p1", 0.1}};  // the least sum of squares is then beyond the step, near 233
-  CHECK_THROWS_WITH_AS(puromycin(box, options), doctest::Contains("stalled"), FitError);
+  options.fixed = {{"p1", 0.1}};  // the least sum of squares is then beyond the jump, near 233
+  for (const double jump : {std::numeric_limits<double>::quiet_NaN(), 1000.0}) {
+    CAPTURE(jump);
+    BlackBox box = boxed_rate();
+    box.evaluate = [jump](const double* x, Index n, const double* p, double* y) {
+      for (Index i = 0; i < n; ++i) y[i] = Rate{}(x + i, p) + (p[0] > 205 ? jump : 0);
+    };
+    CHECK_THROWS_WITH_AS(puromycin(box, options), doctest::Contains("stalled"), FitError);
+  }
 }
 
 TEST_CASE("an exception in the model reaches the caller as it is, from any thread") {
