@@ -60,7 +60,7 @@ class Peers {
     enum {
       NUM_RESIDUALS = N * kParams < 4096 ? N : Eigen::Dynamic,
       NUM_PARAMETERS = kParams
-    };                                       // NOLINT
+    };  // NOLINT
     static int NumResiduals() { return N; }  // NOLINT
 
     template <int RowStep = 1, int ColumnStep = N>

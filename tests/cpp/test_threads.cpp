@@ -1,5 +1,6 @@
 #include <array>
 #include <atomic>
+#include <exception>
 #include <thread>
 
 #include "support.hpp"
@@ -64,7 +65,7 @@ TEST_CASE("a black box stays on the calling thread unless it is declared thread-
 }
 
 TEST_CASE("progress may throw to cancel, and the fit stays usable") {
-  struct Cancelled {};
+  struct Cancelled : std::exception {};
   const Fit found = puromycin();
   const std::thread::id caller = std::this_thread::get_id();
   Options options;
@@ -74,7 +75,7 @@ TEST_CASE("progress may throw to cancel, and the fit stays usable") {
     CHECK(std::this_thread::get_id() == caller);
     CHECK(total == *options.samples);
     CHECK(done < total);
-    throw Cancelled{};
+    throw Cancelled();
   };
   CHECK_THROWS_AS((void)found.predict(vec({0.3}), Method::monte_carlo, options), Cancelled);
   CHECK(sampled_variance(found, 0, 2) == sampled_variance(puromycin(), 0, 1));

@@ -12,12 +12,11 @@ namespace cubafit::detail {
 struct DesignSpace {
   /// `at` may be empty, for the candidates. Candidates at which the model is not finite are left
   /// out.
-  DesignSpace(Curve points, Parameters centre, const Indices& offered,
-              const Whitener& offered_noise, Indices measured,
-              std::optional<Whitener> measured_noise, Indices wanted)
+  DesignSpace(Curve points, Parameters centre, const Indices& offered, Whitener offered_noise,
+              Indices measured, std::optional<Whitener> measured_noise, Indices wanted)
       : pool(std::move(points)),
         parameters(std::move(centre)),
-        noise(offered_noise),
+        noise(std::move(offered_noise)),
         existing(std::move(measured)),
         existing_noise(std::move(measured_noise)),
         at(std::move(wanted)),

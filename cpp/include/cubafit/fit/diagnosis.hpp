@@ -72,7 +72,7 @@ inline void warn_of_unequal_outputs(const Vector& squares, const Vector& dof, Wa
   const Vector variance = generate(dof.size(), [&](Index k) { return squares[k] / dof[k]; });
   const Index low = place_of_smallest(variance), high = place_of_largest(variance);
   const double ratio = variance[high] / variance[low];
-  const double pairs = static_cast<double>(dof.size() * (dof.size() - 1));
+  const auto pairs = static_cast<double>(dof.size() * (dof.size() - 1));
   if (ratio > 2 && pairs * radius_tail(std::sqrt(ratio * dof[high]), dof[high], dof[low]) < 0.01) {
     warn(warnings, Warning::Kind::accuracy,
          "one noise level was estimated for all outputs, but the residuals of ", "output ", high,

@@ -1,7 +1,7 @@
 #pragma once
 
+#include <cstdint>
 #include <memory>
-
 #include <utility>
 #include <vector>
 
@@ -57,7 +57,7 @@ class Curve {
     return result;
   }
 
-  enum class Care { precise, quick };
+  enum class Care : std::uint8_t { precise, quick };
 
   void linearise(const Vector& params, Vector& result, Matrix& jacobian,
                  Care care = Care::precise) const {

@@ -161,9 +161,10 @@ class Differences {
     const double wanted = std::cbrt(level * square(centre.size() > 1 ? variation : norm(centre)));
     if (!(narrow.change > 0) || level < 1e-7 * narrow.change) return narrow;
     double factor = std::min(wanted / narrow.change, 1e4);
-    for (; factor > 3; factor /= 4) {
+    while (factor > 3) {
       Probe wide = probe(f, at, centre, j, narrow.step * factor);
       if (square(wide.ratio()) < std::min(0.01, 30 * level / wide.change)) return wide;
+      factor /= 4;
     }
     return narrow;
   }

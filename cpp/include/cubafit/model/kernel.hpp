@@ -67,7 +67,7 @@ class LaneModel {
 
   /// The largest even tile whose `packs_per_point` leave half of a 32 KiB cache free.
   void fit_tile_to_cache(Index packs_per_point) {
-    const Index most = std::max<Index>(2, 16384 / (sizeof(Pack) * packs_per_point));
+    const Index most = std::max<Index>(2, 16384 / (Index{sizeof(Pack)} * packs_per_point));
     const Index tiles = (n_points_ + most - 1) / most;
     tile_ = (n_points_ + tiles - 1) / tiles;
   }

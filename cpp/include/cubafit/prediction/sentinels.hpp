@@ -113,7 +113,7 @@ class Sentinels {
         if (i / 2 == 2)
           rare[row] =
               std::max(rare[row], kGaps[2] * (square(growth(i)) - square(growth(i - 2))) / 2);
-        if (square(distance(i)) > farthest[row]) farthest[row] = square(distance(i));
+        farthest[row] = std::max(farthest[row], square(distance(i)));
         // Growing ever faster and then coming back from the other side is the mark of a pole. Rare
         // refits land near it, and are then many times as far out as any sentinel.
         if (i >= 4 && growth(i - 2) / growth(i - 4) > 1 && distance(i - 2) * distance(i) < 0)

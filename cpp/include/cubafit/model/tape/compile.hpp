@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <cstdint>
 #include <utility>
 #include <vector>
 
@@ -54,7 +55,7 @@ class Scheduler {
   }
 
  private:
-  enum class Level { once, parameters, tile };
+  enum class Level : std::uint8_t { once, parameters, tile };
 
   static std::array<int, 3> operands(const Node& node) { return {node.a, node.b, node.c}; }
 
