@@ -6,7 +6,7 @@ output=$1 ceres=$2
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-python -m build --outdir "$work/built" -Ccmake.define.CUBAFIT_USE_CERES="$ceres" -Cbuild.verbose=false .
+python -m build --outdir "$work/built" -Ccmake.define.CUBAFIT_USE_CERES="$ceres" -Ccmake.define.CMAKE_INSTALL_MESSAGE=NEVER .
 auditwheel repair --wheel-dir "$work/repaired" "$work"/built/*.whl
 
 # Those libraries' licences must travel with them.
@@ -28,6 +28,9 @@ for library in $(ldd "$work"/original/*/cubafit/*.so | awk '$2 == "=>" { print $
     echo "No licence was found for $name: add it before you pass this wheel on" | tee -a "$notices/SOURCES.txt" >&2
   fi
 done
+if [ "$ceres" = ON ] && [ -f /usr/share/doc/libceres-dev/copyright ]; then
+  cp /usr/share/doc/libceres-dev/copyright "$notices/libceres-dev.txt" # it may be linked statically
+fi
 # Debian's copyright files refer to these for the full texts.
 for licence in $(grep -rhoE '/usr/share/common-licenses/[A-Za-z0-9.-]*[A-Za-z0-9]' "$notices" | sort -u); do
   [ ! -f "$licence" ] || cp "$licence" "$notices"

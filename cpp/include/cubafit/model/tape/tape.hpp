@@ -10,12 +10,12 @@ namespace cubafit::detail {
 
 // What a recording may hold besides the table of functions. A column is a row of the points: all
 // that depends on x alone. Comparisons give 0 or 1, and where(c, a, b) tests c against 0.
+// clang-format off
 #define CUBAFIT_RECORDED_OPS(X)                                                              \
-  X(constant, )                                                                              \
-  X(parameter, )                                                                             \
-  X(column, )                                                                                \
-  X(add, ) X(subtract, ) X(multiply, ) X(divide, ) X(negate, ) X(pow, ) X(atan2, ) X(less, ) \
-      X(at_most, ) X(equal, ) X(where, ) CUBAFIT_FUNCTIONS(X)
+  X(constant, ) X(parameter, ) X(column, ) X(add, ) X(subtract, ) X(multiply, ) X(divide, )  \
+  X(negate, ) X(pow, ) X(atan2, ) X(less, ) X(at_most, ) X(equal, ) X(where, )               \
+  CUBAFIT_FUNCTIONS(X)
+// clang-format on
 
 #define CUBAFIT_ENUMERATOR(name, slope) name,
 enum class Op : unsigned char {
