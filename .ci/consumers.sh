@@ -12,14 +12,14 @@ consumer() {
   echo "== $*"
   local build
   build=$(mktemp -d -p "$work")
-  cmake -S "$checkout/$1" -B "$build" --log-level=WARNING --no-warn-unused-cli \
-    -DCMAKE_CXX_COMPILER="$3" -DCMAKE_CXX_FLAGS="$strict $4" \
-    -DCMAKE_DISABLE_FIND_PACKAGE_Python=ON -DCMAKE_DISABLE_FIND_PACKAGE_Python3=ON "${@:5}"
+  cmake -S "$checkout/$1" -B "$build" --log-level=WARNING \
+    -DCMAKE_CXX_COMPILER="$3" -DCMAKE_CXX_FLAGS="$strict $4" "${@:5}"
+  if grep -i "^_*Python" "$build/CMakeCache.txt"; then exit 1; fi # no route may look for Python
   cmake --build "$build"
   "$build/$2"
 }
 
-cmake -S . -B "$work/library" --log-level=WARNING -DCMAKE_DISABLE_FIND_PACKAGE_Python=ON
+cmake -S . -B "$work/library" --log-level=WARNING
 cmake --install "$work/library" --prefix "$work/installed" >/dev/null
 mv "$work/installed" "$work/moved" # an install must not depend on where it is
 consumer examples/reactor reactor g++ "" -DCMAKE_PREFIX_PATH="$work/moved"

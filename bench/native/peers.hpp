@@ -57,7 +57,7 @@ class Peers {
   /// TinySolver's interface. Ceres's own adapter would do the same, but hold N jets on the stack.
   struct Residuals {
     using Scalar = double;
-    enum {
+    enum {  // NOLINT(performance-enum-size): TinySolver passes these as sizes
       NUM_RESIDUALS = N * kParams < 4096 ? N : Eigen::Dynamic,
       NUM_PARAMETERS = kParams
     };  // NOLINT
