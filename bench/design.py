@@ -1,7 +1,7 @@
 """Judges the default design against the linearised optimum by long Monte Carlo runs, and times it.
 
 Usage, with tests on PYTHONPATH: python bench/design.py [--quick]
-The exit status is 1 if a default design is the worse one.
+The exit status is 1 if a default design is the worse one in the median of the runs.
 """
 
 import argparse
