@@ -96,7 +96,11 @@ class TestBounds:
         )
         assert np.all((refits.params >= [208, 0.06]) & (refits.params <= [220, np.inf]))
         assert set(refits.status) == {"converged", "on_bound"}
-        assert_allclose(refits.params, expected.params, rtol=1e-4)
+        # The two list the rule's points in different orders.
+        ours, theirs = (
+            np.lexsort(lib.rules.lu_darmofal(12).points.round(9).T) for lib in (cubafit, reference)
+        )
+        assert_allclose(refits.params[ours], expected.params[theirs], rtol=1e-4)
 
     def test_a_clipped_mean_has_the_moments_of_a_rectified_normal(self, backend):
         model = on(backend, lambda x, level: level + 0 * x)
