@@ -6,5 +6,7 @@ add_executable(cubafit-bench main.cpp)
 # cubafit and TinySolver get the same instruction set. Ceres's library exchanges only plain arrays
 # with this code, and hidden symbols keep its Eigen apart from the one compiled here.
 target_compile_options(cubafit-bench PRIVATE -O3 -march=native -fno-math-errno ${CUBAFIT_WARNINGS})
+# GCC 12 warns wrongly about its own AVX-512 intrinsics, thousands of times.
+target_compile_options(cubafit-bench PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized -Wno-uninitialized>)
 set_target_properties(cubafit-bench PROPERTIES CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 target_link_libraries(cubafit-bench PRIVATE cubafit::ceres)

@@ -1,0 +1,1 @@
+"""The speed benchmark: cubafit beside its peers, with a verdict on each target."""
