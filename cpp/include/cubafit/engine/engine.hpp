@@ -32,8 +32,9 @@ struct Setup {
   std::vector<double> rotation;
   /// At the estimate: J by rows, JᵀJ, and the scale that the damping multiplies.
   std::vector<double> jacobian, normal, scale;
-  /// If not empty: each row's Hessian, and for each parameter the quadratic term of the gradient.
-  std::vector<double> hessians, quadratic;
+  /// If not empty: each row's Hessian, for each parameter the quadratic term of the gradient, and
+  /// the pseudo-inverse of J, laid out as J.
+  std::vector<double> hessians, quadratic, inverse;
 
   double first_damping = 1e-3, least_damping = 1e-12;
   /// Below this scaled pivot of JᵀJ, a minimum is singular.

@@ -105,6 +105,9 @@ class LevenbergMarquardt {
   /// Adds the second-order term of the refit as a function of the noise, where that term is small.
   void bend_first_step(const Batch& batch) {
     std::vector<Pack>& step = solver_.step;
+    // JᵀJ costs the first step a few digits, which later steps cannot tell from rounding.
+    for (int j = 0; allowed_ < 1e-16 && !setup_.bounded && j < p_; ++j)
+      step[j] = weighted_sum(&setup_.inverse[j], p_, batch.targets);
     Pack* downhill = from_.data();
     std::fill_n(downhill, p_, Pack(0.0));
     for (int a = 0, s = 0; a < p_; ++a) {

@@ -45,7 +45,7 @@ inline void add_curvature(const Problem& problem, const Collapsed& data, const M
   }
   if (!(std::sqrt(strength) < 1)) return;
 
-  setup.first_damping = setup.least_damping;
+  setup.first_damping = 1e-4 * setup.least_damping;
   Matrix hessians(jacobian.rows(), triangle(p));
   const auto entry = [](int a, int b) { return triangle(std::max(a, b)) + std::min(a, b); };
   for (int a = 0; a < p; ++a) {
@@ -65,6 +65,7 @@ inline void add_curvature(const Problem& problem, const Collapsed& data, const M
   }
   setup.hessians = flatten(transposed(hessians));
   setup.quadratic = flatten(quadratic);
+  setup.inverse = flatten(product(from_unit, transposed(product(jacobian, from_unit))));
 }
 
 inline Setup prepare_setup(const Problem& problem, const Collapsed& data) {

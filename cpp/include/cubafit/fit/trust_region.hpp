@@ -151,6 +151,10 @@ class TrustRegion {
     return clamped(plus(here_.params, share, step), objective_.lower, objective_.upper);
   }
 
+  [[nodiscard]] double length_of(const Vector& step) const {
+    return norm(generate(step.size(), [&](Index j) { return step[j] * scale_[j]; }));
+  }
+
   [[nodiscard]] double decrease_by(const Vector& step, const Matrix& jacobian) const {
     const Vector change = product(jacobian, step);
     return 2 * dot(change.data(), here_.residuals.data(), change.size()) - squared_norm(change);
@@ -203,8 +207,7 @@ class TrustRegion {
       if (local.undamped_decrease() <= enough) return;
       Local reduced = local;
       const Vector step = step_within(radius_, here_.jacobian, reduced);
-      const double length =
-          norm(generate(step.size(), [&](Index j) { return step[j] * scale_[j]; }));
+      const double length = length_of(step);
       if (!(decrease_by(step, here_.jacobian) > enough)) {
         if (shrunk || !(length >= radius_ / 2)) return;
         radius_ *= 10;  // only a refusal shows that the radius is rightly this small
@@ -216,6 +219,7 @@ class TrustRegion {
       const bool judged = expected > cost_noise();
       const bool moved = try_move(params, judged ? cost : cost + 4 * cost_noise()) ||
                          (judged && slide_back(expected));
+      if (!moved) beyond_ = params;
       const double ratio = !moved ? 0 : judged ? (cost - here_.cost()) / expected : 1;
       shrunk = ratio < 0.25;
       if (shrunk) radius_ = length * (moved ? 0.5 : 0.25);
@@ -245,22 +249,24 @@ class TrustRegion {
   /// of the Jacobians from both sides that promises least leads along the corner, or shows a
   /// minimum.
   bool follow_crease() {
-    if (iterations_ >= options_.max_iterations || refused_.params.size() == 0 ||
+    if (iterations_ >= options_.max_iterations || beyond_.size() == 0 ||
         is_stationary(here_.jacobian)) {
       return false;
     }
-    const Point across = objective_.at(refused_.params, true);
-    if (!across.is_finite()) return false;
+    const Point across = objective_.at(beyond_, true);
+    const Matrix near = objective_.costly ? jacobian_beside(-1) : here_.jacobian;
+    const Matrix far = objective_.costly ? jacobian_beside(1) : across.jacobian;
+    if (!across.is_finite() || !all_finite(near) || !all_finite(far)) return false;
     const double jump = norm(minus(minus(here_.residuals, across.residuals),
                                    product(here_.jacobian, minus(across.params, here_.params))));
     if (objective_.costly &&
         square(jump) * static_cast<double>(here_.residuals.size()) < 0.1 * here_.cost()) {
       jump_ = std::max(jump_, jump);
     }
-    const Matrix change = minus(across.jacobian, here_.jacobian);
-    const auto blend = [&](double share) { return plus(here_.jacobian, share, change); };
+    const Matrix change = minus(far, near);
+    const auto blend = [&](double share) { return plus(near, share, change); };
     const auto promise = [&](double share) { return linearise(blend(share)).undamped_decrease(); };
-    widen_scale(across.jacobian);
+    widen_scale(far);
     const Matrix jacobian = blend(least_on_unit_interval(promise));
     Local local = linearise(jacobian);
     at_corner_ = local.undamped_decrease() <= negligible() || is_stationary(jacobian);
@@ -270,6 +276,13 @@ class TrustRegion {
       if (!at_corner_ && try_move(destination(step), here_.cost())) return true;
     }
     return false;
+  }
+
+  /// Differences cannot tell the sides of a corner apart from on top of it.
+  [[nodiscard]] Matrix jacobian_beside(double side) const {
+    const Vector step = minus(beyond_, here_.params);
+    const double stretch = std::clamp(1e-3 * norm(here_.residuals) / length_of(step), 1.0, 1e15);
+    return objective_.at(destination(times(side * stretch, step)), true).jacobian;
   }
 
   template <class Function>
@@ -329,6 +342,7 @@ class TrustRegion {
   const Objective& objective_;
   Options options_;
   Point here_, refused_;
+  Vector beyond_;  // the last step that was refused: the other side of any corner
   Vector scale_;
   double radius_;
   Vector settled_;

@@ -27,7 +27,12 @@ class Differences {
     const Vector centre = f(at);
     std::vector<Probe> probes;
     for (Index j = 0; j < at.size(); ++j) probes.push_back(search(f, at, centre, j));
-    measure_noise(f, at, centre, probes);
+    noise_ = measure_noise(f, at, centre, probes, 1);
+    // Noise is everywhere, and a corner is on one side only.
+    if (norm(noise_) > 1e-12 * norm(centre)) {
+      Vector other = measure_noise(f, at, centre, probes, -1);
+      if (norm(other) < 1e-3 * norm(noise_)) noise_ = std::move(other);
+    }
     const double level = std::max(norm(noise_), kEpsilon * norm(centre));
     for (Index j = 0; j < at.size(); ++j) {
       const Probe best = widen(f, at, centre, j, probes[j], level);
@@ -100,7 +105,7 @@ class Differences {
                              Index j) const {
     const double size = norm(centre);
     const auto flaw = [&](const Probe& p) {
-      const double sum = square(p.ratio()) + 10 * kEpsilon * size / p.change;
+      const double sum = square(p.ratio()) + kEpsilon * size / p.change;
       return std::isnan(sum) ? kInfinity : sum;
     };
     const Probe first = probe(f, at, centre, j, 1e-5 * (at[j] == 0 ? 1 : std::abs(at[j])));
@@ -129,8 +134,8 @@ class Differences {
   }
 
   /// Sixth differences along a line leave only noise (Moré and Wild 2011).
-  void measure_noise(const Function& f, const Vector& at, const Vector& centre,
-                     const std::vector<Probe>& probes) {
+  [[nodiscard]] Vector measure_noise(const Function& f, const Vector& at, const Vector& centre,
+                                     const std::vector<Probe>& probes, int side) const {
     constexpr int kOrder = 6, kPoints = kOrder + 3;
     constexpr double kGain = 924;  // the sum of the squared binomial coefficients of order 6
     Vector stride = filled(at.size(), 0);
@@ -138,18 +143,19 @@ class Differences {
       if (!(probes[j].change > 0)) continue;
       const double wanted = probes[j].step * std::clamp(3e-3 / probes[j].ratio(), 1.0, 300.0);
       const double above = (upper_[j] - at[j]) / kPoints, below = (at[j] - lower_[j]) / kPoints;
-      stride[j] = above >= below ? std::min(wanted, above) : -std::min(wanted, below);
+      const bool up = std::min(above, below) >= wanted ? side > 0 : above >= below;
+      stride[j] = up ? std::min(wanted, above) : -std::min(wanted, below);
     }
     std::vector<Vector> table{centre};
     for (int i = 1; i < kPoints; ++i) table.push_back(f(plus(at, i, stride)));
     for (int order = 1; order <= kOrder; ++order) {
       for (int i = 0; i < kPoints - order; ++i) table[i] = minus(table[i], table[i + 1]);
     }
-    noise_ = generate(centre.size(), [&](Index row) {
+    const Vector noise = generate(centre.size(), [&](Index row) {
       return std::hypot(table[0][row], table[1][row], table[2][row]) / std::sqrt(3 * kGain);
     });
     // More than this is a corner or a jump of the model itself.
-    if (!(norm(noise_) < 1e-2 * norm(centre))) noise_ = filled(centre.size(), 0);
+    return norm(noise) < 1e-2 * norm(centre) ? noise : filled(centre.size(), 0);
   }
 
   /// An adaptive solver looks smooth at short range. Its derivative needs a step above its noise.
@@ -160,7 +166,7 @@ class Differences {
     const double variation = std::max(norm(minus(centre, mean)), narrow.change);
     const double wanted = std::cbrt(level * square(centre.size() > 1 ? variation : norm(centre)));
     if (!(narrow.change > 0) || level < 1e-7 * narrow.change) return narrow;
-    double factor = std::min(wanted / narrow.change, 1e4);
+    double factor = std::min(0.5 * wanted / narrow.change, 1e4);
     while (factor > 3) {
       Probe wide = probe(f, at, centre, j, narrow.step * factor);
       if (square(wide.ratio()) < std::min(0.01, 30 * level / wide.change)) return wide;
