@@ -37,6 +37,8 @@ struct Setup {
   std::vector<double> hessians, quadratic, inverse;
 
   double first_damping = 1e-3, least_damping = 1e-12;
+  /// J is ill-conditioned already at the estimate.
+  bool narrow = false;
   /// Below this scaled pivot of JᵀJ, a minimum is singular.
   double singular_pivot = 0;
   /// The size of the rounding and noise in the model's values.

@@ -69,12 +69,8 @@ class LevenbergMarquardt {
     const PackFlags lower = gain > select(judged, 0.0, -4.0 * batch.noise());
     const Pack ratio = select(judged, gain * reciprocal(batch.expected()), 1.0),
                corrected = batch.corrections();
-    // In a narrow, curved valley a long step lands on the wall. It may slide back down before it is
-    // judged, but only late and if it was to gain little: otherwise that invites a jump to another
-    // basin.
-    const PackFlags correcting = finite & judged & (batch.iterations() > kPatience) &
-                                 (batch.expected() < 1e-2) & (corrected < select(lower, 1.0, 3.0)) &
-                                 (ratio < 0.8);
+    const PackFlags correcting =
+        finite & judged & (ratio < 0.8) & (corrected < select(lower, 1.0, 3.0)) & in_valley(batch);
     const PackFlags accepted = finite & lower & ~correcting,
                     rejected = live & ~accepted & ~correcting;
     batch.corrections() = select(correcting, corrected + 1.0, 0.0);
@@ -124,6 +120,13 @@ class LevenbergMarquardt {
     for (int j = 0; j < p_; ++j) size += downhill[j] * scratch_[j];
     const PackFlags small = size < 0.25 * solver_.decrease;
     for (int j = 0; j < p_; ++j) step[j] = select(small, step[j] + scratch_[j], step[j]);
+  }
+
+  /// In a narrow, curved valley a long step lands on the wall, and may slide back down before it is
+  /// judged. Elsewhere that would invite a jump to another basin.
+  PackFlags in_valley(Batch& batch) const {
+    if (setup_.narrow) return (batch.damping() < 1e-5) | (batch.iterations() > kPatience);
+    return (batch.iterations() > kPatience) & (batch.expected() < 1e-2);
   }
 
   void adopt(Batch& batch, const PackFlags& accepted) const {
@@ -209,7 +212,7 @@ class LevenbergMarquardt {
 
   void finish(Batch& batch, const PackFlags& done, const Pack& decrease) {
     // A step within the rounding of the model's values would only add noise.
-    const PackFlags real = done & (decrease > square(setup_.inexact / 4));
+    const PackFlags real = done & (decrease > square(setup_.inexact));
     for (int j = 0; j < p_; ++j) batch.params[j] = select(real, batch.trial[j], batch.params[j]);
     const PackFlags singular = done & has_lost_rank(batch.damping());
     if (any(singular)) verdict_.irregular(batch, singular);

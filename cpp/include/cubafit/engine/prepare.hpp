@@ -101,6 +101,7 @@ inline Setup prepare_setup(const Problem& problem, const Collapsed& data) {
   if (rotated) setup.rotation = flatten(frame);
   (rotated ? setup.escapable : setup.bounded) = problem.is_bounded();
   setup.least_damping = std::min(1e-12, 1e-5 * square(weakest));
+  setup.narrow = weakest < 2e-3;
   setup.singular_pivot = 1e-3 * square(weakest);
   for (int j = 0; j < setup.p; ++j) setup.scale.push_back(rotated ? 1 : square(linear.scale[j]));
   jacobian = product(jacobian, frame);
