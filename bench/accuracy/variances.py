@@ -15,6 +15,7 @@ from .truth import true_variance
 ALLOWED = 0.02
 FULL_RULES = ("sigma-points", "mcnamee-stenger", "lu-darmofal")
 MOST_ROWS = 60  # For the full rules, whose cost grows with the square of this.
+SHORTER = {"Bennett5": 1 / 128}  # Its refits crawl along a curved valley.
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def percent(share: float) -> str:
 
 
 def measure(name: str, problem: Problem, effort: float, cache: Path | None) -> Outcome:
+    effort *= SHORTER.get(name, 1)
     kept = cache and cache / f"{name}-{effort:g}.npy"
     truth = np.load(kept) if kept and kept.exists() else np.array(true_variance(problem, effort))
     if kept:
