@@ -132,4 +132,5 @@ PROBLEMS: dict[str, Callable[[], Problem]] = {
         saturation, TIMES, (10, 0.5), 0.2, lambda a, k: 1 / (1 + np.exp(9 * (10 - a)))
     ),
 }
+KINKED = ("corner", "bound-near", "bound-active", "bound-far", "excess")
 SET_ASIDE = tuple(PROBLEMS)[2::3]

@@ -8,7 +8,7 @@ import numpy as np
 import cubafit
 from problems.public_data import MissingData
 
-from .catalogue import PROBLEMS, SET_ASIDE, Problem
+from .catalogue import KINKED, PROBLEMS, SET_ASIDE, Problem
 from .report import table
 from .truth import true_variance
 
@@ -44,8 +44,9 @@ class Outcome:
         return self.errors("auto") < np.maximum(3 * estimate, 0.002)
 
     def is_smooth(self) -> bool:
-        """Judged by the truth alone: it settles, and linearisation is within 5 % of it."""
-        return bool(np.nanmax(self.doubt) < 0.005 and self.errors("linear").max() < 0.05)
+        """It has no bound or corner, its truth settles, and linearisation is within 5 % of that."""
+        settles = self.name not in KINKED and np.nanmax(self.doubt) < 0.005
+        return bool(settles and self.errors("linear").max() < 0.05)
 
     def row(self) -> list[object]:
         def cell(method: str) -> str:
@@ -103,7 +104,8 @@ def warning_counts(outcomes: list[Outcome], method: str) -> list[object]:
     ran = [o for o in outcomes if method in o.found]
     off = [o.warns(method) for o in ran if o.is_off(method)]
     close = [o.warns(method) for o in ran if o.errors(method).max() < ALLOWED / 2]
-    return [method, f"{sum(off)} of {len(off)}", f"{sum(close)} of {len(close)}"]
+    silent = ", ".join(o.name for o in ran if o.is_off(method) and not o.warns(method))
+    return [method, f"{sum(off)} of {len(off)}", f"{sum(close)} of {len(close)}", silent]
 
 
 def study(names: list[str], effort: float, cache: Path | None) -> bool:
@@ -122,5 +124,10 @@ def study(names: list[str], effort: float, cache: Path | None) -> bool:
     rows = [[whole[0], whole[1], part[1]] for whole, part in zip(overall, aside, strict=True)]
     print(table(["`auto`", "All problems", "Set aside"], rows))
     rows = [warning_counts(outcomes, method) for method in (*FULL_RULES, "reduced")]
-    print(table(["Method", "Warns when off by over 2 %", "Warns when within 1 %"], rows))
+    print(
+        table(
+            ["Method", "Warns when off by over 2 %", "Warns when within 1 %", "Off in silence"],
+            rows,
+        )
+    )
     return all(met for _, _, met in overall)

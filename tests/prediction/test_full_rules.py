@@ -45,6 +45,13 @@ def test_many_observations_spoil_a_rule():
     assert not np.allclose(found.variance, truth, rtol=0.02, atol=0)
 
 
+def test_a_corner_beyond_the_points_of_a_rule_warns():
+    plan = cubafit.plan(lambda x, a: a * x, np.ones(4), [0], sigma=2)
+    # The rule reaches 1.73 standard errors. The corner takes 6 % of the variance.
+    with pytest.warns(cubafit.AccuracyWarning, match="not to be trusted"):
+        plan.propagate(lambda a: np.minimum(a, 1.8), "mcnamee-stenger")
+
+
 def test_monte_carlo_warns_of_heavy_tails():
     plan = cubafit.plan(lambda x, a: a * x, [1, 1], [2], sigma=1)
     with pytest.warns(cubafit.AccuracyWarning, match="does not settle"):

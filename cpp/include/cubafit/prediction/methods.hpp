@@ -63,13 +63,15 @@ inline double judged_error(Call& call, const Target& target, const Estimate& est
   const Moments& moments = estimate.moments;
   const double correction = nonlinearity(target, moments);
   if (correction > 0.5) return square(correction);
-  // Sigma points miss the terms that would show the model to be nonlinear, and a few rows may look
-  // linear by chance.
+  // Sigma points miss the terms that would show the model to be nonlinear. A few rows may look
+  // linear by chance or have a corner further out; a slow model is spared the judge if it can be.
   if (estimate.method != Method::sigma_points && correction < kDoubtfulError / 2) {
     if (target.rows() >= 4) return 0;
-    const Target probes = Target::probes(call.problem);
-    if (nonlinearity(probes, fold(call, probes, estimate.jobs.front())) < kDoubtfulError / 2)
-      return 0;
+    if (call.is_slow()) {
+      const Target probes = Target::probes(call.problem);
+      const Moments at_probes = fold(call, probes, estimate.jobs.front());
+      if (nonlinearity(probes, at_probes) < kDoubtfulError / 2) return 0;
+    }
   }
   const Automatic automatic(call, target, 2500);
   const Estimate& cubature = automatic.cubature();
