@@ -75,7 +75,7 @@ inline double judged_error(Call& call, const Target& target, const Estimate& est
   }
   const Automatic automatic(call, target, 2500);
   const Estimate& cubature = automatic.cubature();
-  const bool open = gap_to(cubature, moments, 0.5) > kDoubtfulError &&
+  const bool open = gap_to(cubature, moments, 1) > kDoubtfulError &&
                     gap_to(cubature, moments, -1) < kDoubtfulError && !call.is_slow();
   return gap_to(open || cubature.jobs.empty() ? automatic.estimate() : cubature, moments, 0.5);
 }
