@@ -151,7 +151,10 @@ class LevenbergMarquardt {
                              larger(1.0 / 3, 1.0 - t * t * t));
     const Pack rise = larger(batch.growth(), reciprocal(batch.restraint() + 1e-30));
     const Pack factor = select(accepted, fall, select(rejected, rise, 1.0));
-    batch.damping() = smaller(larger(batch.damping() * factor, setup_.least_damping), 1e60);
+    // The column of a parameter that runs away falls far below its scale, and so must the damping.
+    const Pack least =
+        setup_.least_damping * select(batch.iterations() > 2 * kPatience, 1e-16, 1.0);
+    batch.damping() = smaller(larger(batch.damping() * factor, least), 1e60);
     batch.growth() = select(accepted, 2.0, select(rejected, 2.0 * batch.growth(), batch.growth()));
   }
 
