@@ -9,7 +9,7 @@ from typing import Any
 from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._model.function import CalledSource
-from cubafit._problem import Recipe
+from cubafit._recipe import Recipe
 
 _MOST_BLOCKS = 32
 

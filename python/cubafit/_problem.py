@@ -1,7 +1,7 @@
 """A model centred at an estimate: the Python side of the extension's Store."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,36 +9,12 @@ import numpy as np
 from cubafit import _core
 from cubafit._display.progress import Progress
 from cubafit._errors import InputError, Note, emit
-from cubafit._inputs.arrays import Array
-from cubafit._inputs.parameters import Parameters
 from cubafit._inputs.points import Points
-from cubafit._model.binding import Binding, Source, bind
-from cubafit._model.consistency import are_fitted_values, coupling_notes, require_unchanged
+from cubafit._model.binding import Binding, bind
+from cubafit._model.consistency import coupling_notes, require_unchanged
+from cubafit._recipe import Recipe
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """All that another process needs to rebuild a store."""
-
-    source: Source
-    parameters: Parameters
-    state: tuple[Array, Array, Array, Array, float, int]
-    fitted: Array
-    sigma: Array
-    reason: str | None
-
-    def store(self) -> _core.Store:
-        store = _core.restore(self.source.curve(), self.parameters.native(), self.state)
-        # A function travels by name, and may read other globals where it arrives.
-        there = store.fitted().reshape(-1, len(self.fitted)).T
-        if not are_fitted_values(there, self.fitted, self.sigma, self.reason):
-            raise InputError(
-                "the model gives other values in this process than where it was fitted: something "
-                "that it reads, such as a global variable, differs. Pass it in with a partial"
-            )
-        return store
 
 
 class Problem:
