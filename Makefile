@@ -70,6 +70,8 @@ $(DONE)/extension: $(CORE) $(DONE)/tools-build
 
 checks: export OMP_WAIT_POLICY := passive
 checks: export MPLBACKEND := Agg
+# Ninja cannot join the job server of older versions of make, and would call that an error.
+OWN_JOBS := MAKEFLAGS=
 checks: lint $(DONE)/extension test-sanitizers test-python test-quick test-cpp \
         $(DONE)/wheel $(DONE)/git-install $(DONE)/consumers $(DONE)/tidy
 	@echo "All checks passed"
@@ -93,7 +95,7 @@ test-sanitizers: FLAGS := -DCMAKE_CXX_COMPILER=g++ \
     -DCMAKE_CXX_FLAGS='-g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS'
 test-cpp test-sanitizers: $(DONE)/tools-test
 	$(BIN)/cmake -S . -B build/$@ -DCUBAFIT_BUILD_TESTS=ON -DCMAKE_BUILD_TYPE=None $(FLAGS) --log-level=WARNING
-	$(BIN)/cmake --build build/$@
+	$(OWN_JOBS) $(BIN)/cmake --build build/$@
 	build/$@/tests/cpp/cubafit-tests
 
 $(DONE)/wheel: $(PACKAGE) .ci/wheel.sh .ci/install.sh tests/packaging/check_install.py $(DONE)/tools-test

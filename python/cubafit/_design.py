@@ -142,6 +142,8 @@ def next_experiments(
     noise = None
     if sigma is not None or output_covariance is not None:
         noise = Noise.stated(sigma, output_covariance, offered.n, search.pool.m)
+        emit(problem.scale_notes("sigma", noise))
+    emit(search.pool.doubts)
     return search.run(noise, None, problem.store, n, criterion, method, options)
 
 

@@ -10,7 +10,13 @@ from cubafit._design import Design, next_experiments
 from cubafit._errors import FitError, InputError, Note
 from cubafit._inputs.arrays import Array, choice, shaped
 from cubafit._inputs.noise import PATTERN_NOTE, Noise
-from cubafit._inputs.observations import index_notes, kept_points, match_lengths, read_y
+from cubafit._inputs.observations import (
+    in_order_of_outputs,
+    index_notes,
+    kept_points,
+    match_lengths,
+    read_y,
+)
 from cubafit._inputs.options import refuse_unknown
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
@@ -76,7 +82,7 @@ class Fit(Plan):
     def next_experiments(self, candidates: Any, n: int = 1, **options: Any) -> Design:
         """The n candidates that would add most to the data, with the options of `optimal_design`.
 
-        ``sigma`` is by default that of the data; if given, it is on the scale of the fit's own.
+        ``sigma`` is by default that of the data; if given, it is read as ``new_sigma`` in `band`.
 
         >>> fit.next_experiments([0.01, 0.1, 0.5, 2.0], n=2).x
         array([2., 2.])
@@ -137,6 +143,7 @@ def fit(
     observed, hidden = read_y(y, given)
     points = readable_points(model, parameters, match_lengths(given, observed))
     points.single = False
+    sigma = in_order_of_outputs(sigma, y)
     noise = Noise.of_fit(sigma, absolute_sigma, output_covariance, points.n, len(observed))
     notes = index_notes(x=x, y=y, sigma=sigma)
     if absolute_sigma is None and noise.values.size > 1 and not noise.known:

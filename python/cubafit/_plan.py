@@ -100,7 +100,8 @@ class Plan(Printable):
 
         x may also be a function ``g(*params)``, as for `propagate`. Besides the methods of
         `predict` there are "percentile" and "profile". ``simultaneous`` covers all of x at once.
-        ``new_sigma`` is the noise of a new observation, on the scale of the fit's own ``sigma``.
+        ``new_sigma`` is the noise of a new observation. If the fit's ``sigma`` was a pattern, it
+        continues that pattern, and is multiplied by the same estimated level.
 
         >>> lower, upper = fit.band([0.05, 1.0])
         >>> lower.round(), upper.round()
@@ -113,7 +114,9 @@ class Plan(Printable):
         target = self._quantity(x) if callable(x) else self._target(x)
         noise = None
         if new_sigma is not None:
-            noise = Noise.stated(new_sigma, None, target.points.n, target.m, "new_sigma").native()
+            stated = Noise.stated(new_sigma, None, target.points.n, target.m, "new_sigma")
+            target.doubts += tuple(problem.scale_notes("new_sigma", stated))
+            noise = stated.native()
         request = (level, kind == "prediction", bool(simultaneous), noise, callable(x))
         found = problem.run(
             lambda o: _core.band(problem.store, target.curve, method, o, *request), checked, options

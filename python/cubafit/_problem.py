@@ -9,6 +9,7 @@ import numpy as np
 from cubafit import _core
 from cubafit._display.progress import Progress
 from cubafit._errors import InputError, Note, emit
+from cubafit._inputs.noise import Noise
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding, bind
 from cubafit._model.consistency import coupling_notes, require_unchanged
@@ -45,13 +46,13 @@ class Problem:
     def bind(self, points: Points) -> Binding:
         """The model at other points."""
         own = self.binding
+        other = bind(own.function.function, self.parameters, points, own.reason)
         if not _same(points, own.points):
             if self._coupling is None:
                 self._coupling = coupling_notes(
                     own, self.parameters.values, self.fitted, self.sigma
                 )
-            emit(self._coupling)
-        other = bind(own.function.function, self.parameters, points, own.reason)
+            other.doubts = tuple(self._coupling)
         if other.m != own.m:
             raise InputError(f"the model returns {other.m} outputs at x, but {own.m} at its data")
         return other
@@ -74,8 +75,23 @@ class Problem:
         in_refits, in_target = self.binding.take_exception(), target and target.take_exception()
         return emit(
             (kind, text + (in_refits if kind == "refit" else (in_target or "") * ("NaN" in text)))
-            for kind, text in notes
+            for kind, text in (*(target.doubts if target else ()), *notes)
         )
+
+    def scale_notes(self, name: str, noise: Noise) -> list[Note]:
+        """Catches further noise that was given on the scale of ``fit.sigma``."""
+        factor = self.recipe.state[4]
+        low, high = self.sigma.min() / 1.01, self.sigma.max() * 1.01
+        unscaled, scaled = (
+            ((low <= v) & (v <= high)).all() for v in (noise.values, factor * noise.values)
+        )
+        if noise.form != "sigma" or scaled or not unscaled or 0.5 < factor < 2:
+            return []
+        message = (
+            f"{name} looks like fit.sigma, but is read on the scale of the sigma given to fit, "
+            f"and so is multiplied by the estimated level, {factor:.3g}"
+        )
+        return [("general", message)]
 
 
 def _same(a: Points, b: Points) -> bool:

@@ -132,7 +132,7 @@ def test_printing(fit):
     "make",
     [
         lambda: cubafit.fit(lambda x, a, b: a * b * x, CONC, OBSERVED),
-        lambda: cubafit.fit(lambda x, a, b: x + 0 * a * b, CONC, OBSERVED),
+        lambda: cubafit.plan(lambda x, a, b: x + 0 * a * b, CONC, [1, 1], sigma=1),
         lambda: cubafit.fit(line, CONC, 0 * CONC),
         lambda: cubafit.fit(cubafit.models.Exponential(), [-1, -1, 1, 1], [-1, -2, 2, 3]),
         lambda: cubafit.plan(lambda x, a: np.sqrt(a) * x, [1], [4], sigma=1),

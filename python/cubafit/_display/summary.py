@@ -86,7 +86,7 @@ def _describe_linearisation(problem: Problem) -> str:
     except _OutOfTime:
         return "not checked, because refits take long; compare predict(x) with method 'linear'"
     linear = _core.predict(problem.store, target, "linear", {})["std"]
-    usable = linear > 1e-9 * linear.max()
+    usable = linear > 0.1 * linear.max()  # the far tail of a peak says nothing
     with np.errstate(all="ignore"):
         gap = np.abs(linear / refitted["std"] - 1)[usable].max(initial=0)
     if not np.isfinite(gap):

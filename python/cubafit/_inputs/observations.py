@@ -82,3 +82,11 @@ def kept_points(
     if some is not None and skip.all():
         raise InputError("there are no data: every point is masked or NaN")
     return ~skip
+
+
+def in_order_of_outputs(sigma: Any, y: Any) -> Any:
+    """A sigma that is labelled by the columns of y follows their order."""
+    if not is_table(y) or not hasattr(sigma, "keys"):
+        return sigma
+    outputs = list(table_columns(y))
+    return [sigma[name] for name in outputs] if set(sigma.keys()) == set(outputs) else sigma

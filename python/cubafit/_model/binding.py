@@ -34,6 +34,8 @@ class Binding:
     reason: str | None = None
     """Why the function is called back."""
     _curve: _core.Curve | None = None
+    doubts: tuple[Note, ...] = ()
+    """What every result at these points should warn of."""
 
     @property
     def backend(self) -> str:
@@ -138,8 +140,11 @@ def _require_takes(g: Callable[..., Any], names: tuple[str, ...], count: int) ->
         given = signature.bind(*names[:count], **{name: name for name in names[count:]}).arguments
     except TypeError as error:
         raise InputError(f"{wanted}: {error}") from None
-    if set(given) == set(names) and any(name != value for name, value in given.items()):
-        raise InputError(f"{wanted} in the model's order, but takes {', '.join(given)}")
+    for name, value in given.items():
+        # Another parameter's name, or a setting with a default, is not meant to get this one.
+        setting = signature.parameters[name].default is not inspect.Parameter.empty
+        if isinstance(value, str) and name != value and (name in names or setting):
+            raise InputError(f"{wanted} in the model's order, but its {name} would get {value}")
 
 
 def bind_quantity(g: Callable[..., Any], parameters: Parameters) -> Binding:

@@ -10,7 +10,8 @@ from cubafit._model.binding import KEEPS_STATE, Binding
 _COUPLED = (
     "accuracy",
     "the model couples its observations, as cumsum(x) and x.mean() do, so at other x it is "
-    "another model than the one that was fitted. Compute such terms beforehand",
+    "another model than the one that was fitted. Compute such terms beforehand, "
+    "and start an ODE from a fixed time",
 )
 
 

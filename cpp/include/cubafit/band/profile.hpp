@@ -39,6 +39,7 @@ class Profile {
     double scale = std::min(spread_, 1e100);
     if (!(scale > 0)) scale = leave_stationary_point(side, inner.params);
     if (scale == 0) return value_ + side * t_ * noise_;
+    const double seen = spread_ > 0 ? 0 : t_ * scale;
     weight_ = 1 / (noise_ > 0 ? noise_ : 0.2 * scale);
     scale = std::hypot(scale, noise_);
 
@@ -46,8 +47,11 @@ class Profile {
     Step outer = pull(side, std::min(t_, 2.0) * scale * 0.7, inner.params);
     while (outer.rise < t_ - kTolerance) {
       if (outer.distance > 1e9 * scale) return side * kInfinity;
-      if (std::abs(outer.reached - inner.reached) < 1e-5 * scale && outer.distance > 4 * t_ * scale)
-        return outer.reached;
+      if (std::abs(outer.reached - inner.reached) < 1e-5 * scale &&
+          outer.distance > 4 * t_ * scale) {
+        // Steps give the pull no slope, but the axes have shown how far they go.
+        return value_ + side * std::max(side * (outer.reached - value_), seen);
+      }
       const double ahead =
           (t_ - outer.rise) * (outer.distance - inner.distance) / (outer.rise - inner.rise);
       const double most = (outer.distance > 30 * scale ? 4 : 1) * outer.distance;

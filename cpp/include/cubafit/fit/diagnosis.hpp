@@ -24,6 +24,15 @@ inline void warn_of_estimate(const Problem& problem, Warnings& warnings) {
          names_of(parameters, blind), ": other values give the same fit, so the standard ",
          "error is infinite. Hold a parameter with fixed, or simplify the model");
   }
+  Indices idle;
+  for (Index j = 0; j < parameters.size(); ++j) {
+    if (problem.linear.norms[j] == 0) idle.push_back(j);
+  }
+  if (!idle.empty()) {
+    warnings.back().message +=
+        text(". The model does not respond to ", names_of(parameters, idle),
+             " at all here; if it should, start from values nearer the answer");
+  }
   for (Index j = 0; j < parameters.size(); ++j) {
     const bool low = problem.estimate[j] <= parameters.lower[j];
     if (!low && problem.estimate[j] < parameters.upper[j]) continue;

@@ -54,6 +54,8 @@ class Estimator {
     if (per_output) reweight_outputs();
     const Linearisation linear(curve_, whiten_, parameters_.values());
     const Vector residuals = minus(y_, linear.fitted);
+    if (linear.rank == 0)
+      throw FitError(explain_failure("the model does not respond to any parameter there"));
     const double rss = squared_norm(per_output ? residuals : whiten_(residuals));
     const Index dof = curve_.rows() - linear.rank;
     const auto count = static_cast<double>(dof);
@@ -96,21 +98,21 @@ class Estimator {
       Solution again = TrustRegion::solve(objective(), reached, start, {1, 200, 0});
       if (again.regular || solution_.status == Status::failed) solution_ = std::move(again);
     }
-    if (solution_.status == Status::failed) throw FitError(explain_failure());
+    if (solution_.status == Status::failed)
+      throw FitError(explain_failure(solution_.out_of_iterations
+                                         ? "it was still creeping when the iterations ran out"
+                                         : "this is no minimum, but a step away the model is NaN, "
+                                           "infinite, discontinuous or flat"));
     parameters_.assign(solution_.point.params);
   }
 
-  [[nodiscard, gnu::cold]] std::string explain_failure() const {
+  [[nodiscard, gnu::cold]] std::string explain_failure(const char* cause) const {
     std::vector<std::string> values;
     for (Index j = 0; j < parameters_.size(); ++j) {
       values.push_back(text(parameters_.name(j), " = ", solution_.point.params[j]));
     }
-    return text(
-        "the fit stalled at ", enumerate(values), ": ",
-        solution_.out_of_iterations
-            ? "it was still creeping when the iterations ran out"
-            : "this is no minimum, but the model is NaN, infinite or discontinuous a step away",
-        ". Try a p0 nearer the answer, or bounds that keep the model defined");
+    return text("the fit stalled at ", enumerate(values), ": ", cause,
+                ". Try a p0 nearer the answer, or bounds that keep the model defined");
   }
 
   [[nodiscard]] Vector by_output(const Vector& rows) const {

@@ -183,8 +183,8 @@ class TrustRegion {
   /// In a curved valley a long step lands on the wall. Late in a search, it may slide back down
   /// before it is judged.
   bool slide_back(double expected) {
-    for (int i = 0;
-         i < 3 && iterations_ > kPatience && expected < 1e-2 * here_.cost() && refused_.is_finite();
+    for (int i = 0; i < 3 && iterations_ > kPatience && expected > negligible() &&
+                    expected < 1e-2 * here_.cost() && refused_.is_finite();
          ++i) {
       TrustRegion wall = *this;
       wall.here_ = objective_.costly ? objective_.at(refused_.params, true) : refused_;
@@ -259,21 +259,23 @@ class TrustRegion {
     if (!across.is_finite() || !all_finite(near) || !all_finite(far)) return false;
     const double jump = norm(minus(minus(here_.residuals, across.residuals),
                                    product(here_.jacobian, minus(across.params, here_.params))));
-    if (objective_.costly &&
-        square(jump) * static_cast<double>(here_.residuals.size()) < 0.1 * here_.cost()) {
-      jump_ = std::max(jump_, jump);
-    }
-    const Matrix change = minus(far, near);
-    const auto blend = [&](double share) { return plus(near, share, change); };
-    const auto promise = [&](double share) { return linearise(blend(share)).undamped_decrease(); };
+    // A refit has a tolerance, and its residuals are in σ. A first fit has only its own to go by.
+    const double variance = std::max(here_.cost() / static_cast<double>(here_.residuals.size()),
+                                     options_.tolerance > 0 ? 1.0 : 0.0);
+    if (square(jump) > 0.1 * variance) return false;  // a cliff, whose edge is no minimum
+    if (objective_.costly) jump_ = std::max(jump_, jump);
+
     widen_scale(far);
-    const Matrix jacobian = blend(least_on_unit_interval(promise));
+    const Matrix jacobian = least_promising_blend(near, minus(far, near));
     Local local = linearise(jacobian);
     at_corner_ = local.undamped_decrease() <= negligible() || is_stationary(jacobian);
     for (radius_ = norm(here_.residuals); !at_corner_; radius_ /= 4) {
       const Vector step = step_within(radius_, jacobian, local);
       at_corner_ = !(decrease_by(step, jacobian) > negligible());
-      if (!at_corner_ && try_move(destination(step), here_.cost())) return true;
+      if (!at_corner_ && try_move(destination(step), here_.cost())) {
+        radius_ = length_of(step) / 16;  // the corner is still close
+        return true;
+      }
     }
     return false;
   }
@@ -285,14 +287,23 @@ class TrustRegion {
     return objective_.at(destination(times(side * stretch, step)), true).jacobian;
   }
 
-  template <class Function>
-  static double least_on_unit_interval(const Function& f) {
-    double low = 0, high = 1;
-    for (int i = 0; i < 18; ++i) {
-      const double middle = (low + high) / 2;
-      (f(middle + 1e-7) < f(middle) ? low : high) = middle;
+  /// near + share · change, with the share in [0, 1] at which its step runs along the corner.
+  [[nodiscard]] Matrix least_promising_blend(const Matrix& near, const Matrix& change) const {
+    const Vector turn = inner(change, here_.residuals);
+    double share = 0.5;
+    for (int i = 0; i < 4; ++i) {
+      const Local local = linearise(plus(near, share, change));
+      if (local.rank == 0) break;
+      const Vector scaled = generate(static_cast<Index>(local.free.size()), [&](Index k) {
+        return turn[local.free[k]] / scale_[local.free[k]];
+      });
+      const Vector along = inner(local.svd.inverse_root(local.rank), scaled);
+      if (!(squared_norm(along) > 0)) break;
+      share = std::clamp(
+          share - dot(along.data(), local.projected.data(), local.rank) / squared_norm(along), 0.0,
+          1.0);
     }
-    return (low + high) / 2;
+    return plus(near, share, change);
   }
 
   /// The sum of squares resolves half the digits. Undamped steps find the rest while they shrink.

@@ -50,7 +50,7 @@ class Automatic {
     return kept;
   }
 
-  /// The default budget of refits: fixed for a slow model, and otherwise a few seconds' worth.
+  /// The default budget of refits: fixed for a slow model, and otherwise falling with its rows.
   static Index budget(const Call& call) {
     const Index native = std::clamp<Index>(100'000'000 / call.problem.curve.rows(), 5000, 300'000);
     return call.options.max_refits.value_or(call.is_slow() ? 1500 : native);
