@@ -4,6 +4,7 @@
 // be compiled once for each instruction set while the rest of the library is compiled once.
 
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "cubafit/model/kernel.hpp"
@@ -65,7 +66,7 @@ struct Job {
   }
 };
 
-/// Where refits go. Parameter j of the i-th refit of a block is params[j · stride + i].
+/// Which refits to do, and where they go. Parameter j of the i-th refit is params[j · stride + i].
 class RefitSink {
  public:
   RefitSink(double* params_out, Index params_stride, Status* status_out)
@@ -74,6 +75,8 @@ class RefitSink {
   RefitSink& operator=(const RefitSink&) = delete;
   virtual ~RefitSink() = default;
 
+  /// The next refits to do, as their first (a multiple of kLanes) and their end; empty at the last.
+  virtual std::pair<Index, Index> claim() = 0;
   /// With the parameters at which the fitted values had settled.
   virtual void ran_away(Index i, const double* earlier) = 0;
   /// With the whitened data that could not be fitted.
@@ -109,9 +112,9 @@ class Engine {
   [[nodiscard]] virtual const char* isa() const = 0;
   [[nodiscard]] virtual std::unique_ptr<Points> points(const Rule& rule) const = 0;
 
-  /// Refits at the points [first, first + count). No result depends on which others are in the
-  /// block.
-  virtual void refit(const Setup& setup, const Job& job, LaneModel& model, Index first, Index count,
+  /// Does the refits that the sink hands out; its i-th is at point first + i. No result depends on
+  /// which others share the lanes.
+  virtual void refit(const Setup& setup, const Job& job, LaneModel& model, Index first,
                      RefitSink& sink) const = 0;
 
   virtual void fold(LaneModel& model, const WeightedParams& refits, const double* centre,

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <memory>
+#include <tuple>
+#include <utility>
 #include <vector>
 
 #include "cubafit/engine/draws.hpp"
@@ -22,7 +24,7 @@ class LaneEngine final : public Engine {
 
   // Fresh refits start together, with vector instructions throughout. Once some have finished, the
   // stragglers move to a pool, which runs only when it is full. So few lanes ever idle.
-  void refit(const Setup& setup, const Job& job, LaneModel& model, Index first, Index count,
+  void refit(const Setup& setup, const Job& job, LaneModel& model, Index first,
              RefitSink& sink) const override {
     Draws draws(setup, job, points(job.rule));
     Verdict verdict(setup, sink);
@@ -40,20 +42,23 @@ class LaneEngine final : public Engine {
         going = sink.proceed(verdict.take_finished());
       }
     };
-    for (Index done = 0; going && done < count; done += kLanes) {
-      const int lanes = static_cast<int>(std::min<Index>(kLanes, count - done));
+    bool started = false;
+    for (Index done = 0, end = 0; going; done += kLanes) {
+      if (done >= end) std::tie(done, end) = sink.claim();
+      if (done >= end) break;
+      const int lanes = static_cast<int>(std::min<Index>(kLanes, end - done));
       draws.fill(first + done, lanes, fresh.targets);
       const Pack order = Pack::load(kLaneNumbers.data(), kLanes);
       fresh.index() = select(order < lanes, order + static_cast<double>(done), -1.0);
       solver.start(fresh);
-      if (done == 0) pool.mirror(fresh);
+      if (!std::exchange(started, true)) pool.mirror(fresh);
       run_down_to(fresh, kLanes * 5 / 8);
       for_each_lane(to_bitset(fresh.live()), [&](int lane) {
         run_down_to(pool, kLanes - 1);
         if (going) fresh.move_lane(lane, pool, __builtin_ctz(~to_bitset(pool.live())));
       });
     }
-    run_down_to(pool, 0);
+    if (started) run_down_to(pool, 0);
     sink.proceed(verdict.take_finished());
   }
 

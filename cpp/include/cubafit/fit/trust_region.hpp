@@ -199,6 +199,20 @@ class TrustRegion {
     return false;
   }
 
+  /// Tries a step, and returns the share of its predicted decrease that came true: 0 if refused.
+  double take(const Vector& step) {
+    const Vector params = destination(step);
+    const double cost = here_.cost(),
+                 expected = decrease_by(minus(params, here_.params), here_.jacobian);
+    if (expected > cost_noise()) {
+      if (try_move(params, cost) || slide_back(expected)) return (cost - here_.cost()) / expected;
+    } else if (try_move(params, cost + 4 * cost_noise())) {
+      return 1;
+    }
+    beyond_ = params;
+    return 0;
+  }
+
   void descend() {
     Local local = linearise(here_.jacobian);
     bool shrunk = false;
@@ -213,19 +227,12 @@ class TrustRegion {
         radius_ *= 10;  // only a refusal shows that the radius is rightly this small
         continue;
       }
-      const Vector params = destination(step);
-      const double cost = here_.cost(),
-                   expected = decrease_by(minus(params, here_.params), here_.jacobian);
-      const bool judged = expected > cost_noise();
-      const bool moved = try_move(params, judged ? cost : cost + 4 * cost_noise()) ||
-                         (judged && slide_back(expected));
-      if (!moved) beyond_ = params;
-      const double ratio = !moved ? 0 : judged ? (cost - here_.cost()) / expected : 1;
+      const double ratio = take(step);
       shrunk = ratio < 0.25;
-      if (shrunk) radius_ = length * (moved ? 0.5 : 0.25);
+      if (shrunk) radius_ = length * (ratio > 0 ? 0.5 : 0.25);
       // Late in a search, fair steps must grow too, or they creep along a valley for ever.
       if (ratio > (iterations_ > kPatience ? 0.4 : 0.75)) radius_ = std::max(radius_, 2 * length);
-      if (moved) local = linearise(here_.jacobian);
+      if (ratio > 0) local = linearise(here_.jacobian);
     }
   }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <map>
 #include <mutex>
 #include <utility>
@@ -25,17 +26,16 @@ class Refitter {
   /// `first` is a multiple of kLanes.
   RefitSet run(const Job& job, Index first, Index count, Workers& workers) const {
     RefitSet refits{Matrix(count, setup.p), Vector(count), std::vector<Status>(count), {}};
-    write_weights(job.rule, first, count, refits.weights.data());
-    // Blocks are small enough to balance the threads, and large enough to be worth starting.
+    // Threads claim small blocks, which balances them, but keep their lanes from one to the next.
     const Index worthwhile = setup.slow ? 1 : 16384 / setup.rows();
-    const Index wanted =
-        std::clamp<Index>(std::max(count / (Index{8} * workers.threads()), worthwhile), 1, 8192);
-    const Index block = workers.threads() == 1 ? count : (wanted + kLanes - 1) / kLanes * kLanes;
+    const Index wanted = std::clamp<Index>(worthwhile, 1, 1024);
+    Queue queue{first, (wanted + kLanes - 1) / kLanes * kLanes, {0}};
+    const Index team =
+        std::min<Index>(workers.threads(), 1 + (count - 1) / std::max(worthwhile, queue.block));
     std::mutex mutex;
-    workers.run((count + block - 1) / block, data.curve.kernel().thread_safe, [&](Index b) {
-      Sink sink(*this, job, refits, b * block, workers);
-      engine().refit(setup, job, *data.curve.lanes(true), first + b * block,
-                     std::min(block, count - b * block), sink);
+    workers.run(team, data.curve.kernel().thread_safe, [&](Index /*member*/) {
+      Sink sink(*this, job, refits, queue, workers);
+      engine().refit(setup, job, *data.curve.lanes(true), first, sink);
       const std::scoped_lock lock(mutex);
       refits.earlier.merge(sink.earlier);
     });
@@ -46,18 +46,31 @@ class Refitter {
   Setup setup;
 
  private:
+  struct Queue {
+    Index first, block;
+    std::atomic<Index> next;
+  };
+
   class Sink final : public RefitSink {
    public:
-    Sink(const Refitter& owner, const Job& job, RefitSet& refits, Index offset, Workers& workers)
-        : RefitSink(&refits.params(offset, 0), refits.size(), &refits.status[offset]),
+    Sink(const Refitter& owner, const Job& job, RefitSet& refits, Queue& queue, Workers& workers)
+        : RefitSink(refits.params.data(), refits.size(), refits.status.data()),
           owner_(owner),
           job_(job),
           refits_(refits),
-          offset_(offset),
+          queue_(queue),
           workers_(workers) {}
 
+    std::pair<Index, Index> claim() override {
+      const Index begin = queue_.next.fetch_add(queue_.block),
+                  end = std::min(begin + queue_.block, refits_.size());
+      if (begin < end)
+        write_weights(job_.rule, queue_.first + begin, end - begin, &refits_.weights[begin]);
+      return {begin, end};
+    }
+
     void ran_away(Index i, const double* settled) override {
-      earlier[offset_ + i] = vector_at(settled, owner_.setup.p);
+      earlier[i] = vector_at(settled, owner_.setup.p);
     }
 
     void failed(Index i, const double* targets) override {
@@ -67,7 +80,7 @@ class Refitter {
       status[i] = solution.status;
       const Vector& found = lost ? owner_.problem_.estimate : solution.point.params;
       for (Index j = 0; j < found.size(); ++j) params[j * stride + i] = found[j];
-      if (lost) refits_.weights[offset_ + i] = 0;
+      if (lost) refits_.weights[i] = 0;
       if (solution.status == Status::runaway) ran_away(i, solution.earlier.data());
     }
 
@@ -82,7 +95,7 @@ class Refitter {
     const Refitter& owner_;
     const Job& job_;
     RefitSet& refits_;
-    Index offset_;
+    Queue& queue_;
     Workers& workers_;
   };
 
