@@ -145,23 +145,37 @@ void run(const Problem<Functor, N>& problem, const Arguments& arguments, Report&
     exact << peers->exact(samples).transpose(), peers->exact(few).transpose();
     report.describe(problem, samples, few, exact);
   }
+  const Eigen::MatrixXd at = problem.at();
+  cubafit::Uncertainty found;
+  // A new plan each time, or the kept refits would be reused.
+  const auto ours = [&] {
+    found =
+        cubafit::plan(Functor{}, problem.x, problem.params, cubafit::Noise::sigma(problem.sigma))
+            .predict(at, arguments.method, options);
+  };
+  double seconds = 0;
+  std::optional<Row> tiny;
+  if (peers && arguments.runs("tinysolver")) {
+    const auto [row, work] = peers->tiny_solver();
+    const auto paired = paired_seconds(ours, work);
+    seconds = paired.first;
+    tiny = row;
+    tiny->microseconds = 1e6 * paired.second / static_cast<double>(samples);
+  }
   if (arguments.runs("cubafit")) {
-    const Eigen::MatrixXd at = problem.at();
-    cubafit::Uncertainty found;
-    // A new plan each time, or the kept refits would be reused.
-    const double seconds = seconds_for([&] {
-      found =
-          cubafit::plan(Functor{}, problem.x, problem.params, cubafit::Noise::sigma(problem.sigma))
-              .predict(at, arguments.method, options);
-    });
+    if (!tiny) seconds = seconds_for(ours);
     Row row{problem.name, "cubafit", 1e6 * seconds / static_cast<double>(found.n_refits),
             std::nan(""), ""};
     if (peers) row.error = relative_error(found.variance, exact.row(0).transpose());
     add_limit(problem, arguments.method, options, row);
     report.add(row);
   }
-  if (peers && arguments.runs("tinysolver")) report.add(peers->tiny_solver());
-  if (peers && arguments.runs("ceres")) report.add(peers->ceres_solve(few));
+  if (tiny) report.add(*tiny);
+  if (peers && arguments.runs("ceres")) {
+    auto [row, work] = peers->ceres_solve(few);
+    row.microseconds = 1e6 * seconds_for(work) / static_cast<double>(few);
+    report.add(row);
+  }
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include <functional>
 #include <limits>
 #include <string>
+#include <utility>
 
 namespace bench {
 
@@ -30,6 +31,18 @@ inline double seconds_for(const std::function<void()>& work, double budget = 0.5
     const double seconds = std::chrono::duration<double>(Clock::now() - start).count();
     least = std::min(least, seconds);
     spent += seconds;
+  }
+  return least;
+}
+
+/// Runs two works in turn, so that both meet the machine's good and bad moments.
+inline std::pair<double, double> paired_seconds(const std::function<void()>& first,
+                                                const std::function<void()>& second) {
+  std::pair least(seconds_for(first, 0), seconds_for(second, 0));
+  const double turn = std::max({least.first, least.second, 0.05});
+  for (int round = 0; round < std::clamp(2 / turn, 2.0, 20.0); ++round) {
+    least = {std::min(least.first, seconds_for(first, turn)),
+             std::min(least.second, seconds_for(second, turn / 2))};
   }
   return least;
 }

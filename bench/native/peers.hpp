@@ -39,8 +39,10 @@ class Peers {
   /// The variance over the first `samples`, from refits to rounding.
   Eigen::VectorXd exact(std::ptrdiff_t samples) { return tiny({0, 1e3}, samples); }
 
-  Row tiny_solver() { return tuned("tinysolver", data_.cols(), &Peers::tiny); }
-  Row ceres_solve(std::ptrdiff_t samples) { return tuned("ceres", samples, &Peers::full); }
+  /// Each gives its row, still without a time, and the work to time.
+  using Tuned = std::pair<Row, std::function<void()>>;
+  Tuned tiny_solver() { return tuned("tinysolver", data_.cols(), &Peers::tiny); }
+  Tuned ceres_solve(std::ptrdiff_t samples) { return tuned("ceres", samples, &Peers::full); }
 
  private:
   template <class T>
@@ -141,8 +143,8 @@ class Peers {
 
   /// For each first damping, tightens the tolerance until the variance is right. The fastest wins;
   /// if none is right, the loosest of the most accurate.
-  Row tuned(const char* name, std::ptrdiff_t samples,
-            Eigen::VectorXd (Peers::*solve)(Setting, std::ptrdiff_t)) {
+  Tuned tuned(const char* name, std::ptrdiff_t samples,
+              Eigen::VectorXd (Peers::*solve)(Setting, std::ptrdiff_t)) {
     const Eigen::VectorXd truth = exact(samples);
     std::optional<Setting> best;
     double best_error = 0, best_seconds = 0;
@@ -164,9 +166,8 @@ class Peers {
     }
     std::ostringstream setting;
     setting << "tolerance " << best->tolerance << ", radius " << best->radius;
-    const double seconds = seconds_for([&] { (this->*solve)(*best, samples); });
-    return {problem_.name, name, 1e6 * seconds / static_cast<double>(samples), best_error,
-            setting.str()};
+    return {{problem_.name, name, 0, best_error, setting.str()},
+            [this, solve, chosen = *best, samples] { (this->*solve)(chosen, samples); }};
   }
 
   const Problem<Functor, N>& problem_;

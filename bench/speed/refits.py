@@ -36,7 +36,7 @@ class Problem:
         return plan.predict(self.at, "monte-carlo", samples=samples, threads=threads).variance
 
     def traced(self) -> Timing:
-        (seconds,) = least_times(lambda: self.monte_carlo(self.samples))
+        (seconds,) = least_times(lambda: self.monte_carlo(self.samples), budget=3)
         error = np.abs(self.monte_carlo(self.samples) / self.exact - 1).max()
         return Timing(1e6 * seconds / self.samples, error)
 
