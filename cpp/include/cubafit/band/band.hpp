@@ -50,11 +50,8 @@ inline Band make_band(Call& call, const Target& target, double level, const Band
   std::optional<Uncertainty> moments;
   if (method == Method::automatic) {
     moments = describing_moments(call, target);
-    // A profile needs fits for every row, which a slow model cannot afford, and a slope to follow,
-    // which a stepwise quantity lacks.
-    const bool costly = call.is_slow() && target.rows() > 8;
-    method = costly || (derived && smallest(target.linear_variance) == 0) ? Method::percentile
-                                                                          : Method::profile;
+    // A profile needs fits for every row, which a slow model cannot afford.
+    method = call.is_slow() && target.rows() > 8 ? Method::percentile : Method::profile;
   } else if (method != Method::percentile && method != Method::profile) {
     moments = predict(call, target, method);
   }
