@@ -1,24 +1,25 @@
-"""A test that needs absent public data is skipped, with the reason."""
+"""Whatever the tests import is in the `test` group, so its absence is a failure, not a skip."""
 
 from collections.abc import Generator
 
 import pytest
 
-from problems.public_data import MissingData
+Report = pytest.CollectReport | pytest.TestReport
 
 
-def _skip_without_data() -> Generator[None, object, object]:
-    try:
-        return (yield)
-    except MissingData as missing:
-        pytest.skip(str(missing))
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_setup() -> Generator[None, object, object]:
-    return (yield from _skip_without_data())
+def _fail_on_a_missing_package() -> Generator[None, Report, Report]:
+    report = yield
+    if report.skipped and "could not import" in str(report.longrepr):  # importorskip's words
+        report.outcome = "failed"
+        report.longrepr = f"{report.longrepr[2]}\nInstall the group 'test' of pyproject.toml"
+    return report
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_call() -> Generator[None, object, object]:
-    return (yield from _skip_without_data())
+def pytest_make_collect_report() -> Generator[None, Report, Report]:
+    return (yield from _fail_on_a_missing_package())
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport() -> Generator[None, Report, Report]:
+    return (yield from _fail_on_a_missing_package())

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 
 import cubafit
 from toolbox import CONC, OBSERVED, P0, rate
@@ -43,7 +44,6 @@ def documented():
 
 @pytest.fixture(autouse=True)
 def no_figures_remain():
-    pyplot = pytest.importorskip("matplotlib.pyplot")
     pyplot.switch_backend("agg")
     yield
     pyplot.close("all")

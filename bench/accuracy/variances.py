@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 import cubafit
-from problems.public_data import MissingData
 
 from .catalogue import KINKED, PROBLEMS, SET_ASIDE, Problem
 from .report import table
@@ -110,12 +109,7 @@ def warning_counts(outcomes: list[Outcome], method: str) -> list[object]:
 
 def study(names: list[str], effort: float, cache: Path | None) -> bool:
     """Prints the tables, and says whether `auto` meets its targets."""
-    outcomes = []
-    for name in names:
-        try:
-            outcomes.append(measure(name, PROBLEMS[name](), effort, cache))
-        except MissingData as missing:
-            print(f"Skipped {name}: {missing}")
+    outcomes = [measure(name, PROBLEMS[name](), effort, cache) for name in names]
     print("Largest error of the variance, in %. ! marks a warning, † a problem set aside.\n")
     header = ["Problem", "n", "p", "Truth ±", "linear", "lu-darmofal", "reduced", "auto"]
     print(table([*header, "`error`", "Refits"], [o.row() for o in outcomes]))

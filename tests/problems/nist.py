@@ -147,7 +147,7 @@ class NistProblem:
 
 def load(name: str) -> NistProblem:
     function = FUNCTIONS[name]
-    text = public_data.path(f"nist/{name}.dat").read_text(encoding="ascii")
+    text = public_data.nist_text(name)
     header, _, data = text.rpartition("Data:")
     y, *inputs = np.loadtxt(data.splitlines()[1:], unpack=True)
     table = np.loadtxt(re.findall(r"^\s*b\d+\s*=(.*)$", header, re.MULTILINE), unpack=True)
