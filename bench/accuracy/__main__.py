@@ -32,8 +32,7 @@ def main() -> int:
         names, effort = (QUICK, 1 / 8) if arguments.quick else (list(PROBLEMS), 1)
         met &= variances.study(names, effort, arguments.cache)
     if arguments.only != "variances":
-        # So few experiments only show that the study runs.
-        met &= coverage.study(20 if arguments.quick else 4000) or arguments.quick
+        met &= coverage.quick_study() if arguments.quick else coverage.study(4000)
     print("All targets that were checked are met." if met else "A target is missed.")
     return 0 if met else 1
 

@@ -6,12 +6,22 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 import cubafit
 from problems.cases import exponential, michaelis_menten, saturation
 
 from . import models
 from .report import table
+
+# What a 95 % band must achieve at every point: misses on each side, and coverage.
+MISSES, COVERAGE = (0.015, 0.035), (0.935, 0.97)
+# The quick study rejects a count only if it is this improbable at every rate within its target.
+IMPROBABLE = 1e-4
+# Over all six models, that rejects a coverage below 91.8 %. A band that is 20 % too narrow covers
+# about 90.3 %, and one with the normal quantile for Student's 89.3 %, each with an error of 0.55.
+QUICK_COUNT = 500
+COLUMNS = ["Truth below", "Truth above", "Prediction", "Simultaneous", "By profile"]
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,10 @@ class Score:
     simultaneous: int = 0
     ran: Counter[str] = field(default_factory=Counter)
 
-    def add(self, fit: cubafit.Fit, method: str, at: Any, truth: Any, new: Any) -> None:
+    def __add__(self, other: "Score") -> "Score":
+        return Score(**{key: count + vars(other)[key] for key, count in vars(self).items()})
+
+    def record(self, fit: cubafit.Fit, method: str, at: Any, truth: Any, new: Any) -> None:
         def covers(values: Any, **options: Any) -> Any:
             lower, upper = fit.band(at, method=method, threads=1, **options)
             return (lower <= values) & (values <= upper)
@@ -72,22 +85,40 @@ class Score:
         counts = (self.below, self.above, self.predicted, self.simultaneous)
         return [*map(span, counts), span(self.ran["profile"])]
 
+    def targets(self) -> list[tuple[Any, tuple[float, float]]]:
+        """Counts, each with the range that its rate must lie in."""
+        covered = self.ran.total() - self.below - self.above
+        return [
+            (np.r_[self.below, self.above], MISSES),
+            (np.r_[covered, self.predicted, self.simultaneous], COVERAGE),
+        ]
+
     def meets_targets(self) -> bool:
-        misses = np.append(self.below, self.above) / self.ran.total()
-        covered = np.append(self.predicted, self.simultaneous) / self.ran.total()
-        return bool(np.all(abs(misses - 0.025) <= 0.01) and np.all(abs(covered - 0.9525) <= 0.0175))
+        n = self.ran.total()
+        return all(np.all((low <= k / n) & (k / n <= high)) for k, (low, high) in self.targets())
+
+    def may_meet_targets(self) -> bool:
+        """Allows for the chance in a short run, by the tails of the binomial distribution."""
+        n = self.ran.total()
+        return all(
+            np.minimum(stats.binom.cdf(k, n, low), stats.binom.sf(k - 1, n, high)).min()
+            > IMPROBABLE
+            for k, (low, high) in self.targets()
+        )
 
 
-def simulate(experiment: Experiment, count: int, methods: tuple[str, ...]) -> dict[str, Score]:
+def simulate(
+    experiment: Experiment, count: int, methods: tuple[str, ...], seed: int = 0
+) -> dict[str, Score]:
     model, params, sigma = experiment.model, experiment.params, experiment.sigma
     x, at = np.asarray(experiment.x, float), np.asarray(experiment.at, float)
-    truth, rng = model(at, *params), np.random.default_rng(0)
+    truth, rng = model(at, *params), np.random.default_rng(seed)
     scores = {method: Score() for method in methods}
     for _ in range(count):
         fit = cubafit.fit(model, x, rng.normal(model(x, *params), sigma), params)
         new = rng.normal(truth, sigma)
         for method, score in scores.items():
-            score.add(fit, method, at, truth, new)
+            score.record(fit, method, at, truth, new)
     return scores
 
 
@@ -99,7 +130,21 @@ def study(count: int) -> bool:
         met &= scores["auto"].meets_targets()
         rows.append([name, len(experiment.x), "default", *scores["auto"].row()])
         rows.append(["", "", "linear", *scores["linear"].row()])
-    header = ["Model", "n", "Band", "Truth below", "Truth above", "Prediction", "Simultaneous"]
     print(f"95 % bands in {count} experiments each, in %\n")
-    print(table([*header, "By profile"], rows))
+    print(table(["Model", "n", "Band", *COLUMNS], rows))
     return met
+
+
+def quick_study() -> bool:
+    """As `study`, for the default band alone. Its power comes from adding up the models."""
+    # A seed for each model, because the sum is binomial only if their noise is independent.
+    scores = {
+        name: simulate(experiment, QUICK_COUNT, ("auto",), seed)["auto"]
+        for seed, (name, experiment) in enumerate(EXPERIMENTS.items())
+    }
+    scores["all"] = sum(scores.values(), Score())
+    met = {name: score.may_meet_targets() for name, score in scores.items()}
+    rows = [[name, *scores[name].row(), "met" if met[name] else "missed"] for name in scores]
+    print(f"Default 95 % bands in {QUICK_COUNT} experiments each, in %\n")
+    print(table(["Model", *COLUMNS, "Targets"], rows))
+    return all(met.values())

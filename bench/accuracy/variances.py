@@ -95,7 +95,7 @@ def targets(outcomes: list[Outcome]) -> list[tuple[str, str, bool]]:
             f"{within.sum()} of {within.size}",
             bool(within.mean() >= 0.95),
         ),
-        ("Most refits on a smooth problem with p ≤ 4", str(most), most <= 300),
+        ("Most refits on a smooth problem with p ≤ 4", str(most), 0 < most <= 300),
     ]
 
 

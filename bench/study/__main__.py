@@ -1,17 +1,21 @@
-"""Usage, with bench and tests on PYTHONPATH: python -m study [--quick]"""
+"""Usage, with bench and tests on PYTHONPATH: python -m study [--quick]
+
+The exit status is 1 if one of the claims in claims.py does not hold.
+"""
 
 import argparse
+import sys
 import time
 import warnings
 from pathlib import Path
 
 import cubafit
-from study import figures, tables
+from study import claims, figures, tables
 from study.comparison import Effort, compare
 from study.scenarios import SCENARIOS
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(prog="study", description="Reruns the paper's experiments.")
     parser.add_argument("--quick", action="store_true", help="few samples and estimates")
     parser.add_argument("--threads", type=int, help="by default every core")
@@ -33,7 +37,11 @@ def main() -> None:
     (arguments.output / "tables.md").write_text(report, encoding="utf-8")
     figures.draw_all(outcomes, arguments.output)
     print(f"\n{report}\nTables and plots are in {arguments.output}")
+    missed = claims.missed(outcomes)
+    for claim in missed:
+        print(f"Does not hold: {claim}")
+    return 1 if missed else 0
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())
