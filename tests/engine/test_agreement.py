@@ -1,16 +1,16 @@
-"""The engine against the reference, against Ceres, and against itself on other threads."""
+"""The engine against the reference, SciPy and Ceres, and against itself on other threads."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import least_squares
 
 import cubafit
 import reference
 from problems import cases, classic
 from problems.cases import CASES
-from toolbox import CONC, OBSERVED, P0, rate
+from toolbox import CONC, OBSERVED, P0, allow_slow, line, rate
 
-needs_ceres = pytest.mark.skipif(not cubafit.build_info()["ceres"], reason="built without Ceres")
 MODELS = [
     (cases.exponential, (2.0, -0.4)),
     (cases.michaelis_menten, (3.0, 1.0)),
@@ -50,7 +50,6 @@ def test_monte_carlo_refits_the_points_of_the_public_rule():
     assert_allclose(refits.params[:, 0], 5 + noise @ [1, 2, 2] / 9, atol=1e-3)
 
 
-@needs_ceres
 @pytest.mark.parametrize("seed", range(12))
 def test_the_native_solver_against_ceres(seed, capfd):
     native, ceres = (cubafit.fit(*random_problem(seed), solver=s) for s in ("native", "ceres"))
@@ -61,7 +60,76 @@ def test_the_native_solver_against_ceres(seed, capfd):
     assert capfd.readouterr() == ("", "")
 
 
-@needs_ceres
+@pytest.mark.parametrize("solver", ["native", "ceres"])
+@pytest.mark.parametrize("seed", range(len(MODELS)))
+def test_every_refit_against_scipy(seed, solver):
+    model, x, y, start = random_problem(seed)
+
+    def minimum(observed):
+        tight = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-15)
+        return least_squares(lambda p: model(x, *p) - observed, start, "cs", **tight).x
+
+    fit, estimate = cubafit.fit(model, x, y, start, sigma=0.03, solver=solver), minimum(y)
+    samples = model(x, *estimate) + 0.03 * cubafit.rules.sigma_points(x.size).points
+    found = [fit.params, *fit.refit("sigma-points").params]
+    assert_allclose(found, [estimate, *map(minimum, samples)], rtol=1e-7)
+
+
+class TestCeresRuns:
+    """The trust region always finishes, so no result shows Ceres's work. The model's calls do."""
+
+    # Far from the origin, so that damping holds the first steps well short of the minimum.
+    x, y = np.array([20.0, 21, 22, 23]), np.array([1.1, 2.9, 5.2, 6.8])
+    design, start = np.vander(x, 2, increasing=True), np.array([1.0, 1.0])
+
+    def fit_and_calls(self, solver):
+        calls = []
+
+        def model(x, intercept, slope):
+            calls.append((float(intercept), float(slope)))
+            return line(x, intercept, slope)
+
+        return cubafit.fit(model, self.x, self.y, self.start, sigma=0.2, solver=solver), calls
+
+    def path(self, params, observed, steps):
+        """By Ceres's manual: Marquardt's step, damped by 1 / radius. On a linear model every step
+        gains what it promised, which triples the radius. cubafit starts that at 1,000."""
+        normal = self.design.T @ self.design
+        for radius in 1000 * 3.0 ** np.arange(steps):
+            damped = normal + np.diag(normal.diagonal()) / radius
+            params = params + np.linalg.solve(
+                damped, self.design.T @ (observed - self.design @ params)
+            )
+            yield params
+
+    @staticmethod
+    def were_called(path, calls):
+        return [np.isclose(calls, params, rtol=1e-7, atol=0).all(axis=1).any() for params in path]
+
+    @allow_slow
+    @pytest.mark.parametrize(
+        ("solver", "runs"), [("ceres", True), ("auto", True), ("native", False)]
+    )
+    def test_in_the_first_fit(self, solver, runs):
+        fit, calls = self.fit_and_calls(solver)
+        path = list(self.path(self.start, self.y, 4))
+        assert self.were_called(path, calls) == [runs] * 4
+        gaps = np.abs(path - fit.params) / fit.stderr
+        assert gaps[0].min() > 1 and gaps[-1].max() < 0.01
+
+    @allow_slow
+    @pytest.mark.parametrize(
+        ("solver", "runs"), [("ceres", True), ("auto", False), ("native", False)]
+    )
+    def test_in_every_refit(self, solver, runs):
+        fit, calls = self.fit_and_calls(solver)
+        calls.clear()
+        fit.refit("sigma-points")
+        for noise in 0.2 * cubafit.rules.sigma_points(4).points[1:]:
+            path = self.path(fit.params, self.design @ fit.params + noise, 2)
+            assert self.were_called(path, calls) == [runs] * 2
+
+
 def test_ceres_prints_nothing_where_the_model_is_undefined(capfd):
     with pytest.raises(cubafit.FitError):
         cubafit.fit(lambda x, a: x * np.sqrt(a), [1, 2, 3], [-1, -2, -3], solver="ceres")
@@ -85,8 +153,10 @@ def test_the_thread_count_changes_no_bit(name, method, options):
         refits = plan.refit(method, threads=threads, **options)
         return np.r_[found.mean, found.variance, found.skewness, refits.params.ravel()]
 
+    alone = run(1)
+    assert np.isfinite(alone).all()  # NaN would equal NaN.
     for threads in (2, 5):
-        assert_array_equal(run(threads), run(1))
+        assert_array_equal(run(threads), alone)
 
 
 def test_kept_refits_give_the_bits_of_new_ones():

@@ -118,6 +118,9 @@ def test_refits_of_pinene_by_an_ode_solver():
     prediction = fit.predict(data.x, "reduced")
     assert prediction.n_failed == 0
     assert_allclose(prediction.std, exact.predict(data.x, "reduced").std, rtol=0.03)
+    # The linearised errors are that close too. Only refits give the skewness.
+    skewness = exact.predict(data.x, "reduced").skewness
+    assert np.linalg.norm(prediction.skewness - skewness) < 0.5 * np.linalg.norm(skewness)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -131,6 +131,7 @@ def test_a_breakpoint_ends_at_a_minimum_of_its_profile(model, seed, backend):
         return np.linalg.lstsq(np.c_[x**0, np.maximum(x - knee, 0)], y, rcond=None)[1][0]
 
     assert fit.rss < min(profile(fit.params[2] + step) for step in (-1e-3, 0, 1e-3)) * (1 + 1e-6)
+    assert fit.rss == pytest.approx(profile(fit.params[2]), rel=1e-6)
     assert fit.refit("monte-carlo", samples=64 if backend == "python" else 1024).n_failed == 0
 
 

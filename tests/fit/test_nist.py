@@ -1,7 +1,5 @@
 """NIST's 27 problems from both starts, against the certified values."""
 
-import warnings
-
 import pytest
 
 import cubafit
@@ -11,19 +9,18 @@ from toolbox import allow_slow, digits, on
 RUNS = [(name, start) for name in nist.FUNCTIONS for start in (0, 1)]
 
 
-def is_certified(fit, problem):
-    needed = 2 if problem.name == "Lanczos1" else 4
-    return digits(fit.params, problem.params) >= 6 and digits(fit.stderr, problem.stderr) >= needed
-
-
-@pytest.mark.parametrize(("name", "start"), RUNS)
-def test_default_options(name, start, capfd):
+def assert_is_certified(name, start, **options):
     problem = nist.load(name)
-    fit = cubafit.fit(problem.function, problem.x, problem.y, problem.starts[start])
+    fit = cubafit.fit(problem.function, problem.x, problem.y, problem.starts[start], **options)
     assert (fit.backend, fit.converged) == ("traced", True)
     assert digits(fit.params, problem.params) >= 8
     assert digits(fit.stderr, problem.stderr) >= (2 if name == "Lanczos1" else 6)
     assert digits(fit.sigma, problem.sigma) >= (2 if name == "Lanczos1" else 8)
+
+
+@pytest.mark.parametrize(("name", "start"), RUNS)
+def test_default_options(name, start, capfd):
+    assert_is_certified(name, start)
     assert capfd.readouterr() == ("", "")
 
 
@@ -39,21 +36,14 @@ def test_as_a_callback(name, start):
     assert digits(fit.stderr[order], problem.stderr) >= (2 if name == "Lanczos1" else 4)
 
 
-def test_the_native_solver_misses_at_most_two_and_says_so():
-    misses = []
-    for name, start in RUNS:
-        problem = nist.load(name)
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error", cubafit.CubafitWarning)
-                fit = cubafit.fit(
-                    problem.function, problem.x, problem.y, problem.starts[start], solver="native"
-                )
-        except (cubafit.FitError, cubafit.CubafitWarning):
-            misses.append((name, start))
-        else:
-            assert is_certified(fit, problem), (name, start)
-    assert len(misses) <= 2, misses
+@pytest.mark.parametrize(("name", "start"), RUNS)
+def test_the_native_solver_misses_none(name, start):
+    assert_is_certified(name, start, solver="native")
+
+
+@pytest.mark.parametrize("name", nist.FUNCTIONS)
+def test_ceres_from_the_near_start(name):
+    assert_is_certified(name, 1, solver="ceres")
 
 
 @pytest.mark.parametrize("name", ["Lanczos1", "Lanczos2", "Misra1a", "Chwirut2", "Kirby2"])

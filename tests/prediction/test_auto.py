@@ -40,6 +40,7 @@ def test_reference_cases(name):
     found = planned(name).predict(CASES[name].at)
     error = abs(found.variance / CASES[name].expected["exact"]["variance"] - 1)
     assert error.max() < 0.02
+    assert found.error.max() <= 0.01  # The default rtol. Any result is within a large estimate.
     assert np.all(error < np.maximum(3 * found.error, 0.002))
 
 
@@ -110,7 +111,7 @@ def test_a_slow_model_keeps_to_its_budget_and_reports_its_error():
         found = plan.predict(0, max_refits=300)
     assert plan.backend == "python"
     assert found.n_refits <= 300
-    assert abs(found.variance / censored_variance(0.5) - 1) < 3 * found.error
+    assert abs(found.variance / censored_variance(0.5) - 1) < 3 * found.error < 0.3
 
 
 def test_the_seed_decides_the_samples_and_the_threads_do_not():

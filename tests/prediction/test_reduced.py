@@ -38,6 +38,8 @@ def test_error_is_honest_and_a_large_one_warns(name):
     error = abs(found.variance / CASES[name].expected["exact"]["variance"] - 1)
     assert np.all(error < np.maximum(3 * found.error, 0.002))
     assert found.warnings or error.max() < 0.02
+    if name in SMOOTH and error.max() < 0.002:  # Always doubting would be honest too.
+        assert found.warnings == () and found.error.max() < 0.01
 
 
 @pytest.mark.parametrize("n", [30, 10_000])
@@ -55,4 +57,6 @@ def test_order_and_units_of_the_data_do_not_matter():
         case.function, case.x[::-1], case.params * [1e9, 1], sigma=1e9 * case.sigma
     )
     found = other.predict(case.at, "reduced")
-    np.testing.assert_allclose(found.variance, 1e18 * reduced(case).variance, rtol=1e-4)
+    np.testing.assert_allclose(
+        found.variance, 1e18 * reduced(case).variance, rtol=1e-4, equal_nan=False
+    )
