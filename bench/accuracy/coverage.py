@@ -19,7 +19,7 @@ MISSES, COVERAGE = (0.015, 0.035), (0.935, 0.97)
 # The quick study rejects a count only if it is this improbable at every rate within its target.
 IMPROBABLE = 1e-4
 # Over all six models, that rejects a coverage below 91.8 %. A band that is 20 % too narrow covers
-# about 90.3 %, and one with the normal quantile for Student's 89.3 %, each with an error of 0.55.
+# about 90.5 %, and one with the normal quantile for Student's 89.3 %, each with an error of 0.55.
 QUICK_COUNT = 500
 COLUMNS = ["Truth below", "Truth above", "Prediction", "Simultaneous", "By profile"]
 
