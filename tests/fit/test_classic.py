@@ -120,7 +120,7 @@ def test_refits_of_pinene_by_an_ode_solver():
     assert_allclose(prediction.std, exact.predict(data.x, "reduced").std, rtol=0.03)
     # The linearised errors are that close too. Only refits give the skewness.
     skewness = exact.predict(data.x, "reduced").skewness
-    assert np.linalg.norm(prediction.skewness - skewness) < 0.5 * np.linalg.norm(skewness)
+    assert np.linalg.norm(prediction.skewness - skewness) < 0.1 * np.linalg.norm(skewness)
 
 
 @pytest.mark.parametrize("seed", range(3))
