@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cubafit import _core
 from cubafit._errors import InputError, emit
 from cubafit._inputs.arrays import Array, choice, whole_number
-from cubafit._inputs.noise import Noise
+from cubafit._inputs.noise import Labels, Noise
 from cubafit._inputs.options import read_options
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
@@ -121,6 +121,8 @@ def optimal_design(
 
 def next_experiments(
     problem: Problem,
+    outputs: Labels,
+    /,
     candidates: Any,
     n: int,
     *,
@@ -141,10 +143,10 @@ def next_experiments(
     search = _Search(offered, problem.binding.points, at, problem.bind)
     noise = None
     if sigma is not None or output_covariance is not None:
-        noise = Noise.stated(sigma, output_covariance, offered.n, search.pool.m)
+        noise = Noise.stated(sigma, output_covariance, offered.n, search.pool.m, outputs=outputs)
         emit(problem.scale_notes("sigma", noise))
     emit(search.pool.doubts)
-    return search.run(noise, None, problem.store, n, criterion, method, options)
+    return search.run(noise, None, problem.store, n, criterion, method, options, outputs)
 
 
 @dataclass(frozen=True)
@@ -164,7 +166,7 @@ class _Space:
 def _distinct(points: Points) -> tuple[Points, NDArray[np.intp]]:
     """In order and once each, as an ODE solver needs them, and where each point went."""
     ranks = [
-        np.unique(row if row.dtype == np.float64 else row.astype(str), return_inverse=True)[1]
+        np.unique(row.astype(str) if row.dtype == object else row, return_inverse=True)[1]
         for row in points.labelled().values()
     ]
     _, first, places = np.unique(ranks, axis=1, return_index=True, return_inverse=True)
@@ -215,6 +217,7 @@ class _Search:
         criterion: str,
         method: str,
         options: dict[str, Any],
+        outputs: Labels = (),
     ) -> Design:
         choice("criterion", criterion, ("G", "I", "D"))
         checked = read_options(method, options, common=("seed", "threads"))
@@ -241,7 +244,8 @@ class _Search:
         if fitted is None:  # a fit has warned already
             emit(coupling_notes(problem.binding, problem.parameters.values, problem.fitted, sigma))
         sigma = sigma[:, 0] if (sigma == sigma[:, :1]).all() else sigma
-        return Design(found, criterion, self.space, Plan(problem, Noise("sigma", sigma, True), []))
+        plan = Plan(problem, Noise("sigma", sigma, True, outputs), [])
+        return Design(found, criterion, self.space, plan)
 
     def _bind(self, places: NDArray[np.intp]) -> Binding:
         pool, function = self.pool, self.pool.function

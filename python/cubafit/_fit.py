@@ -9,18 +9,14 @@ from cubafit import _core
 from cubafit._design import Design, next_experiments
 from cubafit._errors import FitError, InputError, Note
 from cubafit._inputs.arrays import Array, choice, shaped
-from cubafit._inputs.noise import PATTERN_NOTE, Noise
-from cubafit._inputs.observations import (
-    in_order_of_outputs,
-    index_notes,
-    kept_points,
-    match_lengths,
-    read_y,
-)
+from cubafit._inputs.labels import entries, is_table
+from cubafit._inputs.noise import PATTERN_NOTE, Noise, sigma_in_order
+from cubafit._inputs.observations import index_notes, kept_points, match_lengths, read_y
 from cubafit._inputs.options import refuse_unknown
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
-from cubafit._model.binding import Binding, bind, readable_points
+from cubafit._model.binding import Binding, bind
+from cubafit._model.reading import readable_points
 from cubafit._model.trace import DISAGREES
 from cubafit._plan import Plan
 from cubafit._problem import Problem
@@ -87,7 +83,7 @@ class Fit(Plan):
         >>> fit.next_experiments([0.01, 0.1, 0.5, 2.0], n=2).x
         array([2., 2.])
         """
-        return next_experiments(self._problem, candidates, n, **options)
+        return next_experiments(self._problem, self._noise.outputs, candidates, n, **options)
 
     def plot(self, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
         """Data, curve, bands and residuals. With several inputs, observed against fitted.
@@ -143,8 +139,9 @@ def fit(
     observed, hidden = read_y(y, given)
     points = readable_points(model, parameters, match_lengths(given, observed))
     points.single = False
-    sigma = in_order_of_outputs(sigma, y)
-    noise = Noise.of_fit(sigma, absolute_sigma, output_covariance, points.n, len(observed))
+    m, outputs = len(observed), tuple(entries(y)) if is_table(y) else ()
+    sigma = sigma_in_order(sigma, m, outputs, y)
+    noise = Noise.of_fit(sigma, absolute_sigma, output_covariance, points.n, m, outputs)
     notes = index_notes(x=x, y=y, sigma=sigma)
     if absolute_sigma is None and noise.values.size > 1 and not noise.known:
         notes.append(PATTERN_NOTE)
@@ -152,11 +149,7 @@ def fit(
     keep = kept_points(x, points, observed, hidden, sigma, noise, nan_policy)
     n_omitted = points.n - int(np.count_nonzero(keep))
     if n_omitted:
-        points, observed, noise = (
-            points.take(keep),
-            observed[:, keep],
-            noise.take(keep, len(observed)),
-        )
+        points, observed, noise = points.take(keep), observed[:, keep], noise.take(keep, m)
 
     def solve(binding: Binding) -> tuple[Problem, Any]:
         try:

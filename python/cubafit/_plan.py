@@ -14,7 +14,8 @@ from cubafit._inputs.noise import Noise
 from cubafit._inputs.options import BAND_METHODS, read_options, refuse_unknown
 from cubafit._inputs.parameters import Parameters, read_parameters
 from cubafit._inputs.points import Points
-from cubafit._model.binding import Binding, bind, bind_quantity, readable_points
+from cubafit._model.binding import Binding, bind, bind_quantity
+from cubafit._model.reading import readable_points
 from cubafit._problem import Problem
 from cubafit._results import Band, Prediction, Refits
 
@@ -114,7 +115,8 @@ class Plan(Printable):
         target = self._quantity(x) if callable(x) else self._target(x)
         noise = None
         if new_sigma is not None:
-            stated = Noise.stated(new_sigma, None, target.points.n, target.m, "new_sigma")
+            outputs = () if callable(x) else self._noise.outputs
+            stated = Noise.stated(new_sigma, None, target.points.n, target.m, "new_sigma", outputs)
             target.doubts += tuple(problem.scale_notes("new_sigma", stated))
             noise = stated.native()
         request = (level, kind == "prediction", bool(simultaneous), noise, callable(x))
@@ -197,5 +199,5 @@ def planned_points(name: str, model: Callable[..., Any], parameters: Parameters,
         raise InputError(f"{name} is empty: there are no points")
     points = readable_points(model, parameters, points)
     points.single = False
-    points.require_finite(name)
+    points.require_sound(name)
     return points

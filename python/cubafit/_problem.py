@@ -95,5 +95,5 @@ class Problem:
 
 
 def _same(a: Points, b: Points) -> bool:
-    first, second = a.numeric(), b.numeric()
+    first, second = a.labelled(), b.labelled()
     return a.n == b.n and all(np.array_equal(row, second[key]) for key, row in first.items())

@@ -45,7 +45,7 @@ def floats(name: str, value: Any) -> Array:
 def _from_objects(name: str, array: NDArray[Any]) -> Array:
     result = np.empty(array.shape)
     for index, item in np.ndenumerate(array):
-        if item is None or type(item).__name__ == "NAType":
+        if is_missing(item):
             result[index] = np.nan
         elif (number := _real(item)) is not None:
             result[index] = number
@@ -54,6 +54,13 @@ def _from_objects(name: str, array: NDArray[Any]) -> Array:
             where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
             raise InputError(f"{name} holds {what}{where}: {item!r:.40}; it must be real numbers")
     return result
+
+
+def is_missing(item: Any) -> bool:
+    """None, pandas' NA, or a NaN or NaT of any type: those differ from themselves."""
+    if item is None or type(item).__name__ == "NAType":
+        return True
+    return not hasattr(item, "__len__") and bool(item != item)
 
 
 def _real(item: Any) -> float | None:
@@ -79,8 +86,9 @@ def masked(value: Any) -> Mask | None:
     return None
 
 
-def require_finite(name: str, array: Array, advice: str = "it must be finite") -> None:
+def require_finite(name: str, array: Array, can_omit: bool = False) -> None:
     if np.count_nonzero(np.isfinite(array)) < array.size:
+        advice = "it must be finite" + ", or NaN with nan_policy='omit'" * can_omit
         _core.require_finite(name, array if array.ndim == 2 else array.reshape(1, -1), advice)
 
 

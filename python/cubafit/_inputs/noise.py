@@ -8,12 +8,24 @@ import numpy as np
 from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, Mask, choice, floats, shaped
+from cubafit._inputs.labels import in_order, is_table, matrix_in_order
 
+Labels = tuple[Any, ...]
 PATTERN_NOTE = (
     "general",
     "sigma is an array, so as in curve_fit only its pattern counts, and its level is estimated "
     "from the residuals. Pass absolute_sigma=True if it is known, or False to confirm this",
 )
+
+
+def sigma_in_order(sigma: Any, m: int, outputs: Labels, y: Any = None, name: str = "sigma") -> Any:
+    """A sigma that has the labels of y, of its columns or of its index, follows their order."""
+    if m == 1 and hasattr(sigma, "columns") and min(sigma.shape) > 1:
+        index = list(y.index) if hasattr(y, "iloc") else []
+        return matrix_in_order(name, sigma, index, "y has the index")
+    if m > 1 or is_table(sigma):  # for one output, a Series is labelled by point
+        return in_order(name, sigma, outputs, "y has the columns") or sigma
+    return sigma
 
 
 @dataclass(frozen=True)
@@ -22,19 +34,24 @@ class Noise:
     """pooled, per-output, sigma, covariance or output_covariance."""
     values: Array
     known: bool
+    outputs: Labels = ()
+    """The labels of y's columns, which noise that is stated later follows too."""
 
     @classmethod
     def stated(
-        cls, sigma: Any, output_covariance: Any, n: int, m: int, name: str = "sigma"
+        cls, sigma: Any, between: Any, n: int, m: int, name: str = "sigma", outputs: Labels = ()
     ) -> "Noise":
-        """Known noise for n points of m outputs."""
-        if sigma is not None and output_covariance is not None:
+        """Known noise for n points of m outputs. `between` is an output_covariance."""
+        if sigma is not None and between is not None:
             raise InputError("give sigma or output_covariance, not both")
-        if (sigma is None and output_covariance is None) or isinstance(sigma, str):
+        if (sigma is None and between is None) or isinstance(sigma, str):
             raise InputError(f"{name} is {sigma!r}; here the noise must be stated, in numbers")
-        name, given = (
-            (name, sigma) if sigma is not None else ("output_covariance", output_covariance)
-        )
+        if sigma is not None:
+            given = sigma_in_order(sigma, m, outputs, name=name)
+        else:
+            name, given = "output_covariance", between
+            if hasattr(given, "columns"):
+                given = matrix_in_order(name, given, outputs, "y has the columns")
         shape: tuple[int, ...] = getattr(given, "shape", ())
         if len(shape) == 2 and shape[0] == shape[1] > _core.MAX_COVARIANCE_ROWS:
             raise InputError(
@@ -44,22 +61,24 @@ class Noise:
         if values.ndim > 2 or values.size == 0:
             raise InputError(f"{name} has shape {values.shape}, which fits no form of noise")
         if sigma is None:
-            return cls("output_covariance", values, True)
-        if hasattr(sigma, "columns") and m > 1:
+            return cls("output_covariance", values, True, outputs)
+        if hasattr(given, "columns") and m > 1:
             values = values.T
         square = m == 1 and values.ndim == 2 and min(values.shape) > 1 and n in values.shape
-        return cls("covariance" if square else "sigma", values, True)
+        return cls("covariance" if square else "sigma", values, True, outputs)
 
     @classmethod
-    def of_fit(cls, sigma: Any, absolute: Any, output_covariance: Any, n: int, m: int) -> "Noise":
+    def of_fit(
+        cls, sigma: Any, absolute: Any, output_covariance: Any, n: int, m: int, outputs: Labels
+    ) -> "Noise":
         choice("absolute_sigma", absolute, (None, True, False))
         if isinstance(sigma, str):
             choice("sigma", sigma, ("per-output",))
         if output_covariance is None and (sigma is None or isinstance(sigma, str)):
             if absolute:
                 raise InputError("absolute_sigma is True, but sigma does not state the noise")
-            return cls(sigma or "pooled", np.empty((0, 0)), False)
-        noise = cls.stated(sigma, output_covariance, n, m)
+            return cls(sigma or "pooled", np.empty((0, 0)), False, outputs)
+        noise = cls.stated(sigma, output_covariance, n, m, outputs=outputs)
         usual = sigma is None or noise.values.size == 1
         return replace(noise, known=usual if absolute is None else bool(absolute))
 

@@ -6,14 +6,15 @@ import numpy as np
 
 from cubafit._errors import InputError, Note
 from cubafit._inputs.arrays import Array, Mask, choice, floats, masked, require_finite
+from cubafit._inputs.labels import entries, is_table
 from cubafit._inputs.noise import Noise
-from cubafit._inputs.points import Points, is_table, table_columns
+from cubafit._inputs.points import Points
 
 
 def read_y(y: Any, points: Points) -> tuple[Array, Mask]:
     """As (m, n), with the points at which it is masked."""
     if is_table(y):
-        y = list(table_columns(y).values())
+        y = list(entries(y).values())
     values = floats("y", y)
     if values.ndim > 2:
         raise InputError(f"y has shape {values.shape}; it must have shape (n,) or (m, n)")
@@ -68,25 +69,16 @@ def kept_points(
 ) -> Mask:
     """Masked points are always left out, and those with a NaN if `nan_policy` says so."""
     choice("nan_policy", nan_policy, ("raise", "omit"))
-    skip = hidden | points.hidden(x)
+    skip = hidden | points.missing(x, nan_policy == "omit")
     deviations = noise.by_point(points.n, len(y))
     if deviations is not None and (mask := masked(sigma)) is not None:
         skip |= mask.reshape(deviations.shape).any(axis=0)
-    advice = "it must be finite, or NaN with nan_policy='omit'"
     if nan_policy == "omit":
-        rows = [y, *points.numeric().values(), *([] if deviations is None else [deviations])]
+        rows = [y, *([] if deviations is None else [deviations])]
         skip |= np.isnan(np.vstack(rows)).any(axis=0)
     some = skip if np.count_nonzero(skip) else None
-    points.require_finite("x", advice, some)
-    require_finite("y", y if some is None else np.where(skip, 0, y), advice)
+    points.require_sound("x", True, some)
+    require_finite("y", y if some is None else np.where(skip, 0, y), True)
     if some is not None and skip.all():
         raise InputError("there are no data: every point is masked or NaN")
     return ~skip
-
-
-def in_order_of_outputs(sigma: Any, y: Any) -> Any:
-    """A sigma that is labelled by the columns of y follows their order."""
-    if not is_table(y) or not hasattr(sigma, "keys"):
-        return sigma
-    outputs = list(table_columns(y))
-    return [sigma[name] for name in outputs] if set(sigma.keys()) == set(outputs) else sigma

@@ -3,6 +3,7 @@
 import inspect
 import math
 import numbers
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import FunctionType
@@ -13,6 +14,7 @@ import numpy as np
 from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats, number
+from cubafit._inputs.labels import by_name, entries, is_count, is_table, labels_of
 
 Bounds = dict[str, tuple[float, float]]
 
@@ -28,6 +30,18 @@ class Parameters:
 
     def native(self, argument: str = "params") -> _core.Parameters:
         return _core.Parameters(self.names, self.values, self.bounds, self.fixed, argument)
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature | None:
+    """Its annotations are not evaluated, for they may name what only a type checker imports."""
+    try:
+        if sys.version_info >= (3, 14):
+            from annotationlib import Format
+
+            return inspect.signature(function, annotation_format=Format.STRING)
+        return inspect.signature(function)
+    except (TypeError, ValueError):
+        return None
 
 
 class Signature:
@@ -46,11 +60,10 @@ class Signature:
         if _is_plain(function):  # inspect.signature would be a twentieth of a small fit
             self.positional += function.__code__.co_varnames[1 : function.__code__.co_argcount]
             return
-        try:
-            entries = list(inspect.signature(function).parameters.values())
-        except (TypeError, ValueError):
-            self.variadic, entries = "p", []
-        for place, entry in enumerate(entries):
+        if (signature := signature_of(function)) is None:
+            self.variadic = "p"
+            return
+        for place, entry in enumerate(signature.parameters.values()):
             if entry.kind is entry.VAR_POSITIONAL:
                 self.variadic = entry.name
             elif entry.kind is entry.VAR_KEYWORD:
@@ -107,17 +120,20 @@ def read_parameters(
         raise InputError(
             f"{argument} is lmfit's Parameters; pass its valuesdict(), bounds and fixed"
         )
-    if fixed is not None and not isinstance(fixed, Mapping):
+    if fixed is not None and labels_of(fixed) is None:
         raise InputError("fixed must be a mapping of names to values")
-    held = _by_name("fixed", fixed)
-    by_name = given is None or isinstance(given, Mapping) or _has_names(given, signature)
-    if by_name:
-        start = _by_name(argument, given)
+    held = {} if fixed is None else _numbers("fixed", entries(fixed))
+    known = signature.positional + signature.keywords
+    if signature.variadic and f"{signature.variadic}0" in (labels := labels_of(given) or ()):
+        known += labels
+    named = {} if given is None else by_name(argument, given, known)
+    if named is not None:
+        start = _numbers(argument, named)
     else:
         values = floats(argument, given).ravel()
         start = dict(zip(signature.name_sequence(argument, values.size, held), values, strict=True))
 
-    positional = _positional_names(signature, argument, start, held, by_name)
+    positional = _positional_names(signature, argument, start, held, named is not None)
     keywords = signature.keywords
     if signature.any_keyword:
         keywords = [name for name in dict.fromkeys([*keywords, *start]) if name not in positional]
@@ -138,18 +154,12 @@ def read_parameters(
     return Parameters(names, values, limits, held, len(positional))
 
 
-def _by_name(argument: str, given: Any) -> dict[str, float]:
-    items = () if given is None else given.items()
-    return {str(name): number(f"{argument}[{name!r}]", value) for name, value in items}
-
-
-def _has_names(given: Any, signature: Signature) -> bool:
-    """A pandas Series that is labelled by parameter."""
-    return hasattr(given, "keys") and any(key in signature.positional for key in given.keys())  # noqa: SIM118
+def _numbers(argument: str, named: dict[Any, Any]) -> dict[str, float]:
+    return {str(name): number(f"{argument}[{name!r}]", value) for name, value in named.items()}
 
 
 def _positional_names(
-    signature: Signature, argument: str, start: Iterable[str], held: Iterable[str], by_name: bool
+    signature: Signature, argument: str, start: Iterable[str], held: Iterable[str], named: bool
 ) -> list[str]:
     mentioned = {*start, *held}
     if signature.variadic:
@@ -159,11 +169,11 @@ def _positional_names(
             raise InputError(f"{argument} is needed: the signature does not count the parameters")
         # Numbered names have their places; any others are passed in the order given.
         prefix = signature.variadic
-        if by_name and all(name.removeprefix(prefix).isdigit() for name in extra):
+        if named and all(name.removeprefix(prefix).isdigit() for name in extra):
             extra = [f"{prefix}{k}" for k in range(len(mentioned - set(known)))]
         return signature.positional + extra
     reached = [i + 1 for i, name in enumerate(signature.positional) if name in mentioned]
-    return signature.positional[: max(len(signature.usual_names()) if by_name else 0, 0, *reached)]
+    return signature.positional[: max(len(signature.usual_names()) if named else 0, 0, *reached)]
 
 
 def _feasible(bounds: tuple[float, float] | None) -> float:
@@ -181,14 +191,14 @@ def _read_bounds(bounds: Any, names: Sequence[str]) -> Bounds:
         return {}
     if hasattr(bounds, "lb"):
         bounds = (bounds.lb, bounds.ub)
-    if not isinstance(bounds, Mapping):
-        sides = [np.atleast_1d(np.array(side, object)) for side in _pair("bounds", bounds)]
-        if any(side.shape not in ((1,), (len(names),)) for side in sides):
-            raise InputError(f"bounds: lower and upper must be one number each, or {len(names)}")
-        pairs = zip(*(np.resize(side, len(names)) for side in sides), strict=True)
-        bounds = dict(zip(names, pairs, strict=True))
+    if (pairs := by_name("bounds", bounds, names)) is None:
+        if is_table(bounds):  # its columns are the sides, unless it is a bare array in a frame
+            columns = entries(bounds)
+            bounds = np.asarray(bounds) if is_count(list(columns)) else columns.values()
+        lows, highs = (_side(side, names) for side in _pair("bounds", bounds))
+        pairs = {name: (lows.get(name), highs.get(name)) for name in lows | highs}
     limits = {}
-    for name, pair in bounds.items():
+    for name, pair in pairs.items():
         label = f"bounds[{name!r}]"
         lower, upper = _pair(label, pair)
         limits[str(name)] = (
@@ -196,6 +206,17 @@ def _read_bounds(bounds: Any, names: Sequence[str]) -> Bounds:
             math.inf if upper is None else number(label, upper, infinite=True),
         )
     return limits
+
+
+def _side(given: Any, names: Sequence[str]) -> dict[Any, Any]:
+    if isinstance(given, np.ndarray) and given.dtype == object and given.size == 1:
+        given = given.item()  # SciPy's Bounds wraps a mapping in an array
+    if (named := by_name("bounds", given, names)) is not None:
+        return named
+    side = np.array(given, object)
+    if side.shape not in ((), (1,), (len(names),)):
+        raise InputError(f"bounds: lower and upper must be one number each, or {len(names)}")
+    return dict(zip(names, np.resize(side, len(names)), strict=True))
 
 
 def _pair(name: str, value: Any) -> tuple[Any, Any]:

@@ -1,6 +1,7 @@
 """The points x: an array of shape (n,) or (d, n), or named columns."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,15 @@ from numpy.typing import NDArray
 
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, Mask, floats, masked, require_finite
+from cubafit._inputs.columns import as_whole, gaps_of, read_column
+from cubafit._inputs.labels import entries, is_table
+from cubafit._inputs.whole import Whole
 
 
 class MissingColumn(InputError):
     def __str__(self) -> str:
+        if not isinstance(self.args[0], Hashable):
+            return f"the model reads x[{self.args[0]!r}], but must read one column at a time"
         return "x has no column {!r}, which the model reads; it has {}".format(*self.args)
 
 
@@ -22,36 +28,26 @@ class Columns(dict[Any, NDArray[Any]]):
         super().__init__(columns)
         self._read = read
 
-    def __getitem__(self, key: Any) -> NDArray[Any]:
-        if not isinstance(key, Hashable):
-            raise InputError(f"the model reads x[{key!r}], but must read one column at a time")
-        if key not in self:
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, Hashable) or key not in self:
             raise MissingColumn(key, list(self))
         self._read.add(key)
-        return super().__getitem__(key).copy()
+        column = np.array(super().__getitem__(key))
+        return Whole(column, column.dtype) if column.dtype.kind in "bi" else column
 
     def get(self, key: Any, default: Any = None) -> Any:
         return self[key] if key in self else default  # noqa: SIM401
 
-    def __getattr__(self, name: str) -> NDArray[Any]:
+    def __getattr__(self, name: str) -> Any:
         if name not in self:
             raise AttributeError(f"x has no column {name!r}; it has {list(self)}")
         return self[name]
 
 
-def is_table(value: Any) -> bool:
-    """A mapping, a data frame or a record array. A pandas Series has keys too, but is none."""
-    if isinstance(value, np.ndarray):
-        return value.dtype.names is not None
-    return hasattr(value, "columns") or (hasattr(value, "keys") and not hasattr(value, "ndim"))
-
-
-def table_columns(table: Any) -> dict[Any, Any]:
-    names = table.dtype.names if isinstance(table, np.ndarray) else getattr(table, "columns", table)
-    return {name: table[name] for name in names}
-
-
 class Points:
+    whole: Mapping[Any, NDArray[Any]] = {}
+    """Of a table just read: its columns of booleans and integers, before they became floats."""
+
     def __init__(self, data: Array | dict[Any, NDArray[Any]], *, single: bool = False) -> None:
         self.data = data
         self.single = single
@@ -68,7 +64,7 @@ class Points:
     def of(cls, name: str, x: Any) -> "Points":
         """May hold NaN."""
         if is_table(x):
-            return cls._of_table(name, table_columns(x))
+            return cls._of_table(name, entries(x))
         array = floats(name, x)
         if array.ndim > 2:
             raise InputError(
@@ -79,19 +75,32 @@ class Points:
 
     @classmethod
     def _of_table(cls, name: str, given: dict[Any, Any]) -> "Points":
-        columns = {}
+        columns, kinds = {}, {}
         for key, column in given.items():
-            try:
-                array = floats(name, column)
-            except InputError:
-                array = np.array(column)  # labels, which a model may compare
+            array, kinds[key] = read_column(column)
             columns[key] = array[:, 0] if array.shape[1:] == (1,) else array
         shapes = {column.shape for column in columns.values()} - {()}
         if not columns or len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
             found = {key: column.shape for key, column in columns.items()}
             raise InputError(f"{name} must have flat columns of one length, but has {found}")
         shape = next(iter(shapes), (1,))
-        return cls({k: np.broadcast_to(c, shape) for k, c in columns.items()}, single=not shapes)
+        whole = {}
+        for key, column in columns.items():
+            columns[key] = column = column if column.ndim else column.repeat(shape[0])
+            column.flags.writeable = False
+            if kinds[key]:
+                with suppress(InputError):  # a list such as [1, 2.5]
+                    whole[key] = as_whole(name, column, kinds[key])
+        points = cls(columns, single=not shapes)
+        points.whole = whole
+        return points
+
+    def with_columns(self, columns: Mapping[Any, NDArray[Any]]) -> "Points":
+        """These in place of its own. What a model reads of either counts for both."""
+        assert isinstance(self.data, dict)
+        other = Points({**self.data, **columns})
+        other.read = self.read
+        return other
 
     def flattened(self) -> "Points":
         """A column vector as a plain one."""
@@ -110,7 +119,7 @@ class Points:
             other = self._as_array(name, self.data, other)
         if other.n == 0:
             raise InputError(f"{name} is empty")
-        other.require_finite(name)
+        other.require_sound(name)
         return other
 
     def _as_table(self, name: str, other: "Points") -> "Points":
@@ -119,7 +128,10 @@ class Points:
         if not isinstance(other.data, dict) or not self.read <= set(other.data):
             raise InputError(f"{name} must have the columns {sorted(self.read, key=str)}")
         other.read = self.read
-        other.require_numbers(name, self.numeric())
+        numbers = {k: c.dtype for k, c in self.labelled().items() if c.dtype.kind in "fbi"}
+        other.require_numbers(name, numbers)
+        whole = {key: kind for key, kind in numbers.items() if kind != np.float64}
+        other.data |= {k: as_whole(f"{name}[{k!r}]", other.data[k], whole[k]) for k in whole}
         return other
 
     @staticmethod
@@ -159,31 +171,38 @@ class Points:
     def labelled(self) -> dict[Any, NDArray[Any]]:
         """The inputs that the model reads."""
         if isinstance(self.data, dict):
-            return {key: column for key, column in self.data.items() if key in self.read}
+            return {key: np.asarray(row) for key, row in self.data.items() if key in self.read}
         if self.data.ndim == 1:
             return {"x": self.data}
         return {f"x{k}": row for k, row in enumerate(self.data)}
 
-    def hidden(self, given: Any) -> Mask:
-        """The points at which `given`, the source of these, was masked."""
+    def missing(self, given: Any, omit: bool) -> Mask:
+        """The points to leave out: those masked in `given`, their source, or with any gap."""
         parts = [given]
         if isinstance(self.data, dict):
-            parts = [column for key, column in table_columns(given).items() if key in self.read]
-        elif is_table(given):
-            parts = list(table_columns(given).values())
-        masks = [mask.reshape(-1, self.n) for part in parts if (mask := masked(part)) is not None]
+            parts = [given[key] for key in self.read]
+            masks = [gaps_of(self.data[key]) for key in self.read if omit]
+        else:
+            parts = list(entries(given).values()) if is_table(given) else parts
+            masks = [np.isnan(self.data)] if omit else []
+        for part in parts:
+            if (mask := masked(part)) is not None:
+                masks.append(mask.reshape(-1, self.n))
         return np.asarray(np.vstack(masks).any(axis=0)) if masks else np.zeros(self.n, bool)
 
-    def require_finite(
-        self, name: str, advice: str = "it must be finite", skip: Mask | None = None
-    ) -> None:
+    def require_sound(self, name: str, can_omit: bool = False, skip: Mask | None = None) -> None:
+        """Numbers must be finite, and labels present."""
         named = (
             {name: self.data}
             if not isinstance(self.data, dict)
-            else {f"{name}[{key!r}]": column for key, column in self.numeric().items()}
+            else {f"{name}[{key!r}]": row for key, row in self.data.items() if key in self.read}
         )
-        for label, array in named.items():
-            require_finite(label, array if skip is None else np.where(skip, 0, array), advice)
+        for label, row in named.items():
+            if row.dtype == np.float64:
+                require_finite(label, row if skip is None else np.where(skip, 0, row), can_omit)
+            elif (gaps := gaps_of(row) if skip is None else gaps_of(row) & ~skip).any():
+                advice = "the model reads it" + ", so give it or pass nan_policy='omit'" * can_omit
+                raise InputError(f"{label} is missing at index {gaps.argmax()}; {advice}")
 
     def argument(self) -> Any:
         """What the model is called with. It is free to change it."""
@@ -192,16 +211,14 @@ class Points:
     def point(self, i: int) -> Any:
         """What a model written for one point at a time is called with."""
         if isinstance(self.data, dict):
-            scalars = {key: np.asarray(column[i]) for key, column in self.data.items()}
+            scalars = {key: np.asarray(np.asarray(column)[i]) for key, column in self.data.items()}
             return Columns(scalars, self.read)
         return self.data[..., i].copy()[()]
 
     def take(self, indices: Any) -> "Points":
         if not isinstance(self.data, dict):
             return Points(self.data[..., indices])
-        taken = Points({key: column[indices] for key, column in self.data.items()})
-        taken.read = self.read
-        return taken
+        return self.with_columns({key: column[indices] for key, column in self.data.items()})
 
     @staticmethod
     def join(parts: Sequence["Points"]) -> "Points":

@@ -10,8 +10,8 @@ import numpy as np
 from cubafit import _core
 from cubafit._errors import InputError, Note
 from cubafit._inputs.arrays import Array, floats
-from cubafit._inputs.parameters import Parameters
-from cubafit._inputs.points import MissingColumn, Points
+from cubafit._inputs.parameters import Parameters, signature_of
+from cubafit._inputs.points import Points
 from cubafit._model.compiled import CompiledModel, CompiledSource
 from cubafit._model.function import CalledSource, Function
 from cubafit._model.recorder import TracedSource, Untraceable
@@ -67,29 +67,6 @@ class Binding:
         return f". The model raised {raised}"
 
 
-def readable_points(model: Callable[..., Any], parameters: Parameters, points: Points) -> Points:
-    """Learns which named columns the model reads. If it takes none by name, gives an array."""
-    if not isinstance(points.data, dict):
-        return points
-    if not isinstance(model, CompiledModel):
-        try:
-            with np.errstate(all="ignore"):
-                Function.probe(model, parameters, points)
-        except Exception as error:
-            if isinstance(error, MissingColumn) and isinstance(error.args[0], str):
-                raise InputError(str(error)) from None
-            if isinstance(error, TypeError):
-                points.require_numbers("x", points.read)
-            # Missing values are dealt with later, and so is an exception that persists.
-            if not points.read and len(points.data) > 1:
-                points.rows()
-        else:
-            points.read.update(() if points.read else points.data)
-        if points.read:
-            return points
-    return Points(points.rows()[0], single=points.single)
-
-
 def bind(
     model: Callable[..., Any], parameters: Parameters, points: Points, reason: str | None = None
 ) -> Binding:
@@ -131,9 +108,7 @@ class _AsModel:
 def _require_takes(g: Callable[..., Any], names: tuple[str, ...], count: int) -> None:
     if not callable(g):
         raise InputError(f"g is a {type(g).__name__}; it must be a function g(*params)")
-    try:
-        signature = inspect.signature(g)
-    except (TypeError, ValueError):
+    if (signature := signature_of(g)) is None:
         return
     wanted = f"g must take the parameters {', '.join(names)}"
     try:

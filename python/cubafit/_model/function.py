@@ -13,7 +13,7 @@ from cubafit._inputs.parameters import Parameters
 from cubafit._inputs.points import Points
 
 # What NumPy says when an array meets code for one number.
-_SCALAR_COMPLAINTS = ("converted to Python scalars", "truth value of an array", "with a sequence")
+_SCALAR_COMPLAINTS = ("to Python scalars", "scalar index", "value of an array", "with a sequence")
 
 
 @dataclass(frozen=True)
