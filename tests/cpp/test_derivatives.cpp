@@ -4,6 +4,7 @@
 #include <cubafit/model/tape/compile.hpp>
 #include <cubafit/model/tape/tape_kernel.hpp>
 #include <functional>
+#include <limits>
 #include <optional>
 
 #include "support.hpp"
@@ -101,6 +102,141 @@ TEST_CASE("a power of zero has finite derivatives") {
     check_near(vec({y.value, y.derivative(0), y.derivative(1)}), expected);
     check_near(through_tape(detail::Op::pow, 2, 0, b, true), expected);
   }
+}
+
+TEST_CASE("dual numbers have the standard library's values at extreme arguments") {
+  constexpr double kInf = std::numeric_limits<double>::infinity();
+  const std::vector<double> edges{0,       -0.0,  0.5,  -0.5,  1,          -1,
+                                  -2,      3,     800,  -800,  1e-200,     -1e200,
+                                  -1e-200, 1e200, kInf, -kInf, kInf - kInf};
+  for (const Function& f : functions()) {
+    for (const double a : edges) {
+      for (const double b : edges) {
+        CAPTURE(f.name);
+        CAPTURE(a);
+        CAPTURE(b);
+        const auto expected = static_cast<double>(f.exact(a, b));
+        const Lanes many = f.on_lanes(Lanes::parameter(detail::broadcast(a), 0),
+                                      Lanes::parameter(detail::broadcast(b), 1));
+        const Scalar one = f.on_scalar(Scalar::parameter(a, 0), Scalar::parameter(b, 1));
+        for (const double found : {one.value, many.value[1]}) {
+          CHECK((std::isfinite(expected) ? std::abs(found - expected) <= 1e-14 * std::abs(expected)
+                 : std::isnan(expected)  ? std::isnan(found)
+                                         : found == expected));
+        }
+      }
+    }
+  }
+}
+
+TEST_CASE("lgamma leaves the global sign alone") {
+  signgam = 7;
+  const Scalar y = lgamma(Scalar::parameter(-0.5, 0));
+  check_near(vec({y.value}), vec({std::log(2 * std::sqrt(detail::math::kPi))}));
+  check_near(through_tape(detail::Op::lgamma, 1, -0.5, 0, true).head(1), vec({y.value}));
+  CHECK(signgam == 7);
+}
+
+namespace {
+
+/// Each output has a singular point at a = 0, and the slope in a that `slopes` gives.
+struct Singular {
+  static constexpr int n_inputs = 1, n_params = 2, n_outputs = 11;
+
+  template <class T>
+  void operator()(const double* x, const T* p, T* y) const {
+    const T a = p[0], c = p[1], ax = a * x[0];
+    y[0] = c + 1.0 / (1.0 / ax + 1.0);
+    y[1] = x[0] * sqrt(a) * sqrt(a);
+    y[2] = exp(log(ax));
+    y[3] = cos(sqrt(ax));
+    y[4] = cbrt(ax * a * a);
+    y[5] = pow(sqrt(-ax), 2);
+    y[6] = pow(ax, c);
+    y[7] = pow(ax, c / 4.0);
+    y[8] = 1.0 / tgamma(ax);
+    y[9] = hypot(ax, T(0));
+    y[10] = branches && a < 0.25 ? pow(sqrt(1.0 - exp(-ax)), 2) : ax;
+  }
+
+  static VectorXd slopes(double x) {
+    const double steep = x == 0 ? 0 : std::numeric_limits<double>::infinity();
+    return vec({x, x, x, -x / 2, std::cbrt(x), -x, 0, steep, x, x, x});
+  }
+
+  bool branches;
+};
+
+/// Counts its calls, to show that a zero of the data takes no detour.
+struct DoseResponse {
+  static constexpr int n_inputs = 1, n_params = 2, n_outputs = 4;
+
+  template <class T>
+  void operator()(const double* x, const T* p, T* y) const {
+    ++*calls;
+    y[0] = 1.0 / (1.0 + pow(x[0] / p[0], p[1]));
+    y[1] = 1.0 / (1.0 + pow(p[0] / x[0], p[1]));
+    y[2] = pow(1.0 - exp(-p[0] * x[0]), p[1]);
+    y[3] = 1.0 / (1.0 + exp(900.0 * (p[0] - x[0])));
+  }
+
+  int* calls;
+};
+
+}  // namespace
+
+TEST_CASE("a functor's slope through zero times infinity is its limit") {
+  constexpr int m = Singular::n_outputs;
+  const std::vector<double> x{0, 0.5, 3};
+  const auto check_slope = [](double found, double expected) {
+    CAPTURE(found);
+    CHECK((found == expected || std::abs(found - expected) <= 1e-9 * std::abs(found)));
+  };
+  for (const bool branches : {false, true}) {
+    const detail::FunctorKernel<Singular> kernel(Singular{branches});
+    std::vector<double> values(x.size() * m), jacobian(2 * values.size());
+    kernel.evaluate(x.data(), 3, vec({0, 2}).data(), values.data(), jacobian.data());
+
+    const auto alone = kernel.lanes(x.data(), 3, true), mixed = kernel.lanes(x.data(), 3, true);
+    const auto regular = kernel.lanes(x.data(), 3, true);
+    std::vector<detail::Pack> params{0.0, 2.0};
+    alone->load(params.data(), detail::kAllLanes);
+    params[0] = 0.5;
+    regular->load(params.data(), detail::kAllLanes);
+    params[0][5] = 0;
+    mixed->load(params.data(), detail::kAllLanes);
+    for (int i = 0; i < 3; ++i) {
+      for (const auto* lanes : {&alone, &mixed, &regular}) (*lanes)->evaluate(i, 1);
+      for (int k = 0; k < m; ++k) {
+        CAPTURE(i);
+        CAPTURE(k);
+        const auto slope = [&](const auto& lanes, int lane) {
+          return (*lanes->results(k)[1])[lane];
+        };
+        check_slope(jacobian[i * m + k], Singular::slopes(x[i])[k]);
+        check_slope(slope(alone, 0), Singular::slopes(x[i])[k]);
+        CHECK(jacobian[(3 + i) * m + k] == (k == 0 ? 1 : 0));
+        CHECK(slope(mixed, 5) == slope(alone, 0));
+        CHECK((slope(mixed, 4) == slope(regular, 0) || std::isnan((*mixed->results(k)[0])[4])));
+      }
+    }
+  }
+}
+
+TEST_CASE("a dose of zero has the slope zero, from one call") {
+  int calls = 0;
+  const detail::FunctorKernel<DoseResponse> kernel(DoseResponse{&calls});
+  const double dose = 0;
+  VectorXd values(4), jacobian(8);
+  kernel.evaluate(&dose, 1, vec({1.5, 0.6}).data(), values.data(), jacobian.data());
+  check_near(values, vec({1, 0, 0, 0}));
+  CHECK(jacobian.isZero(0));
+  CHECK(calls == 1);
+
+  const auto lanes = kernel.lanes(&dose, 1, true);
+  lanes->load(std::vector<detail::Pack>{1.5, 0.6}.data(), detail::kAllLanes);
+  lanes->evaluate(0, 1);
+  CHECK(calls == 1 + detail::kParts);
 }
 
 }  // namespace cubafit::tests

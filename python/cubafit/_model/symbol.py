@@ -37,6 +37,19 @@ def _refusal(reason: str) -> Callable[..., NoReturn]:
     return method
 
 
+def _shortcut(operation: str, operands: list[Any]) -> list[Any]:
+    """The reciprocal of a divisor or logarithm of a base that is data, to spare every refit it."""
+    first, last = operands[0], operands[-1]
+    with np.errstate(all="ignore"):
+        if operation == "divide" and not isinstance(last, Symbol):
+            inverse = 1 / last
+            return [] if (np.isinf(inverse) & (last != 0)).any() else [inverse]
+        if operation == "pow" and not isinstance(first, Symbol):
+            logarithm = np.log(first)
+            return [logarithm] if np.isfinite(logarithm).all() and logarithm.any() else []
+    return []
+
+
 class Symbol:
     __slots__ = ("boolean", "node", "recorder", "shape")
     dtype = np.dtype(np.float64)
@@ -80,13 +93,7 @@ class Symbol:
             if name not in UFUNCS:
                 raise self.recorder.refuse(f"it applies {name} to a parameter")
             return UFUNCS[name](*operands)
-        # What depends on x alone is better done once, here, than in every refit.
-        first, last = operands[0], operands[-1]
-        if operation == "divide" and not isinstance(last, Symbol):
-            return self._record("multiply", first, 1 / last)
-        if operation == "pow" and not isinstance(first, Symbol) and (first > 0).all():
-            return self._record("exp", self._record("multiply", last, np.log(first)))
-        return self._record(operation, *operands)
+        return self._record(operation, *operands, *_shortcut(operation, operands))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         (out,) = options.pop("out", (None,))

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <memory>
 #include <type_traits>
@@ -7,7 +8,7 @@
 #include <vector>
 
 #include "cubafit/model/dual.hpp"
-#include "cubafit/model/kernel.hpp"
+#include "cubafit/model/limit_lanes.hpp"
 
 namespace cubafit::detail {
 
@@ -21,22 +22,27 @@ inline constexpr int kOutputsOf<Functor, std::void_t<decltype(Functor::n_outputs
 template <class Functor>
 class FunctorKernel final : public Kernel {
   static constexpr int kParams = Functor::n_params, kOutputs = kOutputsOf<Functor>;
+  /// Up to this many parameters, storing an unused slope is cheaper than asking whether it is used.
+  static constexpr int kAlwaysStored = 4;
 
  public:
   /// A functor may use fewer inputs and parameters than it declares; `used` then says how many.
   explicit FunctorKernel(Functor functor, Shape used = {Functor::n_inputs, kParams, kOutputs})
       : Kernel(used), functor_(std::move(functor)) {}
 
-  void evaluate(const double* x, Index n, const double* params, double* values,
-                double* jacobian) const override {
+  [[gnu::flatten]] void evaluate(const double* x, Index n, const double* params, double* values,
+                                 double* jacobian) const override {
     std::array<double, kParams> padded{};
     std::copy_n(params, shape.n_params, padded.begin());
     const auto parameter = [&](int j) { return padded[j]; };
     const auto store = [&](Index i, int k, int slot, double result) {
+      if (slot > shape.n_params) return;
       (slot == 0 ? values : jacobian + (slot - 1) * n * kOutputs)[i * kOutputs + k] = result;
     };
     if (jacobian != nullptr) {
+      encounters().singular[0] = 0;
       run<Dual<double, kParams>>(x, n, parameter, store);
+      if (encounters().singular[0] != 0) take_slopes_from_lanes(*this, x, n, params, jacobian);
     } else {
       run<Dual<double, 0>>(x, n, parameter, store);
     }
@@ -51,8 +57,7 @@ class FunctorKernel final : public Kernel {
  private:
   /// Calls store(point, output, slot, result), with slot 0 for a value and 1 + j for a derivative.
   template <class T, class Parameter, class Store>
-  [[gnu::flatten]] void run(const double* x, Index n, const Parameter& parameter,
-                            const Store& store) const {
+  CUBAFIT_INLINE void run(const double* x, Index n, const Parameter& parameter, Store store) const {
     const Shape used = shape;
     std::array<T, kParams> params;
 #pragma GCC unroll 16
@@ -69,58 +74,72 @@ class FunctorKernel final : public Kernel {
         store(i, k, 0, y[k].value);
 #pragma GCC unroll 16
         for (int j = 0; j < T::kTangents; ++j) {
-          if (j < used.n_params) store(i, k, 1 + j, y[k].derivative(j));
+          if (kParams <= kAlwaysStored || j < used.n_params) store(i, k, 1 + j, y[k].derivative(j));
         }
       }
     }
   }
 
   template <int P>
-  class Lanes final : public LaneModel {
+  class Lanes final : public LimitLanes {
    public:
-    Lanes(const FunctorKernel& kernel, const double* x, Index n)
-        : LaneModel(kernel.shape, n), kernel_(kernel), x_(x) {
+    Lanes(const FunctorKernel& kernel, const double* x, Index n) : LimitLanes(kernel, x, n) {
       params_.resize(kParams, 0.0);
       fit_tile_to_cache(Index{kOutputs} * (P + 1));
-      lay_out_results(storage_, P > 0);
+      storage_.assign(kOutputs * (P + 1) * tile_, 0.0);
+      const Index stride = shape_.n_params + 1;
+      for (Index k = 0; k < kOutputs; ++k) {
+        for (Index slot = 0; slot < (P > 0 ? stride : 1); ++slot)
+          results_[k * stride + slot] = &storage_[(k * (P + 1) + slot) * tile_];
+      }
     }
 
     void evaluate(Index first, Index count) override {
-      const double* x = x_ + first * shape_.n_inputs;
-      lanes_diverged() = false;
-      for (int part = 0; part < kParts; ++part) {
-        sweep(x, count, params_.data(), storage_.data(), part);
-      }
-      if (lanes_diverged()) evaluate_each_lane(x, count);
+      compute(first, count);
+      if constexpr (P > 0) take_limits(first, count);
     }
 
    private:
-    void prepare(unsigned /*live*/) override {}
+    void prepare(unsigned live) override { live_ = live; }
 
-    // Not inlined, so that both callers run the same instructions and get the same bits.
-    [[gnu::noinline]] void sweep(const double* x, Index count, const Pack* params, Pack* out,
-                                 int part) const {
-      const Index slots = P > 0 ? shape_.n_params + 1 : 1, tile = tile_;
-      kernel_.template run<Dual<Vec, P>>(
-          x, count, [=](int j) { return params[j].part[part]; },
-          [=](Index i, int k, int slot, Vec result) {
-            out[(k * slots + slot) * tile + i].part[part] = result;
-          });
+    void compute(Index first, Index count) override {
+      const double* x = x_ + first * shape_.n_inputs;
+      if (!sweep(x, count, params_.data(), storage_.data(), kParts)) compute_each_lane(x, count);
+    }
+
+    /// False if lanes diverged. Not inlined, so that both callers run the same instructions and get
+    /// the same bits.
+    [[gnu::noinline, gnu::flatten]] bool sweep(const double* x, Index count, const Pack* params,
+                                               Pack* out, int parts) {
+      const Index tile = tile_;
+      Encounters& met = encounters();
+      met.diverged = false;
+      for (int part = 0; part < parts; ++part) {
+        if constexpr (P > 0) met.singular = LaneCounts{};
+        static_cast<const FunctorKernel&>(kernel_).template run<Dual<Vec, P>>(
+            x, count, [=](int j) { return params[j].part[part]; },
+            [=](Index i, int k, int slot, Vec result) {
+              out[(k * (P + 1) + slot) * tile + i].part[part] = result;
+            });
+        if constexpr (P > 0) singular_.part[part] = met.singular;
+      }
+      return !met.diverged;
     }
 
     /// For a functor that branches on a parameter.
-    void evaluate_each_lane(const double* x, Index count) {
+    void compute_each_lane(const double* x, Index count) {
       alone_.resize(storage_.size());
       std::array<Pack, kParams> params;
+      PackCounts singular{};
       for (int lane = 0; lane < kLanes; ++lane) {
         for (int j = 0; j < kParams; ++j) params[j] = params_[j][lane];
-        sweep(x, count, params.data(), alone_.data(), 0);
+        sweep(x, count, params.data(), alone_.data(), 1);
         for (std::size_t i = 0; i < storage_.size(); ++i) storage_[i][lane] = alone_[i][0];
+        singular.set(lane, singular_[0]);
       }
+      singular_ = singular;
     }
 
-    const FunctorKernel& kernel_;
-    const double* x_;
     std::vector<Pack> storage_, alone_;
   };
 

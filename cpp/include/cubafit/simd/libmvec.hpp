@@ -41,9 +41,14 @@
   [[gnu::const]] Vec name(Vec, Vec) noexcept __asm__(CUBAFIT_MVEC_PREFIX "vv_" #name);
 
 #define CUBAFIT_SINCE_2_22(one, two) one(exp) one(log) one(sin) one(cos) two(pow)
-#define CUBAFIT_SINCE_2_35(one, two)                                                         \
-  one(expm1) one(log1p) one(cbrt) one(tan) one(asin) one(acos) one(atan) one(sinh) one(cosh) \
-      one(tanh) one(asinh) one(acosh) one(atanh) one(erf) one(erfc) two(atan2)
+#define CUBAFIT_SINCE_2_35(one, two)                                                               \
+  one(expm1) one(log1p) one(cbrt) one(tan) one(asin) one(acos) one(atan) one(sinh) one(cosh)       \
+      one(tanh) one(asinh) one(acosh) one(atanh) one(erf) one(erfc) one(exp2) one(log2) one(log10) \
+          two(atan2) two(hypot)
+
+#if defined(__APPLE__) && !defined(_REENTRANT)
+extern "C" double lgamma_r(double, int*);  // in the library, but hidden by its header
+#endif
 
 namespace cubafit::detail::math {
 
@@ -59,9 +64,18 @@ CUBAFIT_SINCE_2_35(CUBAFIT_FROM_MVEC, CUBAFIT_FROM_MVEC_2)
 CUBAFIT_SINCE_2_35(CUBAFIT_BY_LANE, CUBAFIT_BY_LANE_2)
 #endif
 CUBAFIT_BY_LANE(floor)
-CUBAFIT_BY_LANE(lgamma)
 CUBAFIT_BY_LANE(tgamma)
 // clang-format on
+
+/// std::lgamma writes the sign to a global variable, for which threads would race.
+inline double lgamma(double x) {
+  int sign = 0;
+  return ::lgamma_r(x, &sign);
+}
+inline Vec lgamma(Vec x) {
+  for (int i = 0; i < kWidth; ++i) x[i] = lgamma(x[i]);
+  return x;
+}
 
 using std::abs;
 using std::sqrt;

@@ -9,14 +9,15 @@
 
 namespace cubafit::detail {
 
-/// Turns the nodes that `results` need into a program: fuses products into their one user, hoists
-/// what does not depend on the point, and reuses registers.
+/// Turns the nodes that `results` and `watches` need into a program: fuses products into their one
+/// user, hoists what does not depend on the point, and reuses registers.
 class Scheduler {
  public:
-  Scheduler(std::vector<Node> nodes, std::vector<int> results)
-      : nodes_(std::move(nodes)), results_(std::move(results)) {
+  Scheduler(std::vector<Node> nodes, std::vector<int> results, std::vector<int> watches = {})
+      : nodes_(std::move(nodes)), results_(std::move(results)), watches_(std::move(watches)) {
     for (const Node& node : nodes_) level_.push_back(level_of(node));
     spread_uniform_results();
+    if (!watches_.empty()) separate_results();
     count_uses();
     for (std::size_t id = 0; id < nodes_.size(); ++id) {
       if (uses_[id] > 0) fuse(nodes_[id], level_[id]);
@@ -37,7 +38,9 @@ class Scheduler {
         return place[other];
       };
       const auto a = operand(node.a), b = operand(node.b), c = operand(node.c);
-      if (level_[id] != Level::tile) {
+      if (node.op == Op::watch || node.op == Op::watch_if) {
+        place[id] = {};
+      } else if (level_[id] != Level::tile) {
         place[id] = {program.n_uniform++, false};
       } else if (vacant.empty()) {
         place[id] = {program.n_varying++, true};
@@ -72,18 +75,29 @@ class Scheduler {
     std::vector<int> copy_of(nodes_.size(), kNone);
     for (int& id : results_) {
       if (level_[id] == Level::tile) continue;
-      if (copy_of[id] == kNone) {
-        copy_of[id] = static_cast<int>(nodes_.size());
-        nodes_.push_back({Op::copy, id});
-        level_.push_back(Level::tile);
-      }
+      if (copy_of[id] == kNone) copy_of[id] = add_copy(id);
       id = copy_of[id];
     }
+  }
+
+  /// A slope that may be replaced by its limit cannot share a register.
+  void separate_results() {
+    std::vector<int> seen(nodes_.size(), 0);
+    for (int& id : results_) {
+      if (seen[id]++ > 0) id = add_copy(id);
+    }
+  }
+
+  int add_copy(int id) {
+    nodes_.push_back({Op::copy, id});
+    level_.push_back(Level::tile);
+    return static_cast<int>(nodes_.size()) - 1;
   }
 
   void count_uses() {
     uses_.assign(nodes_.size(), 0);
     for (const int id : results_) ++uses_[id];
+    for (const int id : watches_) ++uses_[id];
     for (std::size_t id = nodes_.size(); id-- > 0;) {
       for (const int other : operands(nodes_[id])) {
         if (uses_[id] > 0 && other != kNone) ++uses_[other];
@@ -113,7 +127,7 @@ class Scheduler {
   }
 
   std::vector<Node> nodes_;
-  std::vector<int> results_, uses_;
+  std::vector<int> results_, watches_, uses_;
   std::vector<Level> level_;
 };
 
@@ -135,7 +149,7 @@ inline CompiledTape compile(const Tape& tape) {
     }
   }
   return {tape.shape, Scheduler(graph.nodes, values).program(),
-          Scheduler(graph.nodes, all).program()};
+          Scheduler(graph.nodes, all, differentiator.watches()).program()};
 }
 
 }  // namespace cubafit::detail

@@ -3,7 +3,9 @@
 #include <cmath>
 #include <vector>
 
+#include "cubafit/model/tape/demands.hpp"
 #include "cubafit/model/tape/graph.hpp"
+#include "cubafit/model/tape/watches.hpp"
 
 namespace cubafit::detail {
 
@@ -12,8 +14,15 @@ namespace cubafit::detail {
 class Differentiator {
  public:
   Differentiator(const Tape& tape, Graph& graph) : tape_(tape), graph_(graph) {
-    for (const Node& node : tape.nodes) values_.push_back(rebuild(node));
+    const std::vector<Demand> demands = demands_on(tape);
+    for (const Node& node : tape.nodes) {
+      const Demand demand = demands[values_.size()];
+      values_.push_back(rebuild(node, demand));
+      watches_.add(node, demand, values_);
+    }
   }
+
+  [[nodiscard]] const std::vector<int>& watches() const { return watches_.nodes(); }
 
   [[nodiscard]] int value(int node) const { return values_[node].id; }
 
@@ -49,13 +58,40 @@ class Differentiator {
     return power(base, half) * power(base, half) * power(base, exponent - 2 * half);
   }
 
-  Term rebuild(const Node& node) {
+  Term rebuild(const Node& node, Demand demand) {
     if (node.a == kNone) return {&graph_, graph_.intern(node)};
-    if (node.op == Op::divide) return values_[node.a] * reciprocal(values_[node.b]);
-    if (node.op == Op::pow && is_simple_power(node)) {
-      return power(values_[node.a], graph_.nodes[value(node.b)].value);
+    const Term a = values_[node.a], b = values_[node.b == kNone ? node.a : node.b];
+    switch (node.op) {
+      case Op::add:
+      case Op::subtract:
+        if (demand.sign_of_zero && (a.is_zero() || b.is_zero() || graph_.negated(a.id))) {
+          return {&graph_, graph_.intern({node.op, a.id, b.id})};
+        }
+        break;
+      case Op::multiply:
+        return demand.last_bit ? a.apply(Op::unfused_multiply, b.id) : a * b;
+      case Op::divide:
+        // Data that come without their reciprocal may be too small to have one.
+        if (demand.last_bit || (node.c == kNone && watches_.is_still(node.b))) return a / b;
+        return a * (node.c == kNone ? reciprocal(b) : values_[node.c]);
+      case Op::pow:
+        return rebuild_power(node, demand);
+      default:
+        break;
     }
     return {&graph_, graph_.make(node.op, id(node.a), id(node.b), id(node.c))};
+  }
+
+  Term rebuild_power(const Node& node, Demand demand) {
+    const Term a = values_[node.a], b = values_[node.b];
+    if (!is_simple_power(node)) {
+      return node.c == kNone || demand.last_bit ? a.apply(Op::pow, b.id) : exp(b * values_[node.c]);
+    }
+    const double exponent = graph_.nodes[b.id].value;
+    // The root of −0 is −0, but its other fractional powers are positive.
+    const bool loses_sign = exponent != std::round(exponent) && exponent != 0.5 &&
+                            (exponent < 0 || demand.sign_of_zero);
+    return loses_sign ? abs(power(a, exponent)) : power(a, exponent);
   }
 
   Term tangent(const Node& node, Term y, const std::vector<Term>& found) {
@@ -75,16 +111,22 @@ class Differentiator {
       case Op::multiply:
         return times(b, da) + times(a, db);
       case Op::divide:
+        if (node.c != kNone) return values_[node.c] * da;
         return chain(reciprocal(b), da - times(y, db));
+      case Op::remainder:
+        return da - times((a - y) / b, db);
+      case Op::hypot:
+        return both(math::slopes_of_hypot(a, b, y));
       case Op::atan2:
         return both(math::slopes_of_atan2(a, b));
       case Op::pow: {
+        if (node.c != kNone) return chain(y, values_[node.c] * db);
         if (!is_simple_power(node)) return both(math::slopes_of_pow(a, b, y));
         const double exponent = graph_.nodes[b.id].value;
         return chain(exponent * power(a, exponent - 1), da);
       }
       case Op::where:
-        return {&graph_, graph_.make(Op::where, a.id, db.id, found[node.c].id)};
+        return where(a, db, found[node.c]);
 #define CUBAFIT_CASE(name, slope) \
   case Op::name:                  \
     return chain(math::slope_of_##name(a, y), da);
@@ -98,6 +140,7 @@ class Differentiator {
   const Tape& tape_;
   Graph& graph_;
   std::vector<Term> values_;
+  Watches watches_;
 };
 
 }  // namespace cubafit::detail

@@ -38,17 +38,19 @@ class Graph {
     return nodes[id].op == Op::constant && nodes[id].value == value;
   }
 
+  [[nodiscard]] bool negated(int id) const { return nodes[id].op == Op::negate; }
+
   std::vector<Node> nodes;
 
  private:
-  [[nodiscard]] bool negated(int id) const { return nodes[id].op == Op::negate; }
   [[nodiscard]] int inner(int id) const { return nodes[id].a; }
 
-  // Signs move outwards, where they end up inside a subtraction or a fused instruction.
+  // Signs move outwards, where they end up inside a subtraction or a fused instruction. The rules
+  // for sums may change the sign of a zero.
   int simplify(Op op, int a, int b, int c) {
     switch (op) {
       case Op::negate:
-        if (nodes[a].op == Op::constant) return constant(0.0 - nodes[a].value);
+        if (nodes[a].op == Op::constant) return constant(-nodes[a].value);
         return negated(a) ? inner(a) : kNone;
       case Op::add:
         if (is(a, 0) || is(b, 0)) return is(a, 0) ? b : a;
@@ -64,6 +66,7 @@ class Graph {
       case Op::reciprocal:
         return negated(a) ? make(Op::negate, make(op, inner(a))) : kNone;
       case Op::where:
+        if (nodes[a].op == Op::constant) return is(a, 0) ? c : b;
         return b == c ? b : kNone;
       default:
         return kNone;
@@ -95,16 +98,22 @@ struct Term {
   friend Term operator+(Term a, Term b) { return a.apply(Op::add, b.id); }
   friend Term operator-(Term a, Term b) { return a.apply(Op::subtract, b.id); }
   friend Term operator*(Term a, Term b) { return a.apply(Op::multiply, b.id); }
+  friend Term operator/(Term a, Term b) { return a.apply(Op::divide, b.id); }
   friend Term operator+(double a, Term b) { return b.constant(a) + b; }
   friend Term operator+(Term a, double b) { return b + a; }
   friend Term operator-(double a, Term b) { return b.constant(a) - b; }
   friend Term operator-(Term a, double b) { return a + -b; }
   friend Term operator*(double a, Term b) { return a == 0 ? b.constant(0) : b.constant(a) * b; }
+  friend Term like(Term a, double value) { return a.constant(value); }
+  friend Term sech_squared(Term x, Term y) { return x.apply(Op::sech_squared, y.id); }
+  friend Term hypot(Term a, Term b) { return a.apply(Op::hypot, b.id); }
   friend Term chain(Term slope, Term tangent) { return slope.apply(Op::chain, tangent.id); }
 
+  friend Term where(Term test, Term a, Term b) {
+    return {test.graph, test.graph->make(Op::where, test.id, a.id, b.id)};
+  }
   friend Term one_where_one(Term test, Term otherwise) {
-    const Term equal = test.apply(Op::equal, test.constant(1).id);
-    return {test.graph, test.graph->make(Op::where, equal.id, test.id, otherwise.id)};
+    return where(test.apply(Op::equal, test.constant(1).id), test, otherwise);
   }
 
 #define CUBAFIT_DEFINE_FUNCTION(name, slope) \

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "cubafit/model/lane_counts.hpp"
 #include "cubafit/model/tape/tape.hpp"
 
 namespace cubafit::detail {
@@ -18,7 +19,7 @@ class Interpreter {
       if (step.op == Op::constant) {
         *step.result = instruction.value;
       } else {
-        execute(step, 1);
+        execute(&step, &step + 1, 1);
       }
     }
     for (const auto& instruction : program.per_parameters)
@@ -27,29 +28,25 @@ class Interpreter {
   }
 
   void load(const Pack* params) {
-    for (const Step& step : per_parameters_) {
-      if (step.op == Op::parameter) {
-        *step.result = params[step.index];
-      } else {
-        execute(step, 1);
-      }
-    }
+    singular_ = {};
+    run_steps(per_parameters_, 1, [&](const Step& leaf) { *leaf.result = params[leaf.index]; });
+    singular_in_parameters_ = singular_;
   }
 
   /// `column(index, i)` gives pack i of the tile for that column.
   template <class Column>
   void run(Index count, const Column& column) {
-    for (const Step& step : per_tile_) {
-      if (step.op == Op::column) {
-        Pack* const result = step.result;
-        for (Index i = 0; i < count; ++i) result[i] = column(step.index, i);
-      } else {
-        execute(step, count);
-      }
-    }
+    singular_ = singular_in_parameters_;
+    run_steps(per_tile_, count, [&](const Step& leaf) {
+      Pack* const result = leaf.result;
+      const int index = leaf.index;
+      for (Index i = 0; i < count; ++i) result[i] = column(index, i);
+    });
   }
 
   [[nodiscard]] const Pack* result(Index slot) { return address(program_.results[slot]); }
+  /// For each lane, the singular points that the last run met.
+  [[nodiscard]] const PackCounts& singular() const { return singular_; }
 
  private:
   struct Operand {
@@ -91,28 +88,83 @@ class Interpreter {
     }
   }
 
-  static void execute(const Step& step, Index count) {
+  /// For the most frequent operations, a uniform operand stays in the processor's registers.
+  template <class Formula>
+  CUBAFIT_INLINE static void map_symmetric(const Step& step, Index count, const Formula& formula) {
+    if (step.a.stride == step.b.stride) return map(step, count, formula);
+    const Pack uniform = *(step.a.stride == 0 ? step.a : step.b).data;
+    const Pack* in = (step.a.stride == 0 ? step.b : step.a).data;
+    for (Pack *out = step.result, *end = out + count; out != end; ++out, ++in) {
+      CUBAFIT_EACH_PART out->part[i] = formula(in->part[i], uniform.part[i], Vec{});
+    }
+  }
+
+  template <bool Conditional>
+  CUBAFIT_INLINE void watch(const Step& step, Index count) {
+    Operand a = step.a, b = step.b;
+    PackCounts counts = singular_;
+    for (; count > 0; --count, a.data += a.stride, b.data += b.stride) {
+      CUBAFIT_EACH_PART {
+        const auto zero = a.data->part[i] == 0;
+        count_where(counts.part[i], Conditional ? zero & (b.data->part[i] != 0) : zero);
+      }
+    }
+    singular_ = counts;
+  }
+
+  template <class LoadLeaf>
+  CUBAFIT_INLINE void run_steps(const std::vector<Step>& steps, Index count,
+                                const LoadLeaf& load_leaf) {
+    for (const Step *step = steps.data(), *end = step + steps.size(); step != end;) {
+      if (is_leaf(*step)) {
+        load_leaf(*step++);
+      } else {
+        step = execute(step, end, count);
+      }
+    }
+  }
+
+  static bool is_leaf(const Step& step) {
+    return step.op == Op::parameter || step.op == Op::column;
+  }
+
+  /// Runs up to the next leaf and returns it. A call for each step would cost as much as two packs.
+  [[gnu::noinline]] const Step* execute(const Step* step, const Step* end, Index count) {
+    for (; step != end && !is_leaf(*step); ++step) execute(*step, count);
+    return step;
+  }
+
+  CUBAFIT_INLINE void execute(const Step& step, Index count) {
     const Vec zero{}, one = broadcast(1);
 #define CUBAFIT_CASE(name, formula)                                                      \
   case Op::name:                                                                         \
     map(step, count,                                                                     \
         [&](Vec a, [[maybe_unused]] Vec b, [[maybe_unused]] Vec c) { return formula; }); \
     break;
+#define CUBAFIT_SYMMETRIC_CASE(name, formula)                                    \
+  case Op::name:                                                                 \
+    map_symmetric(step, count, [](Vec a, Vec b, Vec /*c*/) { return formula; }); \
+    break;
 #define CUBAFIT_FUNCTION_CASE(name, slope) CUBAFIT_CASE(name, math::name(a))
     switch (step.op) {
-      CUBAFIT_CASE(add, a + b)
+      CUBAFIT_SYMMETRIC_CASE(add, a + b)
       CUBAFIT_CASE(subtract, a - b)
-      CUBAFIT_CASE(multiply, a * b)
+      CUBAFIT_SYMMETRIC_CASE(multiply, a * b)
+      CUBAFIT_CASE(unfused_multiply, a * b)
+      CUBAFIT_CASE(divide, a / b)
       CUBAFIT_CASE(negate, -a)
       CUBAFIT_CASE(copy, a)
-      CUBAFIT_CASE(chain, math::chain(a, b))
-      CUBAFIT_CASE(negated_multiply, zero - a * b)
+      CUBAFIT_SYMMETRIC_CASE(chain, math::chain(a, b))
+      CUBAFIT_SYMMETRIC_CASE(negated_multiply, a * -b)
       CUBAFIT_CASE(negated_chain, math::chain(-a, b))
       CUBAFIT_CASE(multiply_add, a * b + c)
       CUBAFIT_CASE(multiply_subtract, a * b - c)
       CUBAFIT_CASE(subtract_product, c - a * b)
       CUBAFIT_CASE(pow, math::pow(a, b))
       CUBAFIT_CASE(atan2, math::atan2(a, b))
+      CUBAFIT_CASE(hypot, math::hypot(a, b))
+      CUBAFIT_CASE(remainder, math::modulo(a, b))
+      CUBAFIT_CASE(sech_squared, math::sech_squared(a, b))
       CUBAFIT_CASE(less, select(is_less(a, b), one, zero))
       CUBAFIT_CASE(at_most, select(is_at_most(a, b), one, zero))
       CUBAFIT_CASE(equal, select(is_equal(a, b), one, zero))
@@ -121,10 +173,17 @@ class Interpreter {
       CUBAFIT_FUNCTION_CASE(side, )
       CUBAFIT_FUNCTION_CASE(digamma, )
       CUBAFIT_FUNCTIONS(CUBAFIT_FUNCTION_CASE)
-      default:  // leaves are loaded by the callers, and divisions never reach a program
+      case Op::watch:
+        watch<false>(step, count);
+        break;
+      case Op::watch_if:
+        watch<true>(step, count);
+        break;
+      default:  // leaves are loaded by the callers
         break;
     }
 #undef CUBAFIT_FUNCTION_CASE
+#undef CUBAFIT_SYMMETRIC_CASE
 #undef CUBAFIT_CASE
   }
 
@@ -132,6 +191,7 @@ class Interpreter {
   Index tile_;
   std::vector<Pack> registers_;
   std::vector<Step> per_parameters_, per_tile_;
+  PackCounts singular_{}, singular_in_parameters_{};
 };
 
 }  // namespace cubafit::detail

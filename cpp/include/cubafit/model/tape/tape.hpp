@@ -10,11 +10,13 @@ namespace cubafit::detail {
 
 // What a recording may hold besides the table of functions. A column is a row of the points: all
 // that depends on x alone. Comparisons give 0 or 1, and where(c, a, b) tests c against 0.
+// A remainder has the sign of its divisor. Where the divisor of `divide` or the base of `pow` is
+// data, a third operand may give its reciprocal or its logarithm, to save refits the work.
 // clang-format off
 #define CUBAFIT_RECORDED_OPS(X)                                                              \
   X(constant, ) X(parameter, ) X(column, ) X(add, ) X(subtract, ) X(multiply, ) X(divide, )  \
   X(negate, ) X(pow, ) X(atan2, ) X(less, ) X(at_most, ) X(equal, ) X(where, )               \
-  CUBAFIT_FUNCTIONS(X)
+  X(hypot, ) X(remainder, ) CUBAFIT_FUNCTIONS(X)
 // clang-format on
 
 #define CUBAFIT_ENUMERATOR(name, slope) name,
@@ -24,13 +26,18 @@ enum class Op : unsigned char {
   reciprocal,
   side,
   digamma,
+  sech_squared,
   chain,
   copy,
+  unfused_multiply,
   negated_multiply,
   negated_chain,
   multiply_add,
   multiply_subtract,
   subtract_product,
+  // Count the lanes where a is zero, the second only if b is not. They have no result.
+  watch,
+  watch_if,
 };
 #undef CUBAFIT_ENUMERATOR
 

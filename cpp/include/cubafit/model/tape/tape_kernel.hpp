@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "cubafit/model/limit_lanes.hpp"
 #include "cubafit/model/tape/interpreter.hpp"
 
 namespace cubafit::detail {
@@ -21,6 +22,7 @@ class TapeKernel final : public Kernel {
     const Index slots = jacobian != nullptr ? shape.n_params + 1 : 1;
     Interpreter interpreter(program(jacobian != nullptr), tile);
     interpreter.load(std::vector<Pack>(params, params + shape.n_params).data());
+    bool singular = false;
     for (Index first = 0; first < n; first += tile * kLanes) {
       const Index count = std::min(tile * kLanes, n - first);
       interpreter.run((count + kLanes - 1) / kLanes, [&](int column, Index i) {
@@ -38,7 +40,9 @@ class TapeKernel final : public Kernel {
           for (Index i = 0; i < count; ++i) target[i * m] = source[i];
         }
       }
+      singular = singular || interpreter.singular().any();
     }
+    if (singular) take_slopes_from_lanes(*this, x, n, params, jacobian);
   }
 
   [[nodiscard]] std::unique_ptr<LaneModel> lanes(const double* x, Index n,
@@ -51,10 +55,10 @@ class TapeKernel final : public Kernel {
     return derivatives ? tape_.with_derivatives : tape_.values;
   }
 
-  class Lanes final : public LaneModel {
+  class Lanes final : public LimitLanes {
    public:
     Lanes(const TapeKernel& kernel, const double* x, Index n, bool derivatives)
-        : LaneModel(kernel.shape, n), x_(x), interpreter_(sized_for(kernel.program(derivatives))) {
+        : LimitLanes(kernel, x, n), interpreter_(sized_for(kernel.program(derivatives))) {
       const Index stride = shape_.n_params + 1, slots = derivatives ? stride : 1;
       for (Index k = 0; k < shape_.n_outputs; ++k) {
         for (Index j = 0; j < slots; ++j)
@@ -63,20 +67,28 @@ class TapeKernel final : public Kernel {
     }
 
     void evaluate(Index first, Index count) override {
-      const Index stride = shape_.n_inputs;
-      const double* x = x_ + first * stride;
-      interpreter_.run(count, [=](int column, Index i) { return Pack(x[i * stride + column]); });
+      compute(first, count);
+      take_limits(first, count);
     }
 
    private:
+    CUBAFIT_INLINE void compute(Index first, Index count) override {
+      const Index stride = shape_.n_inputs;
+      const double* x = x_ + first * stride;
+      interpreter_.run(count, [=](int column, Index i) { return Pack(x[i * stride + column]); });
+      singular_ = interpreter_.singular();
+    }
+
     Interpreter sized_for(const Program& program) {
       fit_tile_to_cache(program.n_varying);
       return {program, tile_};
     }
 
-    void prepare(unsigned /*live*/) override { interpreter_.load(params_.data()); }
+    void prepare(unsigned live) override {
+      live_ = live;
+      interpreter_.load(params_.data());
+    }
 
-    const double* x_;
     Interpreter interpreter_;
   };
 
