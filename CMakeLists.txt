@@ -3,6 +3,9 @@ project(cubafit VERSION 0.1.0 LANGUAGES CXX)
 
 option(CUBAFIT_USE_CERES "Offer cubafit::ceres if Ceres is found" ON)
 option(CUBAFIT_USE_OPENMP "Spread refits over cores if OpenMP is found" ON)
+option(CUBAFIT_OPTIMISE "Optimise the compiled library, whatever the build type" ON)
+option(CUBAFIT_TINY_SOLVER "Give the Python extension Ceres's header-only solver, not its library" OFF)
+option(CUBAFIT_THREAD_POOL "Take threads from std::thread, not from OpenMP" OFF)
 option(CUBAFIT_BUILD_TESTS "Build the C++ tests" OFF)
 option(CUBAFIT_BUILD_BENCH "Build the benchmark binary" OFF)
 
@@ -22,24 +25,31 @@ if(SKBUILD)
   message(STATUS "cubafit: Eigen from ${Eigen3_DIR}")
 endif()
 
-# The library is headers only, so this tree and an installed copy define its targets in the same way.
 set(CUBAFIT_INCLUDE_DIR ${PROJECT_SOURCE_DIR}/cpp/include)
+include(cpp/cmake/library.cmake)
 include(cpp/cmake/cubafitTargets.cmake)
 
 include(CMakePackageConfigHelpers)
 if(SKBUILD)
   set(prefix cubafit/)
   add_subdirectory(cpp/bindings)
+else()
+  # `cmake --install` works without a build before it.
+  install(CODE "execute_process(COMMAND_ERROR_IS_FATAL ANY COMMAND [[${CMAKE_COMMAND}]]
+    --build [[${CMAKE_BINARY_DIR}]] --target cubafit_core $<$<BOOL:$<CONFIG>>:--config $<CONFIG>>)")
 endif()
 set(config_dir ${prefix}share/cmake/cubafit)
 write_basic_package_version_file(cubafitConfigVersion.cmake COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
+configure_file(cpp/cmake/cubafitConfig.cmake.in installed/cubafitConfig.cmake @ONLY)
 install(DIRECTORY cpp/include/ DESTINATION ${prefix}include)
-install(FILES cpp/cmake/cubafitConfig.cmake cpp/cmake/cubafitTargets.cmake
+install(FILES $<TARGET_FILE:cubafit_core> DESTINATION ${prefix}lib
+        RENAME ${CMAKE_STATIC_LIBRARY_PREFIX}cubafit${CMAKE_STATIC_LIBRARY_SUFFIX})
+install(FILES cpp/cmake/cubafitTargets.cmake cpp/cmake/cubafitCeres.cmake
+              ${PROJECT_BINARY_DIR}/installed/cubafitConfig.cmake
               ${PROJECT_BINARY_DIR}/cubafitConfigVersion.cmake DESTINATION ${config_dir})
 
 if(CUBAFIT_BUILD_TESTS)
   enable_testing()
-  set_target_properties(cubafit::cubafit PROPERTIES SYSTEM OFF)  # so that its warnings show
   add_subdirectory(tests/cpp)
 endif()
 if(CUBAFIT_BUILD_BENCH)

@@ -2,7 +2,7 @@
 
 PYTHON ?= python3
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
-# `make wheel CERES=OFF` leaves Ceres out, and with it the libraries under the GPL (see NOTICE).
+# `make wheel CERES=OFF` leaves out Ceres's header-only solver, and with it solver="ceres".
 CERES ?= ON
 
 BIN := .venv/bin
@@ -14,13 +14,13 @@ RUN := PYTHONPATH=bench:tests $(BIN)/python
 # A file in build/done marks a step as up to date.
 DONE := build/done
 MARK = @mkdir -p $(DONE) && touch $@
-CPP := $(shell find cpp bench examples tests -name '*.[ch]pp' -not -path '*/build/*')
+CPP := $(shell find .ci cpp bench examples tests -name '*.[ch]pp' -not -path '*/build/*')
 CORE := CMakeLists.txt $(shell find cpp -type f)
 PACKAGE := $(CORE) pyproject.toml NOTICE examples/puromycin.py $(shell find python -name '*.py*' -not -name '*.pyc')
 CONSUMERS := .ci/consumers.sh $(shell find tests/packaging examples/reactor -type f -not -name '*.py*' -not -path '*/build/*')
 
 .PHONY: demo test bench study accuracy wheel format clean
-.PHONY: checks lint test-python test-quick test-cpp test-sanitizers
+.PHONY: checks lint test-python test-quick test-cpp test-sanitizers test-races
 
 demo: $(DONE)/extension
 	$(BIN)/python examples/puromycin.py
@@ -33,7 +33,7 @@ bench: $(DONE)/extension $(DONE)/tools-bench
 	$(BIN)/cmake --build build/bench --target cubafit-bench
 	$(RUN) -m speed --binary build/bench/bench/native/cubafit-bench
 
-study accuracy: $(DONE)/extension $(DONE)/tools-bench
+study accuracy: $(DONE)/extension $(DONE)/tools-bench $(DONE)/data
 	$(RUN) -m $@
 
 wheel: $(DONE)/tools-wheel
@@ -59,11 +59,16 @@ $(DONE)/tools-%: pyproject.toml .ci/system.sh | $(BIN)/pip
 	@echo "Installing the group '$*' of pyproject.toml into .venv"
 	$(BIN)/pip install --quiet --group $*
 	$(MARK)
-$(DONE)/tools-bench $(DONE)/tools-test: | $(DONE)/tools-build
+$(DONE)/tools-bench: | $(DONE)/tools-build
+$(DONE)/tools-test: | $(DONE)/tools-bench
 
 $(DONE)/extension: $(CORE) $(DONE)/tools-build
 	@echo "Building cubafit, and installing it into .venv with NumPy, tqdm and matplotlib"
 	$(BIN)/pip install --quiet --no-build-isolation -Cbuild-dir=build/python --editable '.[plot]'
+	$(MARK)
+
+$(DONE)/data: tests/problems/public_data.py $(DONE)/tools-bench | $(DONE)/extension
+	PYTHONPATH=tests $(BIN)/python -m problems.public_data
 	$(MARK)
 
 # The parts of `make test`. Each also runs alone.
@@ -72,7 +77,7 @@ checks: export OMP_WAIT_POLICY := passive
 checks: export MPLBACKEND := Agg
 # Ninja cannot join the job server of older versions of make, and would call that an error.
 OWN_JOBS := MAKEFLAGS=
-checks: lint $(DONE)/extension test-sanitizers test-python test-quick test-cpp \
+checks: lint $(DONE)/extension test-sanitizers test-python test-quick test-cpp test-races \
         $(DONE)/wheel $(DONE)/git-install $(DONE)/consumers $(DONE)/tidy
 	@echo "All checks passed"
 
@@ -82,21 +87,24 @@ lint: $(DONE)/tools-test
 	$(BIN)/mypy
 	@echo clang-format && $(BIN)/clang-format --dry-run --Werror $(CPP)
 
-test-python: $(DONE)/extension $(DONE)/tools-test
+test-python: $(DONE)/extension $(DONE)/tools-test $(DONE)/data
 	$(BIN)/pytest
 
-test-quick: $(DONE)/extension $(DONE)/tools-test
+test-quick: $(DONE)/extension $(DONE)/tools-test $(DONE)/data
 	$(RUN) -m study --quick
 	$(RUN) -m accuracy --quick
 
 # Two compilers and two vector widths between them.
 test-cpp: FLAGS := -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS='-O2 -march=native'
-test-sanitizers: FLAGS := -DCMAKE_CXX_COMPILER=g++ \
+test-sanitizers: FLAGS := -DCMAKE_CXX_COMPILER=g++ -DCUBAFIT_OPTIMISE=OFF \
     -DCMAKE_CXX_FLAGS='-g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS'
 test-cpp test-sanitizers: $(DONE)/tools-test
 	$(BIN)/cmake -S . -B build/$@ -DCUBAFIT_BUILD_TESTS=ON -DCMAKE_BUILD_TYPE=None $(FLAGS) --log-level=WARNING
 	$(OWN_JOBS) $(BIN)/cmake --build build/$@
 	build/$@/tests/cpp/cubafit-tests
+
+test-races: $(DONE)/tools-test
+	$(OWN_JOBS) .ci/races.sh
 
 $(DONE)/wheel: $(PACKAGE) .ci/wheel.sh .ci/install.sh tests/packaging/check_install.py $(DONE)/tools-test
 	.ci/wheel.sh build/wheel ON

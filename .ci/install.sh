@@ -1,6 +1,6 @@
 #!/bin/bash
 # Installs cubafit into a new environment outside the checkout, and runs the Puromycin example there.
-#   install.sh wheel FILE   a repaired wheel
+#   install.sh wheel FILE   a wheel of wheel.sh
 #   install.sh git          a git URL, in a build that sees neither the system's Eigen nor its Ceres
 set -euo pipefail
 checkout=$PWD

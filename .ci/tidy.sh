@@ -5,21 +5,30 @@ mkdir -p build/tidy
 
 flags=(-std=c++17 -Wall -Wextra -I"$PWD/cpp/include" -isystem /usr/include/eigen3
   -fopenmp -idirafter "$(clang++ -print-resource-dir)/include"
-  -DCUBAFIT_WITH_CERES -DCUBAFIT_WITH_GLOG '-DCUBAFIT_VERSION=""' '-DCUBAFIT_CASES=""')
+  -DCUBAFIT_WITH_CERES '-DCUBAFIT_VERSION=""' '-DCUBAFIT_CASES=""')
 read -ra python_flags <<<"$(python -m pybind11 --includes | sed -E 's/(^| )-I/ -isystem /g')"
 
-# tidy NAME FOLDER [FLAG...]
+# check FILE [FLAG...]
+check() {
+  echo "clang-tidy $1"
+  clang-tidy --quiet "$1" -- "${flags[@]}" "${@:2}" || failed=1
+}
+
+# tidy NAME FOLDER [FLAG...]: as users of the compiled library, which is checked on its own
 tidy() {
   for file in "$PWD/$2"/*.cpp; do
-    [[ $file != */tests/cpp/main.cpp ]] || continue # only doctest, whose macros clash with glog's
+    # The first is only doctest, whose macros clash with glog's. The second renames Eigen.
+    [[ $file != */tests/cpp/main.cpp && $file != */tests/cpp/test_descent.cpp ]] || continue
     echo "#include \"$file\"  // NOLINT(bugprone-suspicious-include)"
   done >"build/tidy/$1.cpp"
-  echo "clang-tidy $2"
-  clang-tidy --quiet "build/tidy/$1.cpp" -- "${flags[@]}" "${@:3}" || failed=1
+  check "build/tidy/$1.cpp" -DCUBAFIT_LIBRARY=1 "${@:3}"
 }
 
 failed=0
-tidy bindings cpp/bindings -DCUBAFIT_EXTERNAL_ENGINE "${python_flags[@]}"
+check cpp/src/core.cpp -fno-openmp -UCUBAFIT_WITH_CERES
+check .ci/race.cpp -DCUBAFIT_THREAD_POOL
+check tests/cpp/test_descent.cpp
+tidy bindings cpp/bindings -DCUBAFIT_EXTERNAL_LANES "${python_flags[@]}"
 tidy kernels cpp/kernels -march=native
 tidy tests tests/cpp
 tidy reactor examples/reactor

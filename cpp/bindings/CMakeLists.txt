@@ -2,16 +2,23 @@
 
 find_package(pybind11 CONFIG REQUIRED)
 
-pybind11_add_module(_core MODULE NO_EXTRAS
-  module.cpp conversions.cpp curves.cpp design.cpp dispatch.cpp problems.cpp rules.cpp uncertainty.cpp)
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+pybind11_add_module(_core MODULE NO_EXTRAS ${sources})
 # As one translation unit, the headers are compiled once. Their hot loops are in the kernels.
 set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+# A Ceres outside the system's folders must still be found after the install.
+set_target_properties(_core PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
 target_compile_options(_core PRIVATE -O2 ${CUBAFIT_WARNINGS})
-target_compile_definitions(_core PRIVATE CUBAFIT_EXTERNAL_ENGINE CUBAFIT_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(_core PRIVATE CUBAFIT_EXTERNAL_LANES CUBAFIT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(_core PRIVATE cubafit::cubafit $<TARGET_NAME_IF_EXISTS:cubafit::ceres> ${CMAKE_DL_LIBS})
-# Ceres may instead log through miniglog or, after 2.2, through Abseil.
-if(TARGET cubafit::ceres AND DEFINED CERES_USES_MINIGLOG AND NOT CERES_USES_MINIGLOG)
-  target_compile_definitions(_core PRIVATE CUBAFIT_WITH_GLOG)
+if(CUBAFIT_USE_CERES AND CUBAFIT_TINY_SOLVER)
+  find_path(CUBAFIT_TINY_SOLVER_DIR ceres/tiny_solver.h)
+  if(NOT CUBAFIT_TINY_SOLVER_DIR)
+    message(FATAL_ERROR "ceres/tiny_solver.h was not found. Install Ceres (libceres-dev on Debian and Ubuntu), "
+                        "or do without it: `make wheel CERES=OFF`, or CUBAFIT_USE_CERES=OFF.")
+  endif()
+  target_include_directories(_core SYSTEM PRIVATE ${CUBAFIT_TINY_SOLVER_DIR})
+  target_compile_definitions(_core PRIVATE CUBAFIT_WITH_TINY_SOLVER)
 endif()
 install(TARGETS _core LIBRARY DESTINATION cubafit)
 

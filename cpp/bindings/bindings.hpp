@@ -1,34 +1,45 @@
 #pragma once
 
+// Each Python class here mirrors the public C++ class of its name.
+
 #include <pybind11/eigen/matrix.h>
+#include <pybind11/functional.h>
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <string>
-
 #include "../kernels/kernels.hpp"
-#include "cubafit/prediction/prediction.hpp"
+#include "casters.hpp"
+#include "cubafit/cubafit.hpp"
 #include "gil.hpp"
 
 namespace cubafit::bindings {
 
 namespace py = pybind11;
-using namespace detail;  // NOLINT(google-build-using-namespace): this is the library's own code
+using detail::Access;
+using detail::Index;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
 using py::literals::operator""_a;
 
+/// A Python model has been traced or bound at its points, so the two travel together.
+struct BoundModel {
+  Model model;
+  MatrixXd x;
+  /// The name and the arguments of the function that made it, from which it is unpickled.
+  py::tuple recipe;
+};
+
 void register_dispatch(py::module_& module);
-void register_curves(py::module_& module);
-void register_problems(py::module_& module);
-void register_uncertainty(py::module_& module);
-void register_design(py::module_& module);
+void register_models(py::module_& module);
+void register_options(py::module_& module);
+void register_results(py::module_& module);
+void register_plans(py::module_& module);
 void register_rules(py::module_& module);
 
-const Kernels& kernels();
+const detail::Kernels& kernels();
 
-/// Python has checked the names and types. Progress reports also deliver Ctrl-C.
-void read_options(const py::dict& given, Options& options);
-Method method_named(const std::string& name);
-py::list pack(const Warnings& warnings);
-py::dict pack(const Provenance& provenance);
+/// Calls `report` unless it is None, and delivers Ctrl-C.
+detail::Progress interruptible(py::object report = py::none());
 
 }  // namespace cubafit::bindings

@@ -2,16 +2,12 @@
 
 #include <dlfcn.h>
 
-#ifdef CUBAFIT_WITH_GLOG
-#include <glog/logging.h>
-#endif
-
 #include "bindings.hpp"
 
 namespace cubafit::bindings {
 namespace {
 
-const Kernels* loaded = nullptr;
+const detail::Kernels* loaded = nullptr;
 
 std::vector<std::string> supported_isas() {
   std::vector<std::string> isas{"baseline"};
@@ -30,7 +26,7 @@ void load_kernels(const std::string& path) {
   void* const library = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
   void* const entry = library != nullptr ? dlsym(library, "cubafit_kernels") : nullptr;
   if (entry == nullptr) throw py::import_error(dlerror());
-  loaded = reinterpret_cast<const Kernels* (*)()>(entry)();
+  loaded = reinterpret_cast<const detail::Kernels* (*)()>(entry)();
 }
 
 void translate(std::exception_ptr thrown) {  // NOLINT(performance-*): pybind11's signature
@@ -48,24 +44,24 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-*): pybind11'
 
 }  // namespace
 
-const Kernels& kernels() {
+const detail::Kernels& kernels() {
   if (loaded == nullptr) throw py::import_error("the kernels are not loaded; import cubafit");
   return *loaded;
 }
 
 void register_dispatch(py::module_& module) {
-#ifdef CUBAFIT_WITH_GLOG
-  FLAGS_minloglevel = google::GLOG_FATAL;  // Ceres logs warnings even when told to be silent
-#endif
   py::register_local_exception_translator(translate);
   module.attr("__version__") = CUBAFIT_VERSION;
   module.def("supported_isas", supported_isas);
   module.def("load_kernels", load_kernels);
   module.def("build_info", [] {
-    return py::dict("isa"_a = engine().isa(), "openmp"_a = kHasOpenMp, "ceres"_a = kHasCeres);
+    return py::dict("isa"_a = detail::local_lanes().isa, "openmp"_a = detail::kHasOpenMp,
+                    "ceres"_a = detail::kHasCeres);
   });
 }
 
 }  // namespace cubafit::bindings
 
-const cubafit::detail::Engine& cubafit::detail::engine() { return *bindings::kernels().engine; }
+const cubafit::detail::LaneRoutines& cubafit::detail::local_lanes() {
+  return *bindings::kernels().lanes;
+}

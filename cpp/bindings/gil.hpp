@@ -6,6 +6,8 @@
 #include <unistd.h>
 
 #include <exception>
+#include <memory>
+#include <utility>
 
 namespace cubafit::bindings {
 
@@ -42,6 +44,15 @@ void with_gil(const Work& work) {
     const pybind11::gil_scoped_acquire gil;
     sleep_if_unwound(work);
   });
+}
+
+/// A Python object that C++ may copy and drop without the GIL.
+inline std::shared_ptr<pybind11::object> shared(pybind11::object object) {
+  return {new pybind11::object(std::move(object)), [](pybind11::object* held) {
+            PyGILState_STATE const state = PyGILState_Ensure();
+            delete held;
+            PyGILState_Release(state);
+          }};
 }
 
 }  // namespace cubafit::bindings

@@ -1,5 +1,3 @@
-#include "cubafit/api/rules.hpp"
-
 #include "bindings.hpp"
 
 namespace cubafit::bindings {

@@ -1,8 +1,19 @@
-# Defines cubafit::cubafit for the headers in CUBAFIT_INCLUDE_DIR, and cubafit::ceres where Ceres is
-# found. Set CUBAFIT_USE_CERES or CUBAFIT_USE_OPENMP to OFF to do without either.
+# Defines the targets, for this tree and for an installed copy alike:
+#   cubafit::cubafit  the headers in CUBAFIT_INCLUDE_DIR, and the compiled library cubafit_core
+#   cubafit::headers  the headers alone
+#   cubafit::ceres    cubafit::cubafit and Ceres, where that is found
+# Set CUBAFIT_USE_CERES or CUBAFIT_USE_OPENMP to OFF to do without either.
 
 if(TARGET cubafit::cubafit)
   return()
+endif()
+
+# The first versions with __builtin_bit_cast.
+if((CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 11) OR
+   (CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 9))
+  message(FATAL_ERROR "cubafit needs GCC 11 or Clang 9, or later, but ${CMAKE_CXX_COMPILER} is version "
+                      "${CMAKE_CXX_COMPILER_VERSION}. Name a newer compiler in the environment variable "
+                      "CXX, and build in a new folder.")
 endif()
 
 # Eigen 5 does not accept a request for 3.4, so the version is checked here.
@@ -13,24 +24,30 @@ if(NOT TARGET Eigen3::Eigen OR (Eigen3_VERSION AND Eigen3_VERSION VERSION_LESS 3
   message(FATAL_ERROR "cubafit needs Eigen 3.4 or later (libeigen3-dev on Debian and Ubuntu)")
 endif()
 
-add_library(cubafit::cubafit INTERFACE IMPORTED GLOBAL)
-target_include_directories(cubafit::cubafit INTERFACE "${CUBAFIT_INCLUDE_DIR}")
-target_compile_features(cubafit::cubafit INTERFACE cxx_std_17)
-target_compile_definitions(cubafit::cubafit INTERFACE EIGEN_DONT_PARALLELIZE)
-target_link_libraries(cubafit::cubafit INTERFACE Eigen3::Eigen)
-
-if(NOT DEFINED CUBAFIT_USE_OPENMP OR CUBAFIT_USE_OPENMP)
+find_package(Threads REQUIRED)
+set(_cubafit_openmp "")
+if((NOT DEFINED CUBAFIT_USE_OPENMP OR CUBAFIT_USE_OPENMP) AND NOT CUBAFIT_THREAD_POOL)
   find_package(OpenMP QUIET COMPONENTS CXX)
   if(TARGET OpenMP::OpenMP_CXX)
-    target_link_libraries(cubafit::cubafit INTERFACE OpenMP::OpenMP_CXX)
+    set(_cubafit_openmp OpenMP::OpenMP_CXX)
   endif()
 endif()
 
-if(NOT DEFINED CUBAFIT_USE_CERES OR CUBAFIT_USE_CERES)
-  find_package(Ceres 2.0 CONFIG QUIET)
-  if(Ceres_FOUND)
-    add_library(cubafit::ceres INTERFACE IMPORTED GLOBAL)
-    target_compile_definitions(cubafit::ceres INTERFACE CUBAFIT_WITH_CERES)
-    target_link_libraries(cubafit::ceres INTERFACE cubafit::cubafit Ceres::ceres)
+# Neither links the other, so that the property SYSTEM of each decides whether warnings show.
+foreach(_cubafit_target cubafit::cubafit cubafit::headers)
+  add_library(${_cubafit_target} INTERFACE IMPORTED GLOBAL)
+  target_include_directories(${_cubafit_target} INTERFACE "${CUBAFIT_INCLUDE_DIR}")
+  target_compile_features(${_cubafit_target} INTERFACE cxx_std_17)
+  target_compile_definitions(${_cubafit_target} INTERFACE EIGEN_DONT_PARALLELIZE)
+  if(CUBAFIT_THREAD_POOL)
+    target_compile_definitions(${_cubafit_target} INTERFACE CUBAFIT_THREAD_POOL)
   endif()
+  target_link_libraries(${_cubafit_target} INTERFACE Eigen3::Eigen Threads::Threads ${_cubafit_openmp})
+endforeach()
+if(TARGET cubafit_core)
+  target_link_libraries(cubafit::cubafit INTERFACE cubafit_core)
+endif()
+
+if((NOT DEFINED CUBAFIT_USE_CERES OR CUBAFIT_USE_CERES) AND NOT CUBAFIT_TINY_SOLVER)
+  include("${CMAKE_CURRENT_LIST_DIR}/cubafitCeres.cmake")
 endif()

@@ -3,12 +3,12 @@
 
 #include "kernels.hpp"
 
-#include "cubafit/engine/lane_engine.hpp"
 #include "cubafit/model/functor_kernel.hpp"
 #include "cubafit/model/library/exponential.hpp"
 #include "cubafit/model/library/nrtl.hpp"
 #include "cubafit/model/library/quadratic.hpp"
 #include "cubafit/model/tape/tape_kernel.hpp"
+#include "cubafit/runtime/lanes.hpp"
 
 namespace cubafit::detail {
 namespace {
@@ -38,14 +38,15 @@ KernelPointer compiled(const std::string& name, const std::vector<double>& c) {
   return c.size() / 2 <= 2 ? quadratic<2>(c) : quadratic<kMostQuadraticInputs>(c);
 }
 
-KernelPointer traced(const CompiledTape& tape) { return std::make_shared<TapeKernel>(tape); }
+std::shared_ptr<Kernel> traced(const CompiledTape& tape) {
+  return std::make_shared<TapeKernel>(tape);
+}
 
 }  // namespace
 }  // namespace cubafit::detail
 
 extern "C" [[gnu::visibility("default")]] const cubafit::detail::Kernels* cubafit_kernels() {
   namespace detail = cubafit::detail;
-  static const detail::LaneEngine engine;
-  static const detail::Kernels kernels{&engine, detail::traced, detail::compiled};
+  static const detail::Kernels kernels{&detail::local_lanes(), detail::traced, detail::compiled};
   return &kernels;
 }

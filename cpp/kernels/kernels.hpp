@@ -6,16 +6,16 @@
 #include <string>
 #include <vector>
 
-#include "cubafit/engine/engine.hpp"
 #include "cubafit/model/tape/tape.hpp"
+#include "cubafit/support/runtime.hpp"
 
 namespace cubafit::detail {
 
 inline constexpr int kMostQuadraticInputs = 12;
 
 struct Kernels {
-  const Engine* engine;
-  std::shared_ptr<const Kernel> (*traced)(const CompiledTape& tape);
+  const LaneRoutines* lanes;
+  std::shared_ptr<Kernel> (*traced)(const CompiledTape& tape);
   /// Null for an unknown name.
   std::shared_ptr<const Kernel> (*compiled)(const std::string& name,
                                             const std::vector<double>& constants);

@@ -1,7 +1,8 @@
 """Where to measure next."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,16 +10,15 @@ from numpy.typing import NDArray
 
 from cubafit import _core
 from cubafit._errors import InputError, emit
-from cubafit._inputs.arrays import Array, choice, whole_number
-from cubafit._inputs.noise import Labels, Noise
+from cubafit._experiment import Experiment
+from cubafit._inputs.arrays import choice, whole_number
+from cubafit._inputs.noise import Labels, Noise, stated_noise
 from cubafit._inputs.options import read_options
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding, bind
-from cubafit._model.consistency import coupling_notes
 from cubafit._model.function import Function
 from cubafit._plan import Plan, planned_points
-from cubafit._problem import Problem
 from cubafit._results import Refitted
 
 if TYPE_CHECKING:
@@ -42,12 +42,21 @@ class Design(Refitted):
     criterion: str
     plan: Plan
 
-    def __init__(self, found: dict[str, Any], criterion: str, space: "_Space", plan: Plan) -> None:
-        super().__init__(found, emit(found["warnings"]))
-        self.indices = np.array(found["indices"])
-        self.x = space.offered.take(self.indices).data
-        self.value, self.criterion, self.plan = found["value"], criterion, plan
-        self._space = space
+    def __init__(
+        self, found: _core.Provenance, criterion: str, pool: "_Pool", outputs: Labels
+    ) -> None:
+        super().__init__(found)
+        self.indices, self.value, self.criterion = np.array(found.indices), found.value, criterion
+        self._offered, self._measured, self._wanted = pool.parts
+        self.x = self._offered.take(self.indices).data
+        # The plan keeps the pool's native model, and knows its own places in that.
+        places, whole = np.append(pool.places[1], pool.places[0][self.indices]), pool.binding
+        function = replace(whole.function, any_order=whole.backend == "python")
+        binding = replace(whole, function=function, points=whole.points.take(places))
+        experiment = Experiment(binding, found.plan)
+        sigma = experiment.native.sigma.reshape(-1, whole.m).T
+        sigma = sigma[:, 0] if (sigma == sigma[:, :1]).all() else sigma
+        self.plan = Plan(experiment, Noise("sigma", sigma, outputs, by_point=sigma.ndim > 1), [])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The new points, and the standard deviation of predictions once they are measured.
@@ -58,14 +67,16 @@ class Design(Refitted):
         from cubafit._display.plots import plot_design
 
         method = "linear" if self.method == "linear" else "auto"
-        space = self._space
-        shown = space.shown()
+        shown = self._wanted or self._offered
+        if shown.n < self._offered.n:  # a few points that matter are shown among the candidates
+            shown = Points.join([self._offered, shown])
+        shown = shown.distinct()[0]
         std = np.reshape(self.plan.predict(shown.data, method).std, (-1, shown.n))
-        return plot_design(shown, std, space.measured, space.offered.take(self.indices), ax)
+        return plot_design(shown, std, self._measured, self._offered.take(self.indices), ax)
 
     def __repr__(self) -> str:
         chosen, repeats = np.unique(self.indices, return_counts=True)
-        columns = {**self._space.offered.take(chosen).labelled(), "repeats": repeats}
+        columns = {**self._offered.take(chosen).labelled(), "repeats": repeats}
         return self._describe(f"Design with {self.criterion} = {self.value:.6g}", columns)
 
 
@@ -101,26 +112,34 @@ def optimal_design(
     array([0.1, 0.1, 1. , 1. ])
     """
     parameters = read_parameters(model, "params", params, bounds, fixed)
-    offered = planned_points("candidates", model, parameters, candidates)
-    measured = None
+    function = Function(model, parameters)
+    offered, measured = planned_points("candidates", function, candidates), None
     if existing is not None and Points.of("existing", existing).n > 0:
         measured = offered.like("existing", existing)
     elif existing_sigma is not None:
         raise InputError("existing_sigma is given, but there are no existing points")
-    search = _Search(offered, measured, at, lambda pool: bind(model, parameters, pool))
-    m = search.pool.m
-    noise = Noise.stated(sigma, output_covariance, offered.n, m)
-    earlier = None
+    pool = _Pool(offered, measured, at, partial(bind, function))
+    noise = stated_noise(sigma, output_covariance, offered.n, pool.binding.m)
+    earlier = pool.noise_of_equal_candidates(noise)
     if measured is not None and existing_sigma is not None:
-        earlier = Noise.stated(existing_sigma, None, measured.n, m, "existing_sigma")
-    elif measured is not None:
-        earlier = search.noise_of_equal_candidates(noise)
-    emit(search.pool.notes())
-    return search.run(noise, earlier, None, n, criterion, method, {"seed": seed, **options})
+        earlier = stated_noise(
+            existing_sigma, None, measured.n, pool.binding.m, (), "existing_sigma"
+        )
+    emit(pool.binding.slowness())
+    found = _core.optimal_design(
+        *pool.request(n, criterion, method, {"seed": seed, **options}),
+        parameters.values,
+        parameters.restrictions(),
+        noise.native(),
+        earlier and earlier.native(),
+    )
+    design = Design(found, criterion, pool, ())
+    emit(design.plan._experiment.coupling)
+    return design
 
 
 def next_experiments(
-    problem: Problem,
+    experiment: Experiment,
     outputs: Labels,
     /,
     candidates: Any,
@@ -138,116 +157,44 @@ def next_experiments(
             raise InputError(
                 f"next_experiments takes {name} from the fit; to choose it, use optimal_design"
             )
-    problem.require_unchanged()
-    offered = problem.binding.points.like("candidates", candidates)
-    search = _Search(offered, problem.binding.points, at, problem.bind)
-    noise = None
+    offered = experiment.binding.points.like("candidates", candidates)
+    pool, noise = _Pool(offered, experiment.observed, at, experiment.bind), None
     if sigma is not None or output_covariance is not None:
-        noise = Noise.stated(sigma, output_covariance, offered.n, search.pool.m, outputs=outputs)
-        emit(problem.scale_notes("sigma", noise))
-    emit(search.pool.doubts)
-    return search.run(noise, None, problem.store, n, criterion, method, options, outputs)
+        noise = stated_noise(sigma, output_covariance, offered.n, pool.binding.m, outputs).native()
+    emit(pool.binding.notes)
+    fit: Any = experiment.native
+    found = fit.next_experiments(*pool.request(n, criterion, method, options), noise)
+    return Design(found, criterion, pool, outputs)
 
 
-@dataclass(frozen=True)
-class _Space:
-    offered: Points
-    measured: Points | None
-    wanted: Points | None
-
-    def shown(self) -> Points:
-        """Where predictions matter. A few such points are shown among the candidates."""
-        if self.wanted is None:
-            return _distinct(self.offered)[0]
-        few = self.wanted.n < self.offered.n
-        return _distinct(Points.join([self.offered, self.wanted]) if few else self.wanted)[0]
-
-
-def _distinct(points: Points) -> tuple[Points, NDArray[np.intp]]:
-    """In order and once each, as an ODE solver needs them, and where each point went."""
-    ranks = [
-        np.unique(row.astype(str) if row.dtype == object else row, return_inverse=True)[1]
-        for row in points.labelled().values()
-    ]
-    _, first, places = np.unique(ranks, axis=1, return_index=True, return_inverse=True)
-    return points.take(first), places.ravel()
-
-
-class _AnyOrder:
-    """Lets a called-back model take a design, whose points repeat and are not in order."""
-
-    def __init__(self, inner: Function, columns: set[Any]) -> None:
-        self.inner, self.columns = inner, columns
-        self.__name__ = getattr(inner.function, "__name__", type(inner.function).__name__)
-
-    def __call__(self, x: Any, *params: Any, **keywords: Any) -> Array:
-        points = Points(dict(x) if isinstance(x, dict) else x)
-        points.read = self.columns
-        distinct, places = _distinct(points)
-        return self.inner.values(distinct, np.array([*params, *keywords.values()]))[:, places]
-
-
-class _Search:
-    """The candidates, the existing points and `at`, as places in one pool of points."""
+class _Pool:
+    """The candidates, the existing points and `at`, as places among the points of one binding."""
 
     def __init__(
         self, offered: Points, measured: Points | None, at: Any, binder: Callable[[Points], Binding]
     ) -> None:
-        wanted = None if at is None else offered.like("at", at)
-        parts = [offered, measured, wanted]
-        pool, places = _distinct(Points.join([part for part in parts if part is not None]))
-        ends = np.cumsum([0 if part is None else part.n for part in parts])
-        self.offered, self.measured, self.wanted = np.split(places, ends[:2])
-        self.pool, self.space = binder(pool), _Space(offered, measured, wanted)
+        self.parts = offered, measured, None if at is None else offered.like("at", at)
+        points, places = Points.join([part for part in self.parts if part]).distinct()
+        ends = np.cumsum([part.n if part else 0 for part in self.parts])
+        self.binding, self.places = binder(points), np.split(places, ends[:2])
 
     def noise_of_equal_candidates(self, noise: Noise) -> Noise | None:
         """Where noise differs by candidate, an existing point that is one has its noise."""
-        deviations = noise.by_point(len(self.offered), self.pool.m)
-        candidate_at = {place: i for i, place in enumerate(self.offered)}
-        if deviations is None or any(place not in candidate_at for place in self.measured):
+        if not noise.by_point:
             return None
-        return replace(noise, values=deviations[:, [candidate_at[i] for i in self.measured]])
+        candidate_at = {place: i for i, place in enumerate(self.places[0])}
+        equal = [candidate_at.get(place, -1) for place in self.places[1]]
+        return None if -1 in equal else replace(noise, values=noise.values[:, equal])
 
-    def run(
-        self,
-        noise: Noise | None,
-        earlier: Noise | None,
-        fitted: _core.Store | None,
-        n: int,
-        criterion: str,
-        method: str,
-        options: dict[str, Any],
-        outputs: Labels = (),
-    ) -> Design:
-        choice("criterion", criterion, ("G", "I", "D"))
-        checked = read_options(method, options, common=("seed", "threads"))
-        if noise is not None and noise.form == "covariance":
-            raise InputError("sigma: candidates cannot have a covariance between them")
-        pool = self.pool
-        found = _core.design(
-            pool.curve,
-            pool.function.parameters.native(),
-            self.offered.tolist(),
-            self.measured.tolist(),
-            self.wanted.tolist(),
-            noise.native() if noise else None,
-            earlier.native() if earlier else None,
-            fitted,
-            whole_number("n", n, 1),
-            criterion,
-            method,
-            checked,
+    def request(
+        self, n: int, criterion: str, method: str, given: dict[str, Any]
+    ) -> tuple[_core.Model, Any, Any, int, _core.DesignOptions]:
+        """The model, the candidates, the existing points, n and the options."""
+        choice("criterion", criterion, _core.CRITERIA)
+        options = read_options(method, given, common=("seed", "threads")).fill(
+            _core.DesignOptions()
         )
-        chosen = self.offered[found["indices"]]
-        problem = Problem(self._bind(np.concatenate([self.measured, chosen])), found["store"])
-        sigma = problem.sigma
-        if fitted is None:  # a fit has warned already
-            emit(coupling_notes(problem.binding, problem.parameters.values, problem.fitted, sigma))
-        sigma = sigma[:, 0] if (sigma == sigma[:, :1]).all() else sigma
-        plan = Plan(problem, Noise("sigma", sigma, True, outputs), [])
-        return Design(found, criterion, self.space, plan)
-
-    def _bind(self, places: NDArray[np.intp]) -> Binding:
-        pool, function = self.pool, self.pool.function
-        model = function.function if pool.reason is None else _AnyOrder(function, pool.points.read)
-        return bind(model, function.parameters, pool.points.take(places), pool.reason)
+        native = self.binding.native
+        candidates, existing, options.at = (native.x[:, places] for places in self.places)
+        options.criterion, options.method = criterion, method
+        return native, candidates, existing, whole_number("n", n, 1), options

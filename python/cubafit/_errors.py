@@ -74,28 +74,18 @@ class AccuracyWarning(CubafitWarning):
     """
 
 
-_KINDS: dict[str, type[CubafitWarning]] = {
-    "general": CubafitWarning,
-    "slow": SlowModelWarning,
-    "identifiability": IdentifiabilityWarning,
-    "refit": RefitWarning,
-    "accuracy": AccuracyWarning,
-}
-for _public in (InputError, FitError, *_KINDS.values()):
+for _public in (InputError, FitError, CubafitWarning, *CubafitWarning.__subclasses__()):
     _public.__module__ = "cubafit"
 
-Note = tuple[str, str]
-"""A warning as its kind and its message."""
 
-
-def emit(notes: Iterable[Note]) -> tuple[str, ...]:
+def emit(notes: Iterable[CubafitWarning]) -> tuple[str, ...]:
     """Issues warnings as from the user's own line, and returns their messages."""
     messages = []
-    for kind, message in notes:
+    for note in notes:
         frame: FrameType | None = sys._getframe()
         depth = 1
         while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
             frame, depth = frame.f_back, depth + 1
-        warnings.warn(message, _KINDS[kind], stacklevel=depth)
-        messages.append(message)
+        messages.append(str(note))
+        warnings.warn(messages[-1], type(note), stacklevel=depth)
     return tuple(messages)

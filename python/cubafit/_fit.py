@@ -1,25 +1,27 @@
 """``fit``."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cubafit import _core
 from cubafit._design import Design, next_experiments
-from cubafit._errors import FitError, InputError, Note
-from cubafit._inputs.arrays import Array, choice, shaped
+from cubafit._errors import AccuracyWarning, CubafitWarning
+from cubafit._experiment import Experiment
+from cubafit._inputs.arrays import Array, Mask, choice, shaped
 from cubafit._inputs.labels import entries, is_table
-from cubafit._inputs.noise import PATTERN_NOTE, Noise, sigma_in_order
-from cubafit._inputs.observations import index_notes, kept_points, match_lengths, read_y
+from cubafit._inputs.noise import Noise, noise_of_fit
+from cubafit._inputs.observations import find_gaps, index_notes, match_lengths, read_y
 from cubafit._inputs.options import refuse_unknown
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding, bind
+from cubafit._model.function import Function
 from cubafit._model.reading import readable_points
 from cubafit._model.trace import DISAGREES
 from cubafit._plan import Plan
-from cubafit._problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +44,11 @@ _CURVE_FIT_OPTIONS = {
     "full_output": "leave it out, and read residuals, rss and converged from the result",
     "weights": "pass sigma=1 / weights",
 }
+_SHORT = AccuracyWarning(
+    "the model couples its observations, as a convolution or cumsum(x) does, but cannot see the "
+    "points that are left out, because their x is missing or it fails on them. Give every point "
+    "an x at which the model runs, and leave out only its y"
+)
 
 
 class Fit(Plan):
@@ -62,12 +69,14 @@ class Fit(Plan):
     n_omitted: int
 
     def __init__(
-        self, problem: Problem, noise: Noise, notes: Sequence[Note], found: Any, n_omitted: int
+        self, experiment: Experiment, noise: Noise, notes: list[CubafitWarning], y: Array, n: int
     ) -> None:
-        self.residuals = shaped(found["residuals"], problem.binding.shape, problem.binding.m)
-        self.rss, self.dof, self.converged = found["rss"], found["dof"], found["converged"]
-        self.n_omitted = n_omitted
-        super().__init__(problem, noise, notes)
+        """y is what was kept of n points."""
+        native: Any = experiment.native
+        self.residuals = shaped(native.residuals, y.shape[len(y) == 1 :], len(y))
+        self.rss, self.dof, self.converged = native.rss, native.dof, native.converged
+        self._y, self.n_omitted = y, n - y.shape[1]
+        super().__init__(experiment, noise, notes)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.params, self.covariance))
@@ -83,7 +92,7 @@ class Fit(Plan):
         >>> fit.next_experiments([0.01, 0.1, 0.5, 2.0], n=2).x
         array([2., 2.])
         """
-        return next_experiments(self._problem, self._noise.outputs, candidates, n, **options)
+        return next_experiments(self._experiment, self._noise.outputs, candidates, n, **options)
 
     def plot(self, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
         """Data, curve, bands and residuals. With several inputs, observed against fitted.
@@ -93,7 +102,7 @@ class Fit(Plan):
         """
         from cubafit._display.plots import plot_fit
 
-        return plot_fit(self, self._problem, ax, level)
+        return plot_fit(self, self._experiment, self._y, ax, level)
 
 
 def fit(
@@ -132,37 +141,48 @@ def fit(
     [212.6837, 0.0641]
     """
     refuse_unknown("fit", unknown, _OPTIONS, _CURVE_FIT_OPTIONS)
-    choice("solver", solver, ("auto", "native", "ceres"))
+    choice("solver", solver, _core.SOLVERS)
     parameters = read_parameters(model, "p0", p0, bounds, fixed)
-    start = parameters.native("p0")
-    given = Points.of("x", x)
+    function, given = Function(model, parameters), Points.of("x", x)
     observed, hidden = read_y(y, given)
-    points = readable_points(model, parameters, match_lengths(given, observed))
+    points = readable_points(function, match_lengths(given, observed))
     points.single = False
-    m, outputs = len(observed), tuple(entries(y)) if is_table(y) else ()
-    sigma = sigma_in_order(sigma, m, outputs, y)
-    noise = Noise.of_fit(sigma, absolute_sigma, output_covariance, points.n, m, outputs)
-    notes = index_notes(x=x, y=y, sigma=sigma)
-    if absolute_sigma is None and noise.values.size > 1 and not noise.known:
-        notes.append(PATTERN_NOTE)
+    labels = tuple(entries(y)) if is_table(y) else (), y.index if hasattr(y, "iloc") else ()
+    noise = noise_of_fit(sigma, absolute_sigma, output_covariance, points.n, len(observed), *labels)
+    notes = [*index_notes(x=x, y=y, sigma=None if noise.aligned else sigma), *noise.notes]
 
-    keep = kept_points(x, points, observed, hidden, sigma, noise, nan_policy)
-    n_omitted = points.n - int(np.count_nonzero(keep))
-    if n_omitted:
-        points, observed, noise = points.take(keep), observed[:, keep], noise.take(keep, m)
+    # Where each point is among those that the model sees, and which are kept.
+    places: Any = slice(None)
+    kept, omit = places, np.empty(0, int)
+    if (gaps := find_gaps(x, points, observed, hidden, noise, nan_policy)) is None:
+        binding = bind(function, points)
+    else:
+        binding, seen = _bind_across_gaps(function, points, *gaps)
+        places, kept, omit = np.maximum(seen.cumsum() - 1, 0), ~gaps[1], gaps[1].nonzero()[0]
 
-    def solve(binding: Binding) -> tuple[Problem, Any]:
-        try:
-            found = _core.fit(binding.curve, observed, start, noise.native(), solver)
-        except FitError as error:
-            raise FitError(f"{error}{binding.take_exception()}") from None
-        return Problem(binding, found["store"]), found
+    def solve(binding: Binding) -> Experiment:
+        start = parameters.values, parameters.restrictions()
+        data = binding.native.x[:, places], observed, omit
+        native = _core.fit(binding.native, *data, *start, noise.native(), solver)
+        return Experiment(binding, native, kept if gaps is None else places[kept])
 
-    problem, found = solve(bind(model, parameters, points))
-    if problem.binding.backend == "traced":
-        try:
-            problem.require_unchanged()
-        except InputError:  # the record held at the start, but not at the estimate
-            problem, found = solve(problem.binding.called_back(DISAGREES))
-    notes += problem.binding.notes() + found["warnings"]
-    return Fit(problem, noise, notes, found, n_omitted)
+    experiment = solve(binding)
+    if binding.backend == "traced" and not experiment.is_unchanged():
+        experiment = solve(binding.called_back(DISAGREES))  # the record held only at the start
+    if binding.points.n < points.n:
+        with suppress(Exception):  # an ODE solver refuses the repeats that stand in for the gaps
+            notes += [] if experiment.is_fitted_at(binding.points.take(places), kept) else [_SHORT]
+    notes += experiment.binding.slowness()
+    return Fit(experiment, noise, notes, observed[:, kept], points.n)
+
+
+def _bind_across_gaps(
+    function: Function, points: Points, absent: Mask, omitted: Mask
+) -> tuple[Binding, Mask]:
+    """A model may couple its points, so it sees every x that there is, unless it fails on them."""
+    if (omitted & ~absent).any():
+        with suppress(Exception):
+            whole = bind(function, points.take(~absent))
+            if not whole.function.pointwise:
+                return whole, ~absent
+    return bind(function, points.take(~omitted)), ~omitted

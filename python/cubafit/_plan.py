@@ -1,22 +1,22 @@
 """``plan``, and what plans and fits have in common."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any
-
-import numpy as np
 
 from cubafit import _core
 from cubafit._display.summary import summarise
 from cubafit._display.tables import Printable
-from cubafit._errors import InputError, Note, emit
+from cubafit._errors import CubafitWarning, InputError, emit
+from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array, choice, number
-from cubafit._inputs.noise import Noise
-from cubafit._inputs.options import BAND_METHODS, read_options, refuse_unknown
-from cubafit._inputs.parameters import Parameters, read_parameters
+from cubafit._inputs.noise import Noise, stated_noise
+from cubafit._inputs.options import read_options, refuse_unknown
+from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding, bind, bind_quantity
+from cubafit._model.function import Function
 from cubafit._model.reading import readable_points
-from cubafit._problem import Problem
 from cubafit._results import Band, Prediction, Refits
 
 
@@ -40,16 +40,14 @@ class Plan(Printable):
     backend_reason: str | None
     warnings: tuple[str, ...]
 
-    def __init__(self, problem: Problem, noise: Noise, notes: Sequence[Note]) -> None:
-        binding = problem.binding
-        self._problem, self._noise = problem, noise
-        self.params = problem.parameters.values.copy()
-        self.names = problem.parameters.names
-        self.covariance = problem.store.covariance()
-        self.stderr = np.sqrt(self.covariance.diagonal())
-        self.sigma = noise.present(problem.sigma.T.flatten(), binding.shape, binding.m)
+    def __init__(self, experiment: Experiment, noise: Noise, notes: list[CubafitWarning]) -> None:
+        binding, native = experiment.binding, experiment.native
+        self._experiment, self._noise = experiment, noise
+        self.params, self.names = native.params, experiment.parameters.names
+        self.stderr, self.covariance = native.standard_errors, native.covariance
+        self.sigma = noise.present(native.sigma, binding.m)
         self.backend, self.backend_reason = binding.backend, binding.reason
-        self.warnings = emit(notes)
+        self.warnings = emit(notes + native.warnings)
 
     def predict(self, x: Any, method: str = "auto", **options: Any) -> Prediction:
         """The mean and variance of the fitted curve at x, had the noise fallen differently.
@@ -62,7 +60,7 @@ class Plan(Printable):
         array([4.84, 5.43])
         """
         checked = read_options(method, options)
-        return self._predict(self._target(x), method, checked, options, derived=False)
+        return Prediction(self._experiment, self._target(x), method, checked)
 
     def propagate(self, g: Callable[..., Any], method: str = "auto", **options: Any) -> Prediction:
         """As `predict`, for a function ``g(*params)`` that returns a number or several.
@@ -72,7 +70,7 @@ class Plan(Printable):
         (3317, 360.0)
         """
         checked = read_options(method, options)
-        return self._predict(self._quantity(g), method, checked, options, derived=True)
+        return Prediction(self._experiment, self._quantity(g), method, checked)
 
     def refit(self, method: str = "auto", **options: Any) -> Refits:
         """The refitted parameters behind a method, with their weights and how each refit ended.
@@ -81,10 +79,10 @@ class Plan(Printable):
         >>> refits.params.shape
         (183, 2)
         """
-        checked, problem = read_options(method, options), self._problem
-        problem.require_unchanged()
-        found = problem.run(lambda o: _core.refit(problem.store, method, o), checked, options)
-        return Refits(found, self.names, problem.warn(found["warnings"]))
+        checked, experiment = read_options(method, options), self._experiment
+        experiment.require_unchanged()
+        refit = partial(experiment.native.refit, method)
+        return Refits(experiment.run(refit, checked, _core.Options()), self.names)
 
     def band(
         self,
@@ -108,23 +106,18 @@ class Plan(Printable):
         >>> lower.round(), upper.round()
         (array([ 83., 188.]), array([104., 212.]))
         """
-        checked, problem = read_options(method, options, BAND_METHODS), self._problem
-        choice("kind", kind, ("confidence", "prediction"))
+        checked, experiment = read_options(method, options, _core.BAND_METHODS), self._experiment
+        choice("kind", kind, _core.BAND_KINDS)
         choice("simultaneous", simultaneous, (True, False))
         level = number("level", level)
         target = self._quantity(x) if callable(x) else self._target(x)
-        noise = None
+        wanted = _core.BandOptions()
+        wanted.kind, wanted.method, wanted.simultaneous = kind, method, bool(simultaneous)
         if new_sigma is not None:
-            outputs = () if callable(x) else self._noise.outputs
-            stated = Noise.stated(new_sigma, None, target.points.n, target.m, "new_sigma", outputs)
-            target.doubts += tuple(problem.scale_notes("new_sigma", stated))
-            noise = stated.native()
-        request = (level, kind == "prediction", bool(simultaneous), noise, callable(x))
-        found = problem.run(
-            lambda o: _core.band(problem.store, target.curve, method, o, *request), checked, options
-        )
-        points = None if callable(x) else target.points
-        return Band(found, target, points, level, kind, problem.warn(found["warnings"], target))
+            layout = target.points.n, target.m, () if callable(x) else self._noise.outputs
+            wanted.new_sigma = stated_noise(new_sigma, None, *layout, "new_sigma").native()
+        band = partial(experiment.native.band, target.native, callable(x), level)
+        return Band(experiment.run(band, checked, wanted, target.native), target, level, kind)
 
     def summary(self) -> str:
         """Parameters, errors, noise, how far linearisation is off, and any warnings.
@@ -139,29 +132,17 @@ class Plan(Printable):
         Noise: sigma = 10.93, estimated
         ...
         """
-        return summarise(self, self._problem, self._noise)
+        return summarise(self, self._experiment, self._noise)
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _target(self, x: Any) -> Binding:
-        points = self._problem.binding.points.like("x", x)
-        self._problem.require_unchanged()
-        return self._problem.bind(points)
+        return self._experiment.bind(self._experiment.binding.points.like("x", x))
 
     def _quantity(self, g: Callable[..., Any]) -> Binding:
-        self._problem.require_unchanged()
-        return bind_quantity(g, self._problem.parameters)
-
-    def _predict(
-        self, target: Binding, method: str, checked: dict[str, Any], given: Any, *, derived: bool
-    ) -> Prediction:
-        problem = self._problem
-        found = problem.run(
-            lambda o: _core.predict(problem.store, target.curve, method, o), checked, given
-        )
-        notes = problem.warn(found["warnings"], target)
-        return Prediction(found, target, derived, (problem, method, checked), notes)
+        self._experiment.require_unchanged()
+        return bind_quantity(g, self._experiment.parameters)
 
 
 def plan(
@@ -185,19 +166,21 @@ def plan(
     """
     refuse_unknown("plan", unknown, ("sigma", "output_covariance", "bounds", "fixed"))
     parameters = read_parameters(model, "params", params, bounds, fixed)
-    native = parameters.native()
-    binding = bind(model, parameters, planned_points("x", model, parameters, x))
-    noise = Noise.stated(sigma, output_covariance, binding.points.n, binding.m)
-    found = _core.plan(binding.curve, native, noise.native())
-    return Plan(Problem(binding, found["store"]), noise, binding.notes() + found["warnings"])
+    function = Function(model, parameters)
+    binding = bind(function, planned_points("x", function, x))
+    noise = stated_noise(sigma, output_covariance, binding.points.n, binding.m)
+    native = _core.plan(
+        binding.native, parameters.values, noise.native(), parameters.restrictions()
+    )
+    return Plan(Experiment(binding, native), noise, binding.slowness())
 
 
-def planned_points(name: str, model: Callable[..., Any], parameters: Parameters, x: Any) -> Points:
+def planned_points(name: str, function: Function, x: Any) -> Points:
     """Points that have no y to tell their layout."""
     points = Points.of(name, x).flattened()
     if points.n == 0:
         raise InputError(f"{name} is empty: there are no points")
-    points = readable_points(model, parameters, points)
+    points = readable_points(function, points)
     points.single = False
     points.require_sound(name)
     return points

@@ -1,6 +1,7 @@
 """What ``predict``, ``band`` and ``refit`` return."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,17 +9,17 @@ from numpy.typing import NDArray
 
 from cubafit import _core
 from cubafit._display.tables import Printable, long_form, table
+from cubafit._errors import CubafitWarning, emit
+from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array, shaped
-from cubafit._inputs.points import Points
+from cubafit._inputs.options import Options
 from cubafit._model.binding import Binding
-from cubafit._model.function import CalledSource
-from cubafit._problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOMENTS = ("value", "mean", "bias", "variance", "std", "skewness", "error")
-_STATUSES = np.array(["converged", "on_bound", "singular", "runaway", "failed"], object)
+_LIMITS = ("lower", "value", "upper")
 
 
 class Refitted(Printable):
@@ -27,9 +28,9 @@ class Refitted(Printable):
     n_failed: int
     warnings: tuple[str, ...]
 
-    def __init__(self, found: dict[str, Any], warnings: tuple[str, ...]) -> None:
-        self.method, self.warnings = found["method"], warnings
-        self.n_refits, self.n_failed = found["n_refits"], found["n_failed"]
+    def __init__(self, found: _core.Provenance, notes: Sequence[CubafitWarning] = ()) -> None:
+        self.method, self.n_refits, self.n_failed = found.method, found.n_refits, found.n_failed
+        self.warnings = emit([*notes, *found.warnings])
 
     def _describe(self, title: str, columns: dict[str, Any]) -> str:
         refits = f", {self.n_refits} refits" if self.n_refits else ""
@@ -38,7 +39,19 @@ class Refitted(Printable):
         return "\n".join(lines + [f"Warning: {message}" for message in self.warnings])
 
 
-class Prediction(Refitted):
+class _AtTarget(Refitted):
+    def __init__(self, found: _core.Provenance, target: Binding, arrays: Sequence[str]) -> None:
+        super().__init__(found, target.notes)
+        shape = target.shape
+        for name in arrays:
+            setattr(self, name, shaped(getattr(found, name), shape, target.m))
+        self._points, self._m = target.points if target.derived is None else None, target.m
+
+    def _columns(self, names: Sequence[str]) -> dict[str, Any]:
+        return long_form(self._points, self._m, {name: getattr(self, name) for name in names})
+
+
+class Prediction(_AtTarget):
     """How far predictions can be trusted. Made by `Plan.predict` and `Plan.propagate`.
 
     Shaped like the model's result: ``value`` (at the estimate), ``mean``, ``bias``, ``variance``,
@@ -57,28 +70,22 @@ class Prediction(Refitted):
     std: Array
     skewness: Array
     error: Array
+    _covariance: Array | None = None
 
-    def __init__(
-        self,
-        found: dict[str, Any],
-        target: Binding,
-        derived: bool,
-        request: tuple[Problem, str, dict[str, Any]],
-        warnings: tuple[str, ...],
-    ) -> None:
-        super().__init__(found, warnings)
-        for name in _MOMENTS:
-            setattr(self, name, shaped(found[name], target.shape, target.m))
-        # The source, not the binding: a traced g then need not pickle.
-        self._source, self._m, self._request = target.source, target.m, request
-        self._points = None if derived else target.points
-        self._covariance: Array | None = None
+    def __init__(self, experiment: Experiment, at: Binding, method: str, options: Options) -> None:
+        self._experiment, self._backend = experiment, at.backend
+        # What makes it again after unpickling. Not the binding: a traced g then need not pickle.
+        self._request: Any = at.native, at.derived is not None, method, Options(options.numbers)
+        predict = partial(experiment.native.predict, *self._request[:3])
+        self._native: Any = experiment.run(predict, options, _core.Options())
+        super().__init__(self._native, at, _MOMENTS)
 
     def __getstate__(self) -> dict[str, Any]:
-        if self._points is None and isinstance(self._source, CalledSource):
-            # g need not pickle, so what it is kept for is computed now.
-            return {**self.__dict__, "_covariance": self.covariance(), "_source": None}
-        return self.__dict__
+        state = {**self.__dict__, "_native": None}
+        if self._points is None and self._backend == "python":
+            # Nor need a g that is called back, so what it is kept for is computed now.
+            state |= {"_covariance": self.covariance(), "_request": None}
+        return state
 
     def covariance(self) -> Array:
         """The covariance between all entries of ``value.ravel()``, from the same refits.
@@ -88,10 +95,13 @@ class Prediction(Refitted):
         """
         if self._covariance is not None:
             return self._covariance.copy()
-        problem, method, options = self._request
-        if problem.binding.backend == "python":
-            problem.require_unchanged()
-        matrix = _core.covariance(problem.store, self._source.curve(), method, options)
+        if self._experiment.binding.backend == "python":
+            self._experiment.require_unchanged()
+        if self._native is None:
+            at, derived, method, options = self._request
+            filled = options.fill(_core.Options())
+            self._native = self._experiment.native.predict(at, derived, method, filled)
+        matrix: Array = self._native.covariance()
         if self._m == 1:
             return matrix
         order = np.arange(len(matrix)).reshape(-1, self._m).T.ravel()
@@ -117,14 +127,11 @@ class Prediction(Refitted):
 
         return plot_spread(self._points, np.reshape(self.std, (self._m, -1)), ax)
 
-    def _columns(self, names: tuple[str, ...]) -> dict[str, Any]:
-        return long_form(self._points, self._m, {name: getattr(self, name) for name in names})
-
     def __repr__(self) -> str:
         return self._describe("Prediction", self._columns(("value", "bias", "std", "skewness")))
 
 
-class Band(Refitted):
+class Band(_AtTarget):
     """``lower`` and ``upper`` limits around ``value``. Made by `Plan.band`.
 
     It unpacks as that pair. Also ``level``, ``kind``, ``method``, ``n_refits``, ``n_failed`` and
@@ -141,20 +148,9 @@ class Band(Refitted):
     level: float
     kind: str
 
-    def __init__(
-        self,
-        found: dict[str, Any],
-        target: Binding,
-        points: Points | None,
-        level: float,
-        kind: str,
-        warnings: tuple[str, ...],
-    ) -> None:
-        super().__init__(found, warnings)
-        for name in ("lower", "value", "upper"):
-            setattr(self, name, shaped(found[name], target.shape, target.m))
+    def __init__(self, found: _core.Provenance, target: Binding, level: float, kind: str) -> None:
+        super().__init__(found, target, _LIMITS)
         self.level, self.kind = level, kind
-        self._points, self._m = points, target.m
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.lower, self.upper))
@@ -163,9 +159,7 @@ class Band(Refitted):
         return (self.lower, self.upper)[side]
 
     def __repr__(self) -> str:
-        limits = {"lower": self.lower, "value": self.value, "upper": self.upper}
-        title = f"{100 * self.level:g} % {self.kind} band"
-        return self._describe(title, long_form(self._points, self._m, limits))
+        return self._describe(f"{100 * self.level:g} % {self.kind} band", self._columns(_LIMITS))
 
 
 class Refits(Refitted):
@@ -184,12 +178,10 @@ class Refits(Refitted):
     status: NDArray[Any]
     names: tuple[str, ...]
 
-    def __init__(
-        self, found: dict[str, Any], names: tuple[str, ...], warnings: tuple[str, ...]
-    ) -> None:
-        super().__init__(found, warnings)
-        self.params, self.weights, self.names = found["params"], found["weights"], names
-        self.status = _STATUSES[np.frombuffer(found["status"], np.uint8)]
+    def __init__(self, found: _core.Provenance, names: tuple[str, ...]) -> None:
+        super().__init__(found)
+        self.params, self.weights, self.status = found.params, found.weights, found.status
+        self.names = names
 
     def __repr__(self) -> str:
         columns = dict(zip(self.names, self.params.T, strict=True))

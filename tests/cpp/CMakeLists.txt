@@ -1,14 +1,27 @@
 find_package(doctest REQUIRED)
 find_package(nlohmann_json REQUIRED)
-find_package(Threads REQUIRED)
 
-# One translation unit, so that the library is compiled once.
-add_executable(cubafit-tests main.cpp test_bands.cpp test_derivatives.cpp test_design.cpp test_errors.cpp
-  test_fit.cpp test_methods.cpp test_models.cpp test_threads.cpp)
+# So that warnings in the library's headers show.
+set_target_properties(cubafit::cubafit PROPERTIES SYSTEM OFF)
+target_compile_options(cubafit_core PRIVATE -Werror)
+
+function(cubafit_add_tests target)
+  add_executable(${target} ${ARGN})
+  target_compile_options(${target} PRIVATE ${CUBAFIT_WARNINGS} -Werror)
+  target_compile_definitions(${target} PRIVATE CUBAFIT_CASES="${PROJECT_SOURCE_DIR}/tests/cases.json")
+  target_link_libraries(${target} PRIVATE
+    cubafit::cubafit $<TARGET_NAME_IF_EXISTS:cubafit::ceres> doctest::doctest nlohmann_json::nlohmann_json)
+endfunction()
+
+# One translation unit, so that the headers are compiled once. test_descent.cpp renames Eigen.
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+cubafit_add_tests(cubafit-tests ${sources})
 set_target_properties(cubafit-tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON COMPILE_OPTIONS -O0)
-target_compile_options(cubafit-tests PRIVATE ${CUBAFIT_WARNINGS} -Werror)
-target_compile_definitions(cubafit-tests PRIVATE CUBAFIT_CASES="${PROJECT_SOURCE_DIR}/tests/cases.json")
-target_link_libraries(cubafit-tests PRIVATE
-  cubafit::cubafit $<TARGET_NAME_IF_EXISTS:cubafit::ceres> doctest::doctest nlohmann_json::nlohmann_json Threads::Threads)
+set_source_files_properties(main.cpp test_descent.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0)
 add_test(NAME cubafit-tests COMMAND cubafit-tests)
+
+# For ThreadSanitizer.
+cubafit_add_tests(cubafit-thread-tests EXCLUDE_FROM_ALL main.cpp test_threads.cpp)
+add_executable(cubafit-race EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/.ci/race.cpp)
+target_link_libraries(cubafit-race PRIVATE cubafit::cubafit)

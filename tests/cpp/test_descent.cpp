@@ -197,7 +197,7 @@ TEST_CASE_TEMPLATE("a descent stays at a start that offers no way down", S, Full
 }
 
 TEST_CASE_TEMPLATE("a descent is silent and stays finite at values of any size", S, Full, Tiny) {
-  std::mt19937 random(1);
+  std::mt19937 random(1);  // NOLINT(bugprone-random-generator-seed)
   const auto any_size = [&] {
     const double sign = random() % 2 == 0 ? 1 : -1;
     return sign * std::pow(10.0, static_cast<double>(random() % 640) - 325);

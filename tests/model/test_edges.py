@@ -51,7 +51,7 @@ def traced(function, operands, symbolic):
     recorder = Recorder(n, np.ones(1))
     one = Symbol(recorder, recorder.add("parameter"))
     result = function(*(one * x if s else x for x, s in zip(operands, symbolic, strict=True)))
-    return recorder.source([result.node]).curve().values(np.ones(1))
+    return recorder.model([result.node]).values(np.ones(1))[0]
 
 
 def assert_agree(found, expected, operands, rtol, atol=TINY, excused=False):

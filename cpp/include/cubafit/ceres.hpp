@@ -67,9 +67,9 @@ inline Model from_ceres(int n_inputs, CostFactory factory, bool thread_safe = fa
                                 n * shape.n_outputs);
         }
       });
-  kernel->has_derivatives = true;
-  kernel->thread_safe = thread_safe;
-  return detail::Access::model(std::move(kernel));
+  kernel->traits.exact_derivatives = true;
+  kernel->traits.thread_safe = thread_safe;
+  return detail::Access::make<Model>(detail::core::KernelPointer(std::move(kernel)));
 }
 
 }  // namespace cubafit

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from cubafit._errors import InputError
+from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array, Mask
 from cubafit._inputs.points import Points
-from cubafit._problem import Problem
 
 try:
     from matplotlib import pyplot
@@ -53,26 +53,27 @@ def _series(points: Points, m: int) -> list[tuple[int, Mask, str]]:
     ]
 
 
-def plot_fit(fit: Any, problem: Problem, ax: Axes | None, level: float) -> Axes:
-    points, m = problem.binding.points, problem.binding.m
+def plot_fit(fit: Any, experiment: Experiment, y: Array, ax: Axes | None, level: float) -> Axes:
+    points, m = experiment.observed, len(y)
     residuals, inputs = np.reshape(fit.residuals, (m, -1)), _varying(points)
+    sigma = experiment.native.sigma.reshape(-1, m).T
     if len(inputs) == 1:
         ((label, x),) = inputs.items()
         abscissa = np.broadcast_to(x, residuals.shape)
-        ax = _draw_curves(fit, problem, label, level, ax)
+        ax = _draw_curves(fit, points, sigma, label, level, ax)
         ax.set_ylabel("y")
     else:
-        label, abscissa, ax = "fitted", problem.fitted, _axes(ax)
+        label, abscissa, ax = "fitted", y - residuals, _axes(ax)
         ends = abscissa.min(), abscissa.max()
         ax.plot(ends, ends, color="0.5", linewidth=1, label="observed = fitted")
         ax.set_ylabel("observed")
 
     below = _panel_below(ax)
     below.axhline(0, color="0.5", linewidth=1)
-    observed, scaled = problem.fitted + residuals, residuals / problem.sigma
+    scaled = residuals / sigma
     for colour, (k, chosen, name) in enumerate(_series(points, m)):
         style: dict[str, Any] = {"markersize": 4, "color": f"C{colour}"}
-        ax.plot(abscissa[k, chosen], observed[k, chosen], "o", label=name or "data", **style)
+        ax.plot(abscissa[k, chosen], y[k, chosen], "o", label=name or "data", **style)
         below.plot(abscissa[k, chosen], scaled[k, chosen], "o", **style)
     below.set_ylabel("residual / σ")
     below.margins(y=0.2)
@@ -106,10 +107,12 @@ def _along(points: Points, key: Any) -> tuple[Array, Any]:
     return grid, x
 
 
-def _draw_curves(fit: Any, problem: Problem, key: Any, level: float, ax: Axes | None) -> Axes:
-    points, m = problem.binding.points, problem.binding.m
+def _draw_curves(
+    fit: Any, points: Points, sigma: Array, key: Any, level: float, ax: Axes | None
+) -> Axes:
+    m = len(sigma)
     # Where noise differs by point, that of a new observation is unknown.
-    even = (problem.sigma == problem.sigma[:, :1]).all()
+    even = (sigma == sigma[:, :1]).all()
     shades = {"confidence": 0.3, "prediction": 0.1} if even else {"confidence": 0.3}
     for group, chosen in enumerate(_groups(points).values()):
         grid, x = _along(points.take(chosen), key)

@@ -8,47 +8,43 @@ import numpy as np
 
 from cubafit import _core
 from cubafit._display.tables import table
-from cubafit._errors import InputError
+from cubafit._experiment import Experiment
 from cubafit._inputs.noise import Noise
+from cubafit._inputs.parameters import Parameters
 from cubafit._model.compiled import CompiledModel
-from cubafit._problem import Problem
 
 _PATIENCE = 5.0  # seconds
 
 
-class _OutOfTime(Exception):
-    pass
-
-
-def summarise(result: Any, problem: Problem, noise: Noise) -> str:
+def summarise(result: Any, experiment: Experiment, noise: Noise) -> str:
     """For a Plan or a Fit."""
-    binding, parameters = problem.binding, problem.parameters
+    binding, parameters = experiment.binding, experiment.parameters
     model = binding.function.function
     name = (
         repr(model) if isinstance(model, CompiledModel) else getattr(model, "__name__", "a model")
     )
     is_fit = hasattr(result, "rss")
-    size = f"{binding.points.n} observations" + f" of {binding.m} outputs" * (binding.m > 1)
+    size = f"{experiment.observed.n} observations" + f" of {binding.m} outputs" * (binding.m > 1)
     title = f"Fit of {name} to {size}" if is_fit else f"Plan for {name} with {size}"
 
     columns = {"parameter": result.names, "value": result.params, "stderr": result.stderr}
     if parameters.fixed or parameters.bounds:
-        columns[""] = [_restriction(problem, name) for name in result.names]
+        columns[""] = [_restriction(parameters, name) for name in result.names]
     lines = [f"Noise: {_describe_noise(result, noise)}"]
     if is_fit:
         lines.append(f"Sum of squares: {result.rss:.6g} on {result.dof} degrees of freedom")
         if result.n_omitted:
             lines.append(f"Left out: {result.n_omitted} points that were masked or NaN")
-    lines.append(f"Linearisation: {_describe_linearisation(problem)}")
+    lines.append(f"Linearisation: {_describe_linearisation(experiment)}")
     lines += [f"Warning: {message}" for message in result.warnings]
     wrapped = [textwrap.fill(line, 100, subsequent_indent="  ") for line in lines]
     return "\n".join([f"{title} ({binding.backend})", "", table(columns, None), "", *wrapped])
 
 
-def _restriction(problem: Problem, name: str) -> str:
-    if name in problem.parameters.fixed:
+def _restriction(parameters: Parameters, name: str) -> str:
+    if name in parameters.fixed:
         return "fixed"
-    lower, upper = problem.parameters.bounds.get(name, (-np.inf, np.inf))
+    lower, upper = parameters.bounds.get(name, (-np.inf, np.inf))
     return "" if (lower, upper) == (-np.inf, np.inf) else f"in [{lower:g}, {upper:g}]"
 
 
@@ -64,34 +60,23 @@ def _describe_noise(result: Any, noise: Noise) -> str:
     return f"sigma {size}, {source}" + ", correlated" * noise.form.endswith("covariance")
 
 
-def _describe_linearisation(problem: Problem) -> str:
-    """Printing must stay quick, so this spends few refits, and says when they were too few."""
-    try:
-        problem.require_unchanged()
-    except InputError:
+def _describe_linearisation(experiment: Experiment) -> str:
+    if not experiment.is_unchanged():
         return "not checked, because the model has changed"
-    binding = problem.binding
-    target = binding.curve
-    if binding.backend != "python" and binding.points.n > 50:
-        target = binding.curve.subset(np.linspace(0, binding.points.n - 1, 50, dtype=int).tolist())
     deadline = time.monotonic() + _PATIENCE
 
     def watch(_done: int, _total: int) -> None:
         if time.monotonic() > deadline:
-            raise _OutOfTime
+            raise TimeoutError
 
-    options = {"max_refits": 300 if binding.backend == "python" else 5000, "report": watch}
+    options = _core.Options()
+    options.report_to(watch)
     try:
-        refitted = _core.predict(problem.store, target, "auto", options)
-    except _OutOfTime:
+        gap, rough = experiment.native.linearisation_error(options)
+    except TimeoutError:
         return "not checked, because refits take long; compare predict(x) with method 'linear'"
-    linear = _core.predict(problem.store, target, "linear", {})["std"]
-    usable = linear > 0.1 * linear.max()  # the far tail of a peak says nothing
-    with np.errstate(all="ignore"):
-        gap = np.abs(linear / refitted["std"] - 1)[usable].max(initial=0)
     if not np.isfinite(gap):
         return "not checked, because too many refits fail"
-    rough = refitted["error"].max() > max(0.02, gap)
     amount = (
         f"{'roughly' if rough else 'up to'} {100 * gap:.1f}" if gap >= 1e-3 else "less than 0.1"
     )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cubafit._errors import InputError, Note
+from cubafit._errors import CubafitWarning, InputError
 from cubafit._inputs.arrays import Array, Mask, choice, floats, masked, require_finite
 from cubafit._inputs.labels import entries, is_table
 from cubafit._inputs.noise import Noise
@@ -44,7 +44,7 @@ def match_lengths(points: Points, y: Array) -> Points:
     raise InputError(message)
 
 
-def index_notes(**arguments: Any) -> list[Note]:
+def index_notes(**arguments: Any) -> list[CubafitWarning]:
     """pandas would align objects whose labels are the same but for their order."""
     labelled = [(name, part.index) for name, given in arguments.items() for part in _indexed(given)]
     for name, index in labelled[1:]:
@@ -52,7 +52,7 @@ def index_notes(**arguments: Any) -> list[Note]:
         if not first.equals(index) and set(first) == set(index):
             who = f"the parts of {name}" if name == first_name else f"{first_name} and {name}"
             message = f"{who} have the same index in different orders; they are paired by position"
-            return [("general", message)]
+            return [CubafitWarning(message)]
     return []
 
 
@@ -64,21 +64,24 @@ def _indexed(value: Any) -> list[Any]:
     return [part for part in parts if hasattr(part, "iloc")]
 
 
-def kept_points(
-    x: Any, points: Points, y: Array, hidden: Mask, sigma: Any, noise: Noise, nan_policy: str
-) -> Mask:
-    """Masked points are always left out, and those with a NaN if `nan_policy` says so."""
+def find_gaps(
+    x: Any, points: Points, y: Array, hidden: Mask, noise: Noise, nan_policy: str
+) -> tuple[Mask, Mask] | None:
+    """The points that have no x, and all that are left out: masked, or NaN under "omit"."""
     choice("nan_policy", nan_policy, ("raise", "omit"))
-    skip = hidden | points.missing(x, nan_policy == "omit")
-    deviations = noise.by_point(points.n, len(y))
-    if deviations is not None and (mask := masked(sigma)) is not None:
-        skip |= mask.reshape(deviations.shape).any(axis=0)
+    absent = points.missing(x, nan_policy == "omit")
+    omitted = hidden | absent
+    if noise.hidden is not None:
+        omitted |= noise.hidden.reshape(y.shape).any(axis=0)
     if nan_policy == "omit":
-        rows = [y, *([] if deviations is None else [deviations])]
-        skip |= np.isnan(np.vstack(rows)).any(axis=0)
-    some = skip if np.count_nonzero(skip) else None
+        omitted |= np.isnan(np.vstack([y, noise.values]) if noise.by_point else y).any(axis=0)
+    some = omitted if np.count_nonzero(omitted) else None
     points.require_sound("x", True, some)
-    require_finite("y", y if some is None else np.where(skip, 0, y), True)
-    if some is not None and skip.all():
+    require_finite("y", y if some is None else np.where(omitted, 0, y), True)
+    if some is None:
+        return None
+    if omitted.all():
         raise InputError("there are no data: every point is masked or NaN")
-    return ~skip
+    for row in points.numeric().values():
+        absent |= ~np.isfinite(row)
+    return absent | points.missing(x, True), omitted

@@ -1,25 +1,26 @@
 """Methods and their options."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
+from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import choice, number, whole_number
 
-_OWN_OPTIONS = {
-    "auto": ("rtol", "seed", "max_refits"),
-    "linear": (),
-    "sigma-points": ("kappa",),
-    "mcnamee-stenger": (),
-    "lu-darmofal": (),
-    "monte-carlo": ("samples", "seed"),
-    "reduced": (),
-    "percentile": ("samples", "seed"),
-    "profile": (),
-}
-BAND_METHODS = tuple(_OWN_OPTIONS)
-METHODS = BAND_METHODS[:-2]
-EXECUTION = ("threads", "progress", "executor")
+Native = TypeVar("Native", bound=_core.Options)
+
+
+class Options(NamedTuple):
+    """The extension checks the ranges of the `numbers`."""
+
+    numbers: dict[str, Any]
+    progress: bool | None = None
+    executor: Any = None
+
+    def fill(self, native: Native) -> Native:
+        for name, value in self.numbers.items():
+            setattr(native, name, value)
+        return native
 
 
 def refuse_unknown(
@@ -38,22 +39,21 @@ def refuse_unknown(
 
 def read_options(
     method: str,
-    options: Mapping[str, Any],
-    methods: tuple[str, ...] = METHODS,
-    common: tuple[str, ...] = EXECUTION,
-) -> dict[str, Any]:
-    """The numeric options, as the extension takes them. It checks their ranges."""
-    choice("method", method, methods)
-    refuse_unknown(f"method {method!r}", options, _OWN_OPTIONS[method] + common)
-    choice("progress", options.get("progress"), (None, True, False))
-    checked: dict[str, Any] = {}
-    for name, value in options.items():
+    given: Mapping[str, Any],
+    methods: Mapping[str, tuple[str, ...]] = _core.METHODS,
+    common: tuple[str, ...] = ("threads", "progress", "executor"),
+) -> Options:
+    choice("method", method, tuple(methods))
+    refuse_unknown(f"method {method!r}", given, methods[method] + common)
+    choice("progress", given.get("progress"), (None, True, False))
+    numbers: dict[str, Any] = {}
+    for name, value in given.items():
         if value is None or name in ("progress", "executor"):
             continue
         if name in ("kappa", "rtol"):
-            checked[name] = number(name, value)
+            numbers[name] = number(name, value)
         elif name == "threads":
-            checked[name] = whole_number(name, value, 1, 1024)
+            numbers[name] = whole_number(name, value, 1, _core.MAX_THREADS)
         else:
-            checked[name] = whole_number(name, value, 0 if name == "seed" else 1)
-    return checked
+            numbers[name] = whole_number(name, value, 0 if name == "seed" else 1)
+    return Options(numbers, given.get("progress"), given.get("executor"))

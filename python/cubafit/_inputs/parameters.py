@@ -28,8 +28,8 @@ class Parameters:
     n_positional: int
     """The rest are passed by keyword."""
 
-    def native(self, argument: str = "params") -> _core.Parameters:
-        return _core.Parameters(self.names, self.values, self.bounds, self.fixed, argument)
+    def restrictions(self) -> _core.ParameterOptions:
+        return _core.ParameterOptions(self.names, self.bounds, self.fixed)
 
 
 def signature_of(function: Callable[..., Any]) -> inspect.Signature | None:
@@ -149,9 +149,12 @@ def read_parameters(
         if name not in start and name not in signature.defaults and not guessed:
             raise InputError(f"{argument} has no value for {name}")
         if name not in start:
-            start[name] = signature.defaults.get(name, _feasible(limits.get(name)))
+            usual = _core.default_start(*limits.get(name, (-math.inf, math.inf)))
+            start[name] = signature.defaults.get(name, usual)
     values = floats(argument, np.array([start[name] for name in names]))
-    return Parameters(names, values, limits, held, len(positional))
+    parameters = Parameters(names, values, limits, held, len(positional))
+    parameters.restrictions().check(values, argument)
+    return parameters
 
 
 def _numbers(argument: str, named: dict[Any, Any]) -> dict[str, float]:
@@ -174,16 +177,6 @@ def _positional_names(
         return signature.positional + extra
     reached = [i + 1 for i, name in enumerate(signature.positional) if name in mentioned]
     return signature.positional[: max(len(signature.usual_names()) if named else 0, 0, *reached)]
-
-
-def _feasible(bounds: tuple[float, float] | None) -> float:
-    """One, or else a start inside the bounds."""
-    lower, upper = bounds or (-math.inf, math.inf)
-    if lower < 1 < upper:
-        return 1.0
-    if math.isfinite(upper - lower):
-        return (lower + upper) / 2
-    return lower + max(1, abs(lower)) if upper == math.inf else upper - max(1, abs(upper))
 
 
 def _read_bounds(bounds: Any, names: Sequence[str]) -> Bounds:

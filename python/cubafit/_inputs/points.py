@@ -220,6 +220,19 @@ class Points:
             return Points(self.data[..., indices])
         return self.with_columns({key: column[indices] for key, column in self.data.items()})
 
+    def equals(self, other: "Points") -> bool:
+        own, others = self.labelled(), other.labelled()
+        return self.n == other.n and all(np.array_equal(own[key], others[key]) for key in own)
+
+    def distinct(self) -> tuple["Points", NDArray[np.intp]]:
+        """In order and once each, as an ODE solver needs them, and where each point went."""
+        ranks = [
+            np.unique(row.astype(str) if row.dtype == object else row, return_inverse=True)[1]
+            for row in self.labelled().values()
+        ]
+        _, first, places = np.unique(ranks, axis=1, return_index=True, return_inverse=True)
+        return self.take(first), places.ravel()
+
     @staticmethod
     def join(parts: Sequence["Points"]) -> "Points":
         tables = [part.data for part in parts if isinstance(part.data, dict)]

@@ -2,23 +2,23 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cubafit import _core
-from cubafit._errors import InputError, Note
+from cubafit._errors import CubafitWarning, InputError, SlowModelWarning
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.parameters import Parameters, signature_of
 from cubafit._inputs.points import Points
-from cubafit._model.compiled import CompiledModel, CompiledSource
-from cubafit._model.function import CalledSource, Function
-from cubafit._model.recorder import TracedSource, Untraceable
+from cubafit._model.compiled import CompiledModel
+from cubafit._model.function import Function
+from cubafit._model.recorder import Untraceable
 from cubafit._model.trace import trace
 
-Source = CompiledSource | TracedSource | CalledSource
-KEEPS_STATE = "it keeps state: the same arguments gave different values"
+_KEEPS_STATE = "it keeps state: the same arguments gave different values"
 
 
 @dataclass
@@ -27,71 +27,54 @@ class Binding:
 
     function: Function
     points: Points
-    source: Source
-    shape: tuple[int, ...]
-    """Of results at these points."""
+    native: _core.Model
     m: int
+    backend: str
     reason: str | None = None
     """Why the function is called back."""
-    _curve: _core.Curve | None = None
-    doubts: tuple[Note, ...] = ()
+    derived: tuple[int, ...] | None = None
+    """The shape of its value, if it is a function of the parameters alone."""
+    notes: list[CubafitWarning] = field(default_factory=list)
     """What every result at these points should warn of."""
 
     @property
-    def backend(self) -> str:
-        return {CompiledSource: "compiled", TracedSource: "traced"}.get(type(self.source), "python")
+    def shape(self) -> tuple[int, ...]:
+        """Of results at these points."""
+        if self.derived is not None:
+            return self.derived
+        return (self.m,) * (self.m > 1) + (() if self.points.single else (self.points.n,))
 
-    @property
-    def curve(self) -> _core.Curve:
-        if self._curve is None:
-            self._curve = self.source.curve()
-        return self._curve
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_curve": None}
-
-    def notes(self) -> list[Note]:
-        if self.reason is None:
-            return []
-        return [("slow", f"the model runs in Python, which is slow, because {self.reason}")]
+    def slowness(self) -> list[CubafitWarning]:
+        words = f"the model runs in Python, which is slow, because {self.reason}"
+        return [SlowModelWarning(words)] if self.reason else []
 
     def called_back(self, reason: str) -> "Binding":
-        source = CalledSource(self.function, self.points, self.m)
-        return Binding(self.function, self.points, source, self.shape, self.m, reason)
-
-    def take_exception(self) -> str:
-        """What the model has raised since the last call, as the end of a message."""
-        if not isinstance(self.source, CalledSource) or self.source.last_exception is None:
-            return ""
-        raised, self.source.last_exception = self.source.last_exception, None
-        return f". The model raised {raised}"
+        return _called(self.function, self.points, self.m, reason)
 
 
-def bind(
-    model: Callable[..., Any], parameters: Parameters, points: Points, reason: str | None = None
-) -> Binding:
+def _called(function: Function, points: Points, m: int, reason: str) -> Binding:
+    sizes = len(function.parameters.names), m, points.n
+    native = _core.called_model(partial(function.answer, points), *sizes, reason != _KEEPS_STATE)
+    return Binding(function, points, native, m, "python", reason)
+
+
+def bind(function: Function, points: Points, reason: str | None = None) -> Binding:
     """With a `reason`, no tracing is tried."""
-    count = () if points.single else (points.n,)
-    if isinstance(model, CompiledModel):
-        compiled = model._source(points)
-        curve = compiled.curve()
-        m = curve.n_outputs
-        shape = (m,) * (m > 1) + count
-        return Binding(Function(model, parameters), points, compiled, shape, m, None, curve)
-
+    if isinstance(function.function, CompiledModel):
+        native = function.function._at(points.rows())
+        return Binding(function, points, native, native.m, "compiled")
     with np.errstate(all="ignore"):
-        function, values = Function.probe(model, parameters, points)
-        m = len(values)
-        called = CalledSource(function, points, m)
-        binding = Binding(function, points, called, (m,) * (m > 1) + count, m, reason)
+        function, values = function.probe(points)
         if reason is None:
             try:
-                binding.source, binding._curve = trace(function, points, parameters.values, values)
+                native = trace(function, points, values)
             except Untraceable as objection:
-                repeats = (function.values(points, parameters.values) for _ in range(2))
+                repeats = (function.values(points, function.parameters.values) for _ in range(2))
                 steady = all(np.array_equal(values, again, equal_nan=True) for again in repeats)
-                binding.reason = str(objection) if steady else KEEPS_STATE
-    return binding
+                reason = str(objection) if steady else _KEEPS_STATE
+            else:
+                return Binding(function, points, native, len(values), "traced")
+    return _called(function, points, len(values), reason)
 
 
 @dataclass(frozen=True)
@@ -130,6 +113,5 @@ def bind_quantity(g: Callable[..., Any], parameters: Parameters) -> Binding:
         value: Array = floats("the result of g", g(*parameters.values[:count], **keywords))
     if value.ndim > 1 or value.size == 0:
         raise InputError(f"g returns shape {value.shape}; it must return a number or a flat array")
-    binding = bind(_AsModel(g), parameters, Points(np.zeros(1)))
-    binding.shape = value.shape
-    return binding
+    binding = bind(Function(_AsModel(g), parameters), Points(np.zeros(1)))
+    return replace(binding, derived=value.shape)

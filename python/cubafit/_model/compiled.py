@@ -1,23 +1,12 @@
 """The base of the models in ``cubafit.models``."""
 
 import inspect
-from dataclasses import dataclass
 from typing import Any
 
 from cubafit import _core
 from cubafit._errors import InputError
-from cubafit._inputs.arrays import Array, floats, shaped
+from cubafit._inputs.arrays import floats
 from cubafit._inputs.points import Points
-
-
-@dataclass(frozen=True)
-class CompiledSource:
-    name: str
-    constants: tuple[float, ...]
-    points: Array
-
-    def curve(self) -> _core.Curve:
-        return _core.compiled_curve(self.name, self.constants, self.points)
 
 
 class CompiledModel:
@@ -34,8 +23,8 @@ class CompiledModel:
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
         self.__signature__ = inspect.Signature([inspect.Parameter(n, kind) for n in ("x", *names)])
 
-    def _source(self, points: Points) -> CompiledSource:
-        return CompiledSource(self._name, self._constants, points.rows())
+    def _at(self, rows: Any) -> _core.Model:
+        return _core.compiled_model(self._name, self._constants, rows)
 
     def __call__(self, x: Any, *params: Any, **named: Any) -> Any:
         try:
@@ -45,12 +34,11 @@ class CompiledModel:
         points = Points.of("x", x)
         rows = points.rows()
         single = points.single or (self._inputs > 1 and points.shape == (self._inputs,))
-        curve = self._source(Points(rows.T if single else rows)).curve()
-        shape = (curve.n_outputs,) * (curve.n_outputs > 1) + (() if single else (points.n,))
         numbers = floats("params", values)
         if numbers.ndim > 1:
             raise InputError(f"{self!r} takes one number for each parameter")
-        return shaped(curve.values(numbers), shape, curve.n_outputs)
+        found = self._at(rows.T if single else rows).values(numbers)
+        return found[0 if len(found) == 1 else slice(None), 0 if single else slice(None)]
 
     def __repr__(self) -> str:
         return self._label

@@ -1,12 +1,11 @@
 """Calls a user's function, whether it is written for arrays or for one point at a time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.parameters import Parameters
@@ -21,13 +20,15 @@ class Function:
     function: Callable[..., Any]
     parameters: Parameters
     pointwise: bool = False
+    any_order: bool = False
+    """It gets points in order and once each, as an ODE solver needs them, however they come."""
 
-    @classmethod
-    def probe(
-        cls, function: Callable[..., Any], parameters: Parameters, points: Points
-    ) -> tuple["Function", Array]:
+    def probe(self, points: Points) -> tuple["Function", Array]:
         """Finds out how to call it, and gives its values at the start. Its exceptions pass."""
-        whole = cls(function, parameters)
+        parameters = self.parameters
+        if self.any_order:
+            return self, self.values(points, parameters.values)
+        whole = replace(self, pointwise=False) if self.pointwise else self
         try:
             raw = whole.raw(points.argument(), parameters.values)
         except InputError:
@@ -37,7 +38,7 @@ class Function:
                 error.add_note("cubafit gives the model NumPy arrays, also for a pandas x")
             raise
         except (TypeError, ValueError, KeyError) as error:
-            each = cls(function, parameters, pointwise=True)
+            each = replace(self, pointwise=True)
             if any(words in str(error) for words in _SCALAR_COMPLAINTS):
                 return each, each.values(points, parameters.values)
             try:
@@ -61,10 +62,18 @@ class Function:
 
     def values(self, points: Points, params: Array) -> Array:
         """As (m, n)."""
+        if self.any_order:
+            distinct, places = points.distinct()
+            return replace(self, any_order=False).values(distinct, params)[:, places]
         if not self.pointwise:
             return as_rows(self.raw(points.argument(), params), points.n)
         each = [self.raw(points.point(i), params) for i in range(points.n)]
         return floats("the model's result", each).reshape(points.n, -1).T
+
+    def answer(self, points: Points, indices: Any, params: Array) -> Array:
+        """What the extension calls back."""
+        with np.errstate(all="ignore"):
+            return self.values(points if indices is None else points.take(indices), params)
 
 
 def as_rows(raw: Any, n: int) -> Array:
@@ -90,27 +99,3 @@ def _wrong_shape(shape: tuple[int, ...], n: int) -> InputError:
         f"the model returns shape {shape} for {n} points, but must return shape ({n},), or "
         f"(m, {n}) for m outputs{hint}"
     )
-
-
-class CalledSource:
-    """A function that the extension calls back. Where it raises, its values are NaN."""
-
-    def __init__(self, function: Function, points: Points, m: int) -> None:
-        self.function, self.points, self.m = function, points, m
-        self.last_exception: str | None = None
-
-    def curve(self) -> _core.Curve:
-        return _core.called_curve(self, len(self.function.parameters.names), self.m, self.points.n)
-
-    def __call__(self, indices: Array | None, params: Array) -> Array:
-        points, order = self.points, slice(None)
-        if indices is not None:
-            # In order and without repeats, as an ODE solver needs them.
-            distinct, order = np.unique(indices.astype(int), return_inverse=True)  # type: ignore[assignment]
-            points = points.take(distinct)
-        try:
-            with np.errstate(all="ignore"):
-                return self.function.values(points, params).reshape(self.m, -1).T[order]
-        except Exception as error:
-            self.last_exception = f"{type(error).__name__}: {error}"
-            return np.full((points.n, self.m), np.nan)[order]

@@ -14,23 +14,22 @@ import numpy as np
 
 from cubafit._errors import InputError
 from cubafit._inputs.columns import gaps_of, with_gaps
-from cubafit._inputs.parameters import Parameters
 from cubafit._inputs.points import Columns, MissingColumn, Points
 from cubafit._model.compiled import CompiledModel
 from cubafit._model.function import Function
 
 
-def readable_points(model: Callable[..., Any], parameters: Parameters, points: Points) -> Points:
+def readable_points(function: Function, points: Points) -> Points:
     """If the model takes no column by name, this gives an array."""
     if not isinstance(points.data, dict):
         return points
-    if isinstance(model, CompiledModel):
+    if isinstance(function.function, CompiledModel):
         return Points(points.rows()[0], single=points.single)
     numbers = {k: with_gaps(c, gaps_of(c)) for k, c in points.data.items() if c.dtype == float}
 
     def failure(columns: dict[Any, Any]) -> Exception | None:
         tried = points.with_columns(numbers | columns)
-        return _raised(lambda: Function.probe(model, parameters, tried))
+        return _raised(lambda: function.probe(tried))
 
     error, whole = failure({}), {}
     if error is not None and points.read and points.whole:
@@ -49,7 +48,7 @@ def readable_points(model: Callable[..., Any], parameters: Parameters, points: P
     if not points.read:
         assert error is not None
         lone_numbers = len(points.data) == len(numbers) == 1
-        if lone_numbers or _wants_array(Function(model, parameters), error, numbers):
+        if lone_numbers or _wants_array(function, error, numbers):
             return Points(points.rows()[0], single=points.single)
         raise error
     if isinstance(error, TypeError):

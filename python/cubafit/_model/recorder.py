@@ -1,6 +1,5 @@
 """The tape that symbols write to."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,6 @@ Node = tuple[int, int, int, int, float]
 
 class Untraceable(Exception):
     """Its message completes "the model runs in Python because …"."""
-
-
-@dataclass(frozen=True)
-class TracedSource:
-    nodes: list[Node]
-    outputs: list[int]
-    n_params: int
-    columns: Array
-
-    def curve(self) -> _core.Curve:
-        return _core.traced_curve(self.nodes, self.outputs, self.n_params, self.columns)
 
 
 class Recorder:
@@ -69,6 +57,6 @@ class Recorder:
         for array, saved in reversed(self._overwritten):
             array[...] = saved
 
-    def source(self, outputs: list[int]) -> TracedSource:
+    def model(self, outputs: list[int]) -> _core.Model:
         columns = np.array(self._columns).reshape(len(self._columns), self.n)
-        return TracedSource(self.nodes, outputs, len(self.params), columns)
+        return _core.traced_model(self.nodes, outputs, len(self.params), columns)

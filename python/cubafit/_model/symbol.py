@@ -187,7 +187,7 @@ class _Retired(Symbol):
     __slots__ = ()
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
-        values = self.recorder.source([self.node]).curve().values(self.recorder.params)
+        values = self.recorder.model([self.node]).values(self.recorder.params)
         return np.resize(values, self.shape).astype(dtype or (bool if self.boolean else float))
 
     def _apply(self, name: str, inputs: tuple[Any, ...]) -> Any:

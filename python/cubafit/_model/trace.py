@@ -8,18 +8,17 @@ from cubafit import _core
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.points import Points
 from cubafit._model.function import Function
-from cubafit._model.recorder import Recorder, TracedSource, Untraceable
+from cubafit._model.recorder import Recorder, Untraceable
 from cubafit._model.symbol import Symbol, retire
 
 DISAGREES = "its record gives other values than the function itself"
 
 
-def trace(
-    function: Function, points: Points, params: Array, expected: Array
-) -> tuple[TracedSource, _core.Curve]:
-    """`expected` are the function's values at `params`. On any doubt, raises Untraceable."""
+def trace(function: Function, points: Points, expected: Array) -> _core.Model:
+    """`expected` are the function's values at its parameters. On any doubt, raises Untraceable."""
     if function.pointwise:
         raise Untraceable("it takes one point at a time, as with math.exp(x) or `if x > 0`")
+    params = function.parameters.values
     recorder = Recorder(points.n, params)
     fixed = function.parameters.fixed
     symbols = [
@@ -28,8 +27,7 @@ def trace(
     ]
     try:
         outputs = _outputs(function.raw(points.argument(), symbols), recorder, len(expected))
-        source = recorder.source(outputs)
-        curve = source.curve()
+        model = recorder.model(outputs)
     except Exception as error:
         reason = (
             error if isinstance(error, Untraceable) else f"it fails on symbols ({error!r:.200})"
@@ -40,16 +38,16 @@ def trace(
         retire(recorder)
     if recorder.objection:
         raise Untraceable(recorder.objection)
-    if not _agree(curve.values(params), expected):
+    if not _core.agree(model.values(params), expected):
         raise Untraceable(DISAGREES)
     for other in _other_values(function, params):
         try:
             direct = function.values(points, other)
         except Exception as error:
             raise Untraceable(f"it raises at other parameter values ({error!r:.200})") from None
-        if not _agree(curve.values(other), direct):
+        if not _core.agree(model.values(other), direct):
             raise Untraceable(DISAGREES)
-    return source, curve
+    return model
 
 
 def _outputs(raw: Any, recorder: Recorder, m: int) -> list[int]:
@@ -72,9 +70,3 @@ def _other_values(function: Function, params: Array) -> list[Array]:
             near[j] = min(max(value + 0.0137 * step, lower), upper)
             far[j] = min(max(value - 0.31 * step, lower), upper)
     return [np.array(near), np.array(far)]
-
-
-def _agree(native: Array, direct: Array) -> bool:
-    """To rounding, measured against how much each output varies."""
-    same_size = native.size == direct.size
-    return same_size and _core.within(native.reshape(-1, len(direct)).T, direct, None, 1e-9, 1e-12)

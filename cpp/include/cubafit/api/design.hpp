@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "cubafit/api/plan.hpp"
-#include "cubafit/design/refinement.hpp"
 
 namespace cubafit {
 
@@ -37,22 +36,9 @@ struct Design : Provenance {
 
 namespace detail {
 
-inline Design design(const Model& model, const Parameters& parameters, const Matrix& candidates,
-                     const Whitener& noise, const Matrix& existing,
-                     std::optional<Whitener> existing_noise, Index n,
-                     const DesignOptions& options) {
-  const Matrix at = Access::curve(model, options.at, "at").points();
-  const Matrix pool = joined(joined(candidates, existing), at);
-  const Indices offered = range(0, candidates.cols()),
-                measured = range(candidates.cols(), existing.cols());
-  const Indices wanted = range(pool.cols() - at.cols(), at.cols());
-  const DesignSpace space(Access::curve(model, pool), parameters, offered, noise, measured,
-                          std::move(existing_noise), wanted);
-  const Rating chosen = choose_design(space, n, options.criterion, options.method, options);
-  const Indices places = space.places(chosen.design);
-  return {
-      chosen.provenance, pick_columns(candidates, places), places, chosen.value,
-      Access::make<Plan>(model, space.experiment(chosen.design), Solver::automatic, Warnings{})};
+inline Design as_design(const Model& model, const core::Designed& found) {
+  return {found.choice, found.x.as<Eigen::MatrixXd>(), found.choice.indices, found.choice.value,
+          Access::make<Plan>(model, found.plan)};
 }
 
 }  // namespace detail
@@ -62,15 +48,13 @@ inline Design optimal_design(const Model& model, const Eigen::VectorXd& params,
                              const Eigen::MatrixXd& candidates, std::ptrdiff_t n,
                              const Noise& noise, const DesignOptions& options = {},
                              const DesignContext& context = {}) {
-  const detail::Shape& shape = detail::Access::shape(model);
-  const Eigen::MatrixXd offered = detail::Access::curve(model, candidates, "candidates").points();
-  const Eigen::MatrixXd existing =
-      detail::Access::curve(model, context.existing, "existing").points();
-  const detail::Whitener whiten = detail::known_noise(noise, offered.cols(), shape.n_outputs);
-  return detail::design(
-      model, {context, params, shape.n_params, "params"}, offered, whiten, existing,
-      detail::earlier_noise(whiten, context.existing_sigma, existing.cols(), shape.n_outputs), n,
-      options);
+  using detail::Access;
+  return detail::as_design(
+      model, detail::core::design(
+                 detail::local_runtime(), Access::inside(model), params, context,
+                 Access::inside(noise), detail::stated_or_null(context.existing_sigma),
+                 {candidates, context.existing, options.at, n, options.criterion, options.method},
+                 options));
 }
 
 }  // namespace cubafit

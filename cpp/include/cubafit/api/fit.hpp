@@ -1,17 +1,24 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <cstddef>
+#include <functional>
 #include <optional>
 #include <utility>
+#include <vector>
 
 #include "cubafit/api/design.hpp"
-#include "cubafit/fit/first_fit.hpp"
 
 namespace cubafit {
 
 struct FitOptions : ParameterOptions {
   Noise noise;
   Solver solver = Solver::automatic;
+  /// Points that have no values, whatever their y and sigma hold. The model still sees their x, if
+  /// that is finite. `residuals` and `sigma` are of the other points.
+  std::vector<std::ptrdiff_t> omit = {};
+  /// As in Options. A fit has no total to report, but may be cancelled.
+  std::function<void(std::ptrdiff_t done, std::ptrdiff_t total)> progress = nullptr;
 };
 
 /// A plan that is centred at the least-squares estimate from data.
@@ -21,12 +28,21 @@ class Fit : public Plan {
   [[nodiscard]] Design next_experiments(const Eigen::MatrixXd& candidates, std::ptrdiff_t n = 1,
                                         const DesignOptions& options = {},
                                         const std::optional<Noise>& noise = {}) const {
-    const detail::Problem& problem = store_->problem;
-    const Eigen::MatrixXd offered =
-        detail::Access::curve(model_, candidates, "candidates").points();
-    return detail::design(model_, problem.parameters, offered,
-                          detail::further_noise(problem, noise, offered.cols()),
-                          problem.curve.points(), problem.whiten, n, options);
+    const auto observed = detail::core::observed_points(*inside_).as<Eigen::MatrixXd>();
+    return next_experiments_with(model_, observed, candidates, n, options, noise);
+  }
+
+  /// For another form of the model, in whose inputs the fit's points are `observed`.
+  [[nodiscard]] Design next_experiments_with(const Model& model, const Eigen::MatrixXd& observed,
+                                             const Eigen::MatrixXd& candidates,
+                                             std::ptrdiff_t n = 1,
+                                             const DesignOptions& options = {},
+                                             const std::optional<Noise>& noise = {}) const {
+    return detail::as_design(
+        model,
+        detail::core::extend(
+            *inside_, detail::Access::inside(model), detail::stated_or_null(noise),
+            {candidates, observed, options.at, n, options.criterion, options.method}, options));
   }
 
   /// Observed minus fitted, laid out as a prediction.
@@ -40,22 +56,22 @@ class Fit : public Plan {
  private:
   friend struct detail::Access;
 
-  Fit(Model model, detail::FirstFit first, Solver solver)
-      : Plan(std::move(model), std::move(first.problem), solver, std::move(first.warnings)),
-        residuals(std::move(first.residuals)),
-        rss(first.rss),
-        dof(first.dof),
-        converged(first.converged) {}
+  Fit(Model model, const detail::core::Centred& found)
+      : Plan(std::move(model), found),
+        residuals(found.report.residuals.as<Eigen::VectorXd>()),
+        rss(found.report.rss),
+        dof(found.report.dof),
+        converged(found.report.converged) {}
 };
 
 /// x has one row for each input and y one for each output; a single row may be a plain vector.
 inline Fit fit(const Model& model, const Eigen::MatrixXd& x, const Eigen::MatrixXd& y,
                const Eigen::VectorXd& p0, const FitOptions& options = {}) {
-  const detail::Shape& shape = detail::Access::shape(model);
-  detail::FirstFit first =
-      detail::Estimator::run(detail::Access::curve(model, x), detail::as_rows(y, shape.n_outputs),
-                             {options, p0, shape.n_params, "p0"}, options.noise, options.solver);
-  return detail::Access::make<Fit>(model, std::move(first), options.solver);
+  using detail::Access;
+  return Access::make<Fit>(
+      model, detail::core::fit(detail::local_runtime(), {Access::inside(model), x},
+                               {y, p0, options, Access::inside(options.noise), options.solver,
+                                options.omit, options.progress}));
 }
 
 }  // namespace cubafit

@@ -1,16 +1,14 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <cstddef>
 #include <functional>
 #include <memory>
 #include <type_traits>
 #include <utility>
 
-#include "cubafit/model/curve.hpp"
+#include "cubafit/api/access.hpp"
 #include "cubafit/model/functor_kernel.hpp"
 #include "cubafit/model/opaque_kernel.hpp"
-#include "cubafit/problem/checks.hpp"
 
 namespace cubafit {
 
@@ -24,17 +22,13 @@ struct BlackBox {
   bool thread_safe = false;
 };
 
-namespace detail {
-struct Access;
-}
-
 /// Any model: a functor templated on its scalar, a BlackBox, or the result of from_ceres.
 class Model {
  public:
   template <class Functor, class = decltype(Functor::n_inputs + 0),
             class = std::enable_if_t<!std::is_same_v<Functor, BlackBox>>>
   Model(Functor functor)
-      : kernel_(std::make_shared<detail::FunctorKernel<Functor>>(std::move(functor))) {
+      : inside_(std::make_shared<detail::FunctorKernel<Functor>>(std::move(functor))) {
     using Scalar = detail::Dual<double, 0>;
     static_assert(detail::kOutputsOf<Functor> == 1 ||
                       std::is_invocable_v<const Functor&, const double*, const Scalar*, Scalar*>,
@@ -48,43 +42,15 @@ class Model {
         detail::Shape{box.n_inputs, box.n_params, box.n_outputs},
         [evaluate = box.evaluate](const double* x, std::ptrdiff_t n, const double* params,
                                   double* y, double* /*jacobian*/) { evaluate(x, n, params, y); });
-    kernel->thread_safe = box.thread_safe;
-    kernel_ = std::move(kernel);
+    kernel->traits.thread_safe = box.thread_safe;
+    inside_ = std::move(kernel);
   }
 
  private:
   friend struct detail::Access;
-  explicit Model(std::shared_ptr<const detail::Kernel> kernel) : kernel_(std::move(kernel)) {}
+  explicit Model(std::shared_ptr<const detail::Kernel> kernel) : inside_(std::move(kernel)) {}
 
-  std::shared_ptr<const detail::Kernel> kernel_;
+  std::shared_ptr<const detail::Kernel> inside_;
 };
 
-namespace detail {
-
-/// A plain vector stands for a single row.
-inline Matrix as_rows(const Matrix& values, Index rows) {
-  return rows == 1 && values.cols() == 1 ? transposed(values) : values;
-}
-
-/// The library's way into its public classes.
-struct Access {
-  static Model model(std::shared_ptr<const Kernel> kernel) { return Model(std::move(kernel)); }
-  static const Shape& shape(const Model& model) { return model.kernel_->shape; }
-
-  static Curve curve(const Model& model, const Matrix& x, const char* name = "x") {
-    const int inputs = shape(model).n_inputs;
-    Matrix points = x.size() == 0 ? Matrix(inputs, 0) : as_rows(x, inputs);
-    require(points.rows() == inputs, name, " has ", points.rows(), " rows, but the model has ",
-            inputs, " inputs; give one row for each input and one column for each point");
-    require_finite(name, points);
-    return {model.kernel_, std::move(points)};
-  }
-
-  template <class Result, class... Arguments>
-  static Result make(Arguments&&... arguments) {
-    return Result(std::forward<Arguments>(arguments)...);
-  }
-};
-
-}  // namespace detail
 }  // namespace cubafit

@@ -3,41 +3,25 @@
 #include <Eigen/Core>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "cubafit/api/model.hpp"
-#include "cubafit/band/band.hpp"
-#include "cubafit/fit/diagnosis.hpp"
-#include "cubafit/prediction/refits.hpp"
+#include "cubafit/api/noise.hpp"
+#include "cubafit/api/results.hpp"
+#include "cubafit/runtime/runtime.hpp"
 
 namespace cubafit {
 
-class Prediction : public Uncertainty {
- public:
-  /// Between all entries, from the same refits.
-  [[nodiscard]] Eigen::MatrixXd covariance() const {
-    detail::Call call(*store_, options_);
-    return detail::predict_covariance(call, *target_, requested_);
-  }
-
- private:
-  friend struct detail::Access;
-
-  Prediction(std::shared_ptr<const detail::Store> store, detail::Curve curve, Method requested,
-             const Options& options)
-      : store_(std::move(store)), requested_(requested), options_(options) {
-    detail::Call call(*store_, options);
-    target_ = std::make_shared<const detail::Target>(detail::target_of(call, std::move(curve)));
-    static_cast<Uncertainty&>(*this) = detail::predict(call, *target_, requested);
-    options_.progress = nullptr;  // it need not outlive the call
-  }
-
-  std::shared_ptr<const detail::Store> store_;
-  std::shared_ptr<const detail::Target> target_;
-  Method requested_;
-  Options options_;
+struct BandOptions : Options {
+  BandKind kind = BandKind::confidence;
+  Method method = Method::automatic;
+  /// Covers all the given points at once.
+  bool simultaneous = false;
+  /// The noise of a new observation, as Noise::sigma on the scale of the fit's own sigma.
+  std::optional<Noise> new_sigma;
 };
 
 /// A model, its points and their noise, centred at known parameters. Copies share their kept
@@ -49,29 +33,56 @@ class Plan {
 
   [[nodiscard]] Prediction predict(const Eigen::MatrixXd& x, Method method = Method::automatic,
                                    const Options& options = {}) const {
-    return detail::Access::make<Prediction>(store_, detail::Access::curve(model_, x), method,
-                                            options);
+    return predict_with(model_, x, method, options);
+  }
+
+  /// For another model with the same parameters and outputs, such as one of other conditions.
+  [[nodiscard]] Prediction predict_with(const Model& model, const Eigen::MatrixXd& x,
+                                        Method method = Method::automatic,
+                                        const Options& options = {}) const {
+    return moments_of({detail::Access::inside(model), x}, false, method, options);
   }
 
   [[nodiscard]] Prediction propagate(const Quantity& g, Method method = Method::automatic,
                                      const Options& options = {}) const {
-    return detail::Access::make<Prediction>(store_, curve_of(g), method, options);
+    return propagate_with(as_model(g), method, options);
+  }
+
+  /// For a model of the parameters that has no inputs, and any number of outputs.
+  [[nodiscard]] Prediction propagate_with(const Model& g, Method method = Method::automatic,
+                                          const Options& options = {}) const {
+    return moments_of({detail::Access::inside(g), {0, 1}}, true, method, options);
   }
 
   [[nodiscard]] Refits refit(Method method = Method::automatic, const Options& options = {}) const {
-    detail::Call call(*store_, options);
-    return detail::collect_refits(call, method);
+    detail::RefitTable found = detail::core::refit(*inside_, method, options);
+    return {found, found.params.as<Eigen::MatrixXd>(), found.weights.as<Eigen::VectorXd>(),
+            std::move(found.status)};
   }
 
   [[nodiscard]] Band band(const Eigen::MatrixXd& x, double level = 0.95,
                           const BandOptions& options = {}) const {
-    return band_of(detail::Access::curve(model_, x), level, options, false);
+    return band_with(model_, x, level, options);
+  }
+
+  [[nodiscard]] Band band_with(const Model& model, const Eigen::MatrixXd& x, double level = 0.95,
+                               const BandOptions& options = {}) const {
+    return limits_of({detail::Access::inside(model), x}, false, level, options);
   }
 
   /// The band of a function of the parameters.
   [[nodiscard]] Band propagate_band(const Quantity& g, double level = 0.95,
                                     const BandOptions& options = {}) const {
-    return band_of(curve_of(g), level, options, true);
+    return propagate_band_with(as_model(g), level, options);
+  }
+
+  [[nodiscard]] Band propagate_band_with(const Model& g, double level = 0.95,
+                                         const BandOptions& options = {}) const {
+    return limits_of({detail::Access::inside(g), {0, 1}}, true, level, options);
+  }
+
+  [[nodiscard]] LinearisationError linearisation_error(const Options& options = {}) const {
+    return detail::core::compare_linearisation(*inside_, options);
   }
 
   /// Fixed parameters are included, with no variance.
@@ -88,48 +99,54 @@ class Plan {
   friend struct detail::Access;
   friend class Fit;
 
-  Plan(Model model, detail::Problem problem, Solver solver, std::vector<Warning> found)
-      : params(problem.parameters.all),
-        names(problem.parameters.names),
-        covariance(problem.covariance()),
-        sigma(problem.whiten.sigma),
-        warnings(std::move(found)),
+  Plan(Model model, const detail::core::Centred& found)
+      : params(found.report.params.as<Eigen::VectorXd>()),
+        names(found.report.names),
+        covariance(found.report.covariance.as<Eigen::MatrixXd>()),
+        sigma(found.report.sigma.as<Eigen::VectorXd>()),
+        warnings(found.report.warnings),
         model_(std::move(model)),
-        store_(std::make_shared<const detail::Store>(std::move(problem), solver)) {
-    standard_errors = detail::generate(params.size(),
-                                       [&](Eigen::Index j) { return std::sqrt(covariance(j, j)); });
+        inside_(found.refitter) {
+    standard_errors = covariance.diagonal().cwiseSqrt();
   }
 
-  [[nodiscard]] detail::Curve curve_of(const Quantity& g) const {
+  [[nodiscard]] Model as_model(const Quantity& g) const {
     detail::require(g != nullptr, "g is empty; give a function of the parameters");
-    const auto count = static_cast<int>(store_->problem.parameters.all.size());
+    const int count = detail::Access::inside(model_)->shape.n_params;
     const auto evaluate = [g, count](const double*, std::ptrdiff_t, const double* at, double* value,
-                                     double*) { *value = g(detail::vector_at(at, count)); };
-    return {std::make_shared<detail::OpaqueKernel>(detail::Shape{0, count, 1}, evaluate),
-            Eigen::MatrixXd(0, 1)};
+                                     double*) { *value = g(Eigen::VectorXd::Map(at, count)); };
+    return detail::Access::make<Model>(detail::core::KernelPointer(
+        std::make_shared<detail::OpaqueKernel>(detail::Shape{0, count, 1}, evaluate)));
   }
 
-  [[nodiscard]] Band band_of(detail::Curve curve, double level, const BandOptions& options,
-                             bool derived) const {
-    detail::Call call(*store_, options);
-    return detail::make_band(call, detail::target_of(call, std::move(curve)), level, options,
-                             derived);
+  [[nodiscard]] Prediction moments_of(const detail::core::ModelAt& target, bool derived,
+                                      Method method, const Options& options) const {
+    return detail::Access::make<Prediction>(
+        detail::core::predict(inside_, target, derived, method, options));
+  }
+
+  [[nodiscard]] Band limits_of(const detail::core::ModelAt& target, bool derived, double level,
+                               const BandOptions& options) const {
+    const detail::BandTable found =
+        detail::core::band(*inside_, target,
+                           {level, options.kind, options.method, options.simultaneous,
+                            detail::stated_or_null(options.new_sigma), derived},
+                           options);
+    return {found, found.value.as<Eigen::VectorXd>(), found.lower.as<Eigen::VectorXd>(),
+            found.upper.as<Eigen::VectorXd>()};
   }
 
   Model model_;
-  std::shared_ptr<const detail::Store> store_;
+  detail::core::RefitterPointer inside_;
 };
 
 /// How uncertain would the model be after measuring at x? The noise must be known.
 inline Plan plan(const Model& model, const Eigen::MatrixXd& x, const Eigen::VectorXd& params,
                  const Noise& noise, const ParameterOptions& options = {}) {
-  detail::Problem problem =
-      detail::planned(detail::Access::curve(model, x),
-                      {options, params, detail::Access::shape(model).n_params, "params"}, noise);
-  detail::Warnings warnings;
-  detail::warn_of_estimate(problem, warnings);
-  return detail::Access::make<Plan>(model, std::move(problem), Solver::automatic,
-                                    std::move(warnings));
+  using detail::Access;
+  return Access::make<Plan>(
+      model, detail::core::plan(detail::local_runtime(), {Access::inside(model), x}, params,
+                                Access::inside(noise), options));
 }
 
 }  // namespace cubafit

@@ -1,64 +1,88 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
+#include <utility>
 
 #include "cubafit/band/percentile.hpp"
-#include "cubafit/band/profile.hpp"
+#include "cubafit/band/profile_band.hpp"
 #include "cubafit/band/skewed.hpp"
 
 namespace cubafit::detail {
 
 /// The moments for the default band, unless three of them do not describe the refits. The choice
 /// ignores the level, so that bands nest.
-inline std::optional<Uncertainty> describing_moments(Call& call, const Target& target) {
+inline std::optional<MomentTable> describing_moments(Request& request, const Target& target) {
+  // Within these, the skewed band keeps its coverage in bench/accuracy.
   constexpr double kMostError = 0.05, kMostSkewness = 1;
-  const Automatic automatic(call, target, Automatic::budget(call));
-  const Estimate& cubature = automatic.cubature();
-  if (cubature.kinked || (!cubature.jobs.empty() && cubature.worst_error() > kMostError)) return {};
-  const Estimate estimate = automatic.estimate();
-  if (estimate.kinked || estimate.worst_error() > kMostError) return {};
-  Uncertainty moments = present(call.problem, target, estimate, call.options.rtol);
-  for (Index row = 0; row < target.rows(); ++row) {
-    if (std::abs(moments.skewness[row]) > kMostSkewness) return {};
-  }
+  const Automatic automatic(request, target, Automatic::budget(request));
+  const Integral& cubature = automatic.cubature();
+  if (cubature.kinked || (!cubature.simulations.empty() && cubature.worst_error() > kMostError))
+    return {};
+  const Integral integral = automatic.best();
+  if (integral.kinked || integral.worst_error() > kMostError) return {};
+  MomentTable moments = present(request, target, integral);
+  if ((view(moments.skewness).array().abs() > kMostSkewness).any()) return {};
   return moments;
 }
 
-inline void warn_of_missing_limits(const Target& target, Band& band) {
+inline void warn_of_missing_limits(const Target& target, BandTable& band) {
   Indices missing;
   for (Index row = 0; row < target.rows(); ++row) {
     if (target.counts[row] && (std::isnan(band.lower[row]) || std::isnan(band.upper[row])))
       missing.push_back(row);
   }
   if (missing.empty()) return;
-  warn(
-      band.warnings, Warning::Kind::accuracy, "the ", name_of(band.method), " band is NaN",
-      at_points(target, missing),
-      ": the model is not defined for all parameters within it. Add bounds, or try another method");
+  warn(band.warnings, Warning::Kind::accuracy, "the ", name_of(band.method), " band is NaN",
+       at_points(target, missing),
+       ": the model is not defined for all parameters within it. Add bounds, or try another method",
+       target.curve.kernel().complaint());
 }
 
-/// A `derived` target is a function of the parameters, not the model at some points.
-inline Band make_band(Call& call, const Target& target, double level, const BandOptions& options,
-                      bool derived) {
-  require(!derived || options.kind == BandKind::confidence || options.new_sigma,
-          "new_sigma is needed for a prediction band of a function of the parameters");
-  const Vector noise = new_noise(call.problem, target, options);
-  const Factor factor(target, noise, level, options.simultaneous, call.workers);
-  const Reach reach{factor.by_row(call.problem, target, derived), noise};
-
-  Method method = options.method;
-  std::optional<Uncertainty> moments;
-  if (method == Method::automatic) {
-    moments = describing_moments(call, target);
-    // A profile needs fits for every row, which a slow model cannot afford.
-    method = call.is_slow() && target.rows() > 8 ? Method::percentile : Method::profile;
-  } else if (method != Method::percentile && method != Method::profile) {
-    moments = predict(call, target, method);
+inline void warn_of_jumps(const ContinuedTarget& continued, const Reach& reach, BandTable& band) {
+  Indices inside;
+  for (Index row = 0; row < continued.nearest_jump.size(); ++row) {
+    if (continued.nearest_jump[row] < reach.factor[row]) inside.push_back(row);
   }
-  Band band = moments                     ? skewed_band(*moments, reach)
-              : method == Method::profile ? profile_band(call, target, reach)
-                                          : percentile_band(call, target, factor, noise);
+  if (inside.empty()) return;
+  warn(band.warnings, Warning::Kind::accuracy, "the quantity jumps within its interval",
+       at_points(continued.target, inside),
+       ", so the limits may leave out values beyond the jump, or span values that it never takes. ",
+       "Ask for the interval of a continuous quantity that it follows from");
+}
+
+inline BandTable make_band(Request& request, Curve curve, const BandRequest& wanted) {
+  // A profile needs fits for every row, which a costly model can afford for so many.
+  constexpr Index kCostlyProfiles = 8;
+  // A simultaneous factor is larger than t, but seldom by more than this.
+  constexpr double kBeyondT = 1.5;
+  const Experiment& experiment = request.experiment;
+  require(wanted.level > 0 && wanted.level < 1, "level is ", wanted.level,
+          "; it must be between 0 and 1, such as 0.95");
+  const double pointwise = student_factor(wanted.level, experiment.observations.dof.minCoeff());
+  const Search search{wanted.derived, std::max(ContinuedTarget::kUsualReach, kBeyondT * pointwise)};
+  const ContinuedTarget continued(experiment, std::move(curve), search.derived, search.reach);
+  const Target& target = continued.target;
+  Warnings doubts;
+  const Vector noise = new_noise(experiment.observations, target, wanted, doubts);
+  const Factor factor(request, target, noise, wanted, pointwise);
+  const Reach reach{factor.by_row(), noise};
+
+  Method method = wanted.method;
+  std::optional<MomentTable> moments;
+  if (method == Method::automatic) {
+    moments = describing_moments(request, target);
+    method = request.traits().costly && target.rows() > kCostlyProfiles ? Method::percentile
+                                                                        : Method::profile;
+  } else if (!entry_of(method).bands_only) {
+    moments = predict(request, target, method);
+  }
+  BandTable band = moments                     ? skewed_band(*moments, reach)
+                   : method == Method::profile ? profile_band(request, target, reach, search)
+                                               : percentile_band(request, target, factor, noise);
+  band.warnings.insert(band.warnings.begin(), doubts.begin(), doubts.end());
   if (!moments && band.n_failed == 0) warn_of_missing_limits(target, band);
+  if (wanted.derived) warn_of_jumps(continued, reach, band);
   for (const Index row : target.blind) {
     band.lower[row] = -kInfinity;
     band.upper[row] = kInfinity;

@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "cubafit/band/request.hpp"
+#include "cubafit/band/reach.hpp"
 #include "cubafit/support/distributions.hpp"
 
 namespace cubafit::detail {
@@ -15,26 +15,24 @@ namespace cubafit::detail {
 /// exactly, which keeps the far tail accurate.
 class LargestT {
  public:
-  LargestT(const Target& target, const Vector& noise, Workers& workers) {
+  LargestT(Request& request, const Target& target, const Vector& noise) {
     Indices rows;
-    const Vector spread = generate(noise.size(), [&](Index row) {
-      return std::sqrt(target.linear_variance[row] + square(noise[row]));
-    });
+    const Vector spread = (target.linear_variance + noise.cwiseAbs2()).cwiseSqrt();
     for (Index row = 0; row < target.rows(); ++row) {
       if (target.counts[row] && spread[row] > 0 && std::isfinite(spread[row])) rows.push_back(row);
     }
-    count_ = static_cast<Index>(rows.size());
+    count_ = count_of(rows);
     if (count_ < 2) return;
     const Matrix shared =
-        pick_columns(scale_columns(transposed(target.factor), inverses(spread)), rows);
-    const Vector own = generate(count_, [&](Index i) { return noise[rows[i]] / spread[rows[i]]; });
-    dimension_ = shared.rows() + (largest(own) > 0 ? count_ : 0);
+        Matrix(spread.cwiseInverse().asDiagonal() * target.factor)(rows, all).transpose();
+    const Vector own = noise.cwiseQuotient(spread)(rows);
+    dimension_ = shared.rows() + (own.maxCoeff() > 0 ? count_ : 0);
 
-    const auto points = engine().points(make_rule(Rule::Kind::sobol, dimension_, {}, kSamples));
+    const auto points = request.experiment.runtime.lanes->points(sobol_rule(dimension_, kSamples));
     std::vector<Pack> draws(dimension_);
     Vector shares(kSamples);
     for (Index first = 0; first < kSamples; first += kLanes) {
-      if (first % 1024 == 0) workers.checkpoint();
+      request.workers.checkpoint();
       points->fill(first, kLanes, draws.data());
       write_shares(shared, own, draws, &shares[first]);
     }
@@ -50,10 +48,12 @@ class LargestT {
     double high = student_factor(std::pow(level, 1 / static_cast<double>(count_)), dof);
     double at_low = excess(low), at_high = excess(high);
     if (!(at_low > 0)) return low;
-    for (int i = 0; i < 60 && at_high < -1e-5; ++i) {
+    constexpr int kMostSteps = 60;
+    constexpr double kTolerance = 1e-5;  // of the tail, relative
+    for (int i = 0; i < kMostSteps && at_high < -kTolerance; ++i) {
       const double share = std::isfinite(at_high) ? at_low / (at_low - at_high) : 0.5;
       const double t = low + share * (high - low), at_t = excess(t);
-      if (std::abs(at_t) < 1e-5) return t;
+      if (std::abs(at_t) < kTolerance) return t;
       (at_t > 0 ? low : high) = t;
       (at_t > 0 ? at_low : at_high) = at_t;
     }
@@ -81,8 +81,9 @@ class LargestT {
 
   /// Samples of nearly the same share count as one, at their mean.
   void gather(const Vector& shares) {
-    const double least = smallest(shares), width = (largest(shares) - least + 1e-9) / kBins;
-    counts_ = sums_ = filled(kBins, 0);
+    constexpr double kRoom = 1e-9;  // so that the largest falls in the last bin
+    const double least = shares.minCoeff(), width = (shares.maxCoeff() - least + kRoom) / kBins;
+    counts_ = sums_ = Vector::Zero(kBins);
     for (Index i = 0; i < kSamples; ++i) {
       const auto bin = static_cast<Index>((shares[i] - least) / width);
       counts_[bin] += 1;
@@ -107,30 +108,37 @@ class LargestT {
 /// Gives the factor of a band for any degrees of freedom.
 class Factor {
  public:
-  Factor(const Target& target, const Vector& noise, double level, bool simultaneous,
-         Workers& workers)
-      : level_(level) {
-    require(level > 0 && level < 1, "level is ", level,
-            "; it must be between 0 and 1, such as 0.95");
-    if (simultaneous) largest_.emplace(target, noise, workers);
+  /// `pointwise` is Student's t for the fewest degrees of freedom of any output.
+  Factor(Request& request, const Target& target, const Vector& noise, const BandRequest& wanted,
+         double pointwise)
+      : dof_(request.experiment.observations.dof),
+        target_(target),
+        wanted_(wanted),
+        pointwise_(pointwise) {
+    if (wanted.simultaneous) largest_.emplace(request, target, noise);
   }
 
   double operator()(double dof) const {
-    return largest_ ? largest_->quantile(level_, dof) : student_factor(level_, dof);
+    if (largest_) return largest_->quantile(wanted_.level, dof);
+    return dof == dof_.minCoeff() ? pointwise_ : student_factor(wanted_.level, dof);
   }
+
+  [[nodiscard]] double widest() const { return (*this)(dof_.minCoeff()); }
 
   /// An output whose noise was estimated on its own has its own degrees of freedom. A derived
   /// quantity may rest on any output, and takes the fewest.
-  [[nodiscard]] Vector by_row(const Problem& problem, const Target& target, bool derived) const {
-    if (derived || smallest(problem.dof) == largest(problem.dof)) {
-      return filled(target.rows(), (*this)(smallest(problem.dof)));
-    }
-    return repeated(generate(problem.dof.size(), [&](Index k) { return (*this)(problem.dof[k]); }),
-                    target.curve.n_points());
+  [[nodiscard]] Vector by_row() const {
+    if (wanted_.derived || dof_.minCoeff() == dof_.maxCoeff())
+      return Vector::Constant(target_.rows(), widest());
+    return generate(dof_.size(), [&](Index k) { return (*this)(dof_[k]); })
+        .replicate(target_.curve.n_points(), 1);
   }
 
  private:
-  double level_;
+  const Vector& dof_;
+  const Target& target_;
+  const BandRequest& wanted_;
+  double pointwise_;
   std::optional<LargestT> largest_;
 };
 

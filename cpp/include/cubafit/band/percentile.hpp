@@ -27,13 +27,16 @@ inline double blurred_quantile(const std::vector<double>& sorted, double noise, 
   const auto at = [&](double share) {
     return sorted[static_cast<Index>(share * static_cast<double>(count - 1))];
   };
-  double low = at(tail / 2) - 8 * noise, high = at(2 * tail) + 8 * noise;
-  for (int step = 0; step < 32 && std::isfinite(high - low); ++step) {
+  constexpr double kAllNoise = 8;  // standard deviations
+  constexpr int kHalvings = 32;
+  constexpr Index kGroupShare = 64;
+  double low = at(tail / 2) - kAllNoise * noise, high = at(2 * tail) + kAllNoise * noise;
+  for (int step = 0; step < kHalvings && std::isfinite(high - low); ++step) {
     const double middle = (low + high) / 2;
     double below = 0;
     // Neighbours count as one, in groups that grow away from the tail.
     for (Index first = 0, size = 0; first < count; first += size) {
-      size = std::min(1 + first / 64, count - first);
+      size = std::min(1 + first / kGroupShare, count - first);
       below += static_cast<double>(size) *
                std::erfc((sorted[first + size / 2] - middle) / noise / std::sqrt(2.0)) / 2;
     }
@@ -53,71 +56,84 @@ inline std::pair<double, double> central_range(std::vector<double>& values, doub
   return {lower, -blurred_quantile(values, noise, tail)};
 }
 
-/// Enough for some twenty refits in each tail, unless the model is slow.
-inline Index default_samples(const Call& call, double tail) {
-  if (call.is_slow()) return 1024;
-  Index samples = 16384;
-  while (tail * static_cast<double>(samples) < 20 && samples < 262144) samples *= 2;
+/// So many refits in a tail place its quantile well, and fewer than the second hardly at all.
+inline constexpr double kWantedInTail = 20, kLeastInTail = 4;
+
+inline Index default_samples(const Request& request, double tail) {
+  constexpr Index kUsual = 16384, kMost = 262144, kCostly = 1024;
+  if (request.traits().costly) return kCostly;
+  Index samples = kUsual;
+  while (tail * static_cast<double>(samples) < kWantedInTail && samples < kMost) samples *= 2;
   return samples;
 }
 
+/// For each row of the curve, its values at the refits that did not fail.
+inline std::vector<std::vector<double>> draws_of(const Curve& curve,
+                                                 const std::vector<RefitBlock>& blocks,
+                                                 Workers& workers) {
+  constexpr Index kPiece = 256;
+  std::vector<std::vector<double>> draws(curve.rows());
+  for (const RefitBlock& refits : blocks) {
+    for (Index first = 0; first < refits.size(); first += kPiece) {
+      workers.checkpoint();
+      const Matrix values = refits.values(curve, first, std::min(kPiece, refits.size() - first));
+      for (Index i = 0; i < values.cols(); ++i) {
+        for (Index row = 0; refits.weights[first + i] != 0 && row < values.rows(); ++row)
+          draws[row].push_back(values(row, i));
+      }
+    }
+  }
+  return draws;
+}
+
 /// Quantiles of sampled refits. Where σ was estimated, the noise is stretched by t / z.
-inline Band percentile_band(Call& call, const Target& target, const Factor& factor,
-                            const Vector& noise) {
+inline BandTable percentile_band(Request& request, const Target& target, const Factor& factor,
+                                 const Vector& noise) {
+  // A thread holds all draws at a few points at a time: some megabytes.
+  constexpr Index kDrawsAtOnce = Index{1} << 20, kPointsAtOnce = 64;
   const double z = factor(kInfinity), tail = radius_tail(z, 1, kInfinity) / 2;
-  const Index samples = call.options.samples.value_or(default_samples(call, tail));
-  const bool whole = target.curve.kernel().opaque;
+  const Index samples = request.options.samples.value_or(default_samples(request, tail));
+  const Index n = target.curve.n_points(), m = target.curve.n_outputs();
   const Index points =
-      whole ? target.curve.n_points()
-            : std::clamp<Index>((Index{1} << 20) / std::max<Index>(samples, 1), 1, 64);
-  Job job = Reduction(call, false).sample(0, samples, 1);
-  require(samples * std::max<Index>(points * target.curve.n_outputs(),
-                                    call.problem.parameters.size()) <=
+      target.curve.traits().pointwise
+          ? std::clamp<Index>(kDrawsAtOnce / std::max<Index>(samples, 1), 1, kPointsAtOnce)
+          : n;
+  Simulation simulation = Reduction(request, false).sample(0, samples, 1);
+  require(samples * std::max<Index>(points * m, request.experiment.parameters.size()) <=
               kMaxReturnedNumbers,
           "samples: a percentile band of ", samples, " refits is above the limit of ",
           kMaxReturnedNumbers, " numbers");
-  job.rule.stretch = factor(smallest(call.problem.dof)) / z;
-  std::vector<RefitSet> chunks;
+  const double stretch = simulation.rule.stretch = factor.widest() / z;
+  std::vector<RefitBlock> blocks;
   Tally tally;
-  call.each_chunk(job, [&](const RefitSet& refits, Index /*first*/) {
-    chunks.push_back(refits);
-    tally += refits.tally(0, refits.size());
+  request.each_block(simulation, [&](const RefitBlock& refits, Index /*first*/) {
+    blocks.push_back(refits);
+    tally += refits.tally();
   });
 
-  const Vector unknown = filled(target.rows(), kNaN);
-  Band band{
+  const Table unknown = Vector::Constant(target.rows(), kNaN);
+  BandTable band{
       {Method::percentile, samples, tally.of(Status::failed), {}}, target.value, unknown, unknown};
   warn_of_target(target, band.warnings);
-  if (!survives_failures(tally, true, band.warnings)) return band;
-  if (tail * static_cast<double>(samples) < 4) {
+  if (!survives_failures(request, tally, true, band.warnings)) return band;
+  if (tail * static_cast<double>(samples) < kLeastInTail) {
     warn(band.warnings, Warning::Kind::accuracy, samples,
          " samples are too few for a percentile band at this level; use samples=",
-         std::ceil(20 / tail), " or more");
+         std::ceil(kWantedInTail / tail), " or more");
   }
-  const Index parts = (target.curve.n_points() + points - 1) / points;
-  call.workers.run(parts, target.curve.kernel().thread_safe, [&](Index part) {
-    const Curve curve = target.curve.subset(
-        range(part * points, std::min(points, target.curve.n_points() - part * points)));
-    const Index offset = part * points * curve.n_outputs();
-    std::vector<std::vector<double>> draws(curve.rows());
-    for (const RefitSet& refits : chunks) {
-      for (Index first = 0; first < refits.size() && !call.workers.cancelled(); first += 256) {
-        const Matrix values =
-            values_at(curve, refits, first, std::min<Index>(256, refits.size() - first));
-        for (Index i = 0; i < values.cols(); ++i) {
-          for (Index row = 0; refits.weights[first + i] != 0 && row < values.rows(); ++row) {
-            draws[row].push_back(values(row, i));
-          }
+  request.workers.run(
+      (n + points - 1) / points, target.curve.traits().thread_safe, [&](Index part) {
+        const Index first = part * points;
+        Index row = first * m;
+        for (auto& draws : draws_of(target.curve.at(range(first, std::min(points, n - first))),
+                                    blocks, request.workers)) {
+          request.workers.checkpoint();
+          if (std::none_of(draws.begin(), draws.end(), [](double x) { return std::isnan(x); }))
+            std::tie(band.lower[row], band.upper[row]) =
+                central_range(draws, stretch * noise[row], tail);
+          ++row;
         }
-      }
-    }
-    for (Index row = 0; row < curve.rows() && !call.workers.cancelled(); ++row) {
-      if (std::any_of(draws[row].begin(), draws[row].end(), [](double x) { return std::isnan(x); }))
-        continue;
-      std::tie(band.lower[offset + row], band.upper[offset + row]) =
-          central_range(draws[row], job.rule.stretch * noise[offset + row], tail);
-    }
-  });
+      });
   return band;
 }
 

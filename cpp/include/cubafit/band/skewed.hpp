@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "cubafit/band/request.hpp"
+#include "cubafit/band/reach.hpp"
 
 namespace cubafit::detail {
 
@@ -14,15 +14,15 @@ inline double skewed_quantile(double t, double skewness) {
 }
 
 /// A band from three moments. With those of the linearisation it is the textbook band.
-inline Band skewed_band(const Uncertainty& moments, const Reach& reach) {
-  Band band{moments, moments.value, moments.value, moments.value};
+inline BandTable skewed_band(const MomentTable& moments, const Reach& reach) {
+  BandTable band{moments, moments.value, moments.value, moments.value};
   for (Index row = 0; row < band.value.size(); ++row) {
-    const double spread = std::hypot(moments.std[row], reach.noise[row]);
+    const double own = std::sqrt(moments.variance[row]), spread = std::hypot(own, reach.noise[row]);
+    const double mean = moments.value[row] + moments.bias[row];
     // A new observation adds to the variance, but not to the third moment.
-    const double skewness =
-        spread > 0 ? moments.skewness[row] * std::pow(moments.std[row] / spread, 3) : 0;
-    band.lower[row] = moments.mean[row] + spread * skewed_quantile(-reach.factor[row], skewness);
-    band.upper[row] = moments.mean[row] + spread * skewed_quantile(reach.factor[row], skewness);
+    const double skewness = spread > 0 ? moments.skewness[row] * std::pow(own / spread, 3) : 0;
+    band.lower[row] = mean + spread * skewed_quantile(-reach.factor[row], skewness);
+    band.upper[row] = mean + spread * skewed_quantile(reach.factor[row], skewness);
   }
   return band;
 }

@@ -7,7 +7,9 @@
 #include <set>
 
 #include "cubafit/design/exchange.hpp"
+#include "cubafit/design/results.hpp"
 #include "cubafit/model/opaque_kernel.hpp"
+#include "cubafit/moments/covariance.hpp"
 #include "cubafit/prediction/prediction.hpp"
 
 namespace cubafit::detail {
@@ -21,43 +23,36 @@ struct Rating {
 
 class Refinement {
  public:
-  Refinement(const DesignSpace& space, Criterion criterion, Options options)
+  Refinement(const DesignSpace& space, Criterion criterion, const Options& options)
       : space_(space),
-        criterion_(criterion),
-        options_(std::move(options)),
-        slow_(space.pool.kernel().opaque) {}
+        criterion_(entry_of(criterion)),
+        options_(options),
+        costly_(space.pool.traits().costly) {}
 
   /// The criterion of a design by one of the methods of `predict`.
   [[nodiscard]] Rating rate(const Indices& design, Method method, const Options& options,
                             const Indices& at) const {
-    const Store store(space_.experiment(design), Solver::native);
-    Call call(store, options);
+    const Refitter refitter(space_.experiment(design, Solver::native));
+    Request request(refitter, options);
     const Parameters& parameters = space_.parameters;
-    const bool of_parameters = criterion_ == Criterion::D;
     const Target target(
-        store.problem,
-        of_parameters
+        refitter.experiment,
+        criterion_.of_parameters
             ? Curve(identity_kernel(static_cast<int>(parameters.all.size())), Matrix(0, 1))
-            : space_.pool.subset(at));
-    const Uncertainty found = predict(call, target, method);
-    const Vector error = generate(target.rows(), [&](Index row) {
-      return std::isnan(found.error[row]) ? 0 : found.error[row];
+            : space_.pool.at(at));
+    const Integral integral = integrate(request, target, method);
+    const MomentTable found = present(request, target, integral);
+    const auto variance = found.variance.as<Vector>();
+    auto error = found.error.as<Vector>();
+    error = error.array().isNaN().select(0, error);
+    // The errors of a product add up.
+    Rating rating{design, kInfinity, criterion_.of_parameters ? error.sum() : error.maxCoeff(),
+                  found};
+    if (!variance.allFinite()) return rating;
+    const Indices rows = criterion_.of_parameters ? parameters.free : range(0, target.rows());
+    rating.value = criterion_.value(variance(rows), [&]() -> Matrix {
+      return covariance_of(request, target, integral.simulations, variance)(rows, rows);
     });
-    Rating rating{design, kInfinity, of_parameters ? sum(error) : largest(error), found};
-    if (!all_finite(found.variance)) return rating;
-    if (of_parameters) {
-      // By way of the correlation, because parameters may differ greatly in size.
-      const Matrix scaled =
-          scale_columns(predict_covariance(call, target, method), inverses(found.std));
-      const Matrix correlation =
-          scale_columns(transposed(pick_columns(scaled, parameters.free)), inverses(found.std));
-      rating.value = Svd(pick_columns(correlation, parameters.free)).volume();
-      for (const Index j : parameters.free) rating.value *= found.variance[j];
-    } else {
-      rating.value = criterion_ == Criterion::G
-                         ? largest(found.variance)
-                         : sum(found.variance) / static_cast<double>(target.rows());
-    }
     return rating;
   }
 
@@ -78,16 +73,19 @@ class Refinement {
   }
 
  private:
-  static constexpr double kWorthwhile = 2e-3, kUnsettled = 0.25;
+  /// Where refitting changes the criterion by less, it will not change the design.
+  static constexpr double kWorthwhile = 2e-3;
+  /// Between variances with such an error, which may be infinite, chance would decide.
+  static constexpr double kUnsettled = 0.25;
 
   [[nodiscard]] bool is_better(const Indices& design, const Indices& other, Method method) const {
+    constexpr Index kCarefulRefits = 70'000;  // two long rounds
     Options careful = options_;
     careful.seed = options_.seed + 1;
-    if (!slow_) {
+    if (!costly_) {
       careful.rtol = options_.rtol / 3;
-      careful.max_refits = options_.max_refits.value_or(70'000);
+      careful.max_refits = options_.max_refits.value_or(kCarefulRefits);
     }
-    // Between variances that do not settle, and may be infinite, chance would decide.
     const Rating ours = rate(design, method, careful, space_.at);
     if (!(ours.error < kUnsettled)) return false;
     const Rating theirs = rate(other, method, careful, space_.at);
@@ -97,14 +95,17 @@ class Refinement {
   /// All designs meet the same noise samples, so their differences are more accurate than they are.
   [[nodiscard]] Indices search(const Exchange& exchange, const Indices& start, Method method,
                                Workers& workers) const {
+    // These keep a search to about a second, or for a costly model to some thousand refits.
+    constexpr Index kSamples = 1024, kCostlySamples = 128, kPoints = 128;
+    constexpr std::size_t kDesigns = 250, kCostlyDesigns = 12;
+    constexpr double kGain = 1e-4;  // less is the error of the refits
     Options quick = options_;
-    quick.samples = slow_ ? 128 : 1024;
+    quick.samples = costly_ ? kCostlySamples : kSamples;
     Indices at;
-    for (const Index i : spread(static_cast<Index>(space_.at.size()), 128))
-      at.push_back(space_.at[i]);
+    for (const Index i : spread(count_of(space_.at), kPoints)) at.push_back(space_.at[i]);
     Rating best = rate(start, method, quick, at);
     std::set<Indices> seen{start};
-    const std::size_t budget = slow_ ? 12 : 250;
+    const std::size_t budget = costly_ ? kCostlyDesigns : kDesigns;
     for (Index slot = 0, idle = 0, n = static_cast<Index>(start.size()); idle < n;
          slot = (slot + 1) % n, ++idle) {
       if (slot > 0 && best.design[slot] == best.design[slot - 1]) continue;
@@ -112,7 +113,7 @@ class Refinement {
         if (seen.size() >= budget || !seen.insert(design).second) continue;
         workers.checkpoint();
         Rating rating = rate(design, method, quick, at);
-        if (rating.value >= best.value * (1 - 1e-4)) continue;
+        if (rating.value >= best.value * (1 - kGain)) continue;
         best = std::move(rating);
         idle = -1;
       }
@@ -127,7 +128,7 @@ class Refinement {
     const Indices ranking = exchange.rank_replacements(design, slot);
     std::vector<Indices> found;
     const auto add = [&](Indices changed) {
-      sort_by(changed);
+      std::sort(changed.begin(), changed.end());
       found.push_back(std::move(changed));
     };
     const auto move_one = [&](Index candidate) {
@@ -136,7 +137,7 @@ class Refinement {
       add(std::move(changed));
     };
     for (std::size_t rank = 1; 2 * rank <= ranking.size();
-         rank = slow_ ? 6 * rank + 2 : 2 * rank + 1) {
+         rank = costly_ ? 6 * rank + 2 : 2 * rank + 1) {
       for (const Index candidate : {ranking[rank - 1], ranking[rank]}) {
         Indices changed = design;
         std::replace(changed.begin(), changed.end(), design[slot], candidate);
@@ -149,23 +150,24 @@ class Refinement {
   }
 
   const DesignSpace& space_;
-  Criterion criterion_;
-  Options options_;
-  bool slow_;
+  CriterionEntry criterion_;
+  const Options& options_;
+  bool costly_;
 };
 
-inline Rating choose_design(const DesignSpace& space, Index n, Criterion criterion, Method method,
+/// The design is a list of the space's usable candidates.
+inline Rating choose_design(const DesignSpace& space, const DesignRequest& wanted,
                             const Options& options) {
-  constexpr Index kMostPoints = 10'000;
-  require(n >= 1 && n <= kMostPoints, "n is ", n, "; it must be between 1 and ", kMostPoints);
-  Workers workers(options.threads, options.progress);
-  const Exchange exchange(space, criterion, n);
-  Rating chosen = Refinement(space, criterion, options)
-                      .refine(exchange, exchange.search(options.seed, workers), method, workers);
+  require(wanted.n >= 1 && wanted.n <= kMaxDesignPoints, "n is ", wanted.n,
+          "; it must be between 1 and ", kMaxDesignPoints);
+  Workers workers(space.runtime, options.threads, options.progress);
+  const Exchange exchange(space, wanted.criterion, wanted.n);
+  Rating chosen =
+      Refinement(space, wanted.criterion, options)
+          .refine(exchange, exchange.search(options.seed, workers), wanted.method, workers);
   // An unknown variance ranks as infinite in the search, but is not reported as one.
   if (std::isinf(chosen.value)) chosen.value = kNaN;
-  if (const Index left_out = space.n_offered - static_cast<Index>(space.place.size());
-      left_out > 0) {
+  if (const Index left_out = space.n_offered - count_of(space.place); left_out > 0) {
     warn(chosen.provenance.warnings, Warning::Kind::accuracy, left_out,
          " candidates were left out, because the model is NaN or infinite there");
   }

@@ -1,48 +1,49 @@
 #pragma once
 
-#include <optional>
 #include <utility>
+#include <vector>
 
-#include "cubafit/fit/diagnosis.hpp"
+#include "cubafit/fit/experiment.hpp"
 
 namespace cubafit::detail {
+
+/// Points of one curve, and the noise of measuring there.
+struct Sites {
+  Indices points;
+  Observations noise;
+};
 
 /// Where measurements may go, where they already are, and where predictions matter: all as points
 /// of one curve.
 struct DesignSpace {
-  /// `at` may be empty, for the candidates. Candidates at which the model is not finite are left
-  /// out.
-  DesignSpace(Curve points, Parameters centre, const Indices& offered, Whitener offered_noise,
-              Indices measured, std::optional<Whitener> measured_noise, Indices wanted)
-      : pool(std::move(points)),
+  /// `wanted` may be empty, for the candidates. Candidates at which the model is not finite are
+  /// left out.
+  DesignSpace(Curve curve, Parameters centre, const Sites& offered, Sites measured, Indices wanted,
+              const Runtime& program)
+      : pool(std::move(curve)),
         parameters(std::move(centre)),
-        noise(std::move(offered_noise)),
         existing(std::move(measured)),
-        existing_noise(std::move(measured_noise)),
         at(std::move(wanted)),
-        n_offered(static_cast<Index>(offered.size())) {
+        n_offered(count_of(offered.points)),
+        runtime(program) {
     const Index m = pool.n_outputs();
-    require(noise.block() <= m, "sigma: candidates cannot have a covariance between them");
-    require(n_offered > 0, "candidates is empty");
-    pool.restrict_to(parameters.free, parameters.all);
-    const Vector values = pool.subset(offered).values(parameters.values());
-    Indices rows;
+    pool.restrict_to(parameters);
+    const Vector values = pool.at(offered.points).values(parameters.values());
     for (Index i = 0; i < n_offered; ++i) {
-      if (!all_finite(vector_at(&values[i * m], m))) continue;
-      candidates.push_back(offered[i]);
+      if (!values.segment(i * m, m).allFinite()) continue;
+      candidates.points.push_back(offered.points[i]);
       place.push_back(i);
-      for (Index k = 0; k < m; ++k) rows.push_back(i * m + k);
     }
-    require(!candidates.empty(),
+    require(!place.empty(),
             "candidates: none is usable, because the model is NaN or infinite at all of them");
-    noise.sigma = pick(noise.sigma, rows);
-    if (at.empty()) at = candidates;
+    candidates.noise = {offered.noise.sigma(rows_of(place, m)), offered.noise.correlation, m};
+    if (at.empty()) at = candidates.points;
   }
 
   /// The model's gradients at some points, one row for each output of each.
   [[nodiscard]] Matrix gradients(const Indices& points, const char* argument) const {
-    Curve curve = pool.subset(points);
-    prepare_curve(curve, parameters, text("params, in ", argument).c_str());
+    Curve curve = pool.at(points);
+    curve.prepare(parameters, text("params, in ", argument));
     Vector values;
     Matrix jacobian;
     curve.linearise(parameters.values(), values, jacobian);
@@ -50,80 +51,65 @@ struct DesignSpace {
   }
 
   /// The experiment of the existing points and the chosen candidates.
-  [[nodiscard]] Problem experiment(const Indices& chosen) const {
-    const Index m = pool.n_outputs(), before = static_cast<Index>(existing.size()) * m;
-    Indices points = existing;
-    Vector sigma(before + static_cast<Index>(chosen.size()) * m);
-    if (existing_noise) std::copy_n(existing_noise->sigma.data(), before, sigma.data());
-    for (const Index candidate : chosen) {
-      std::copy_n(&noise.sigma[candidate * m], m, &sigma[static_cast<Index>(points.size()) * m]);
-      points.push_back(candidates[candidate]);
-    }
-    return {pool.subset(points),
+  [[nodiscard]] Experiment experiment(const Indices& chosen, Solver solver) const {
+    const Index m = pool.n_outputs(), before = count_of(existing.points) * m;
+    Indices points = existing.points;
+    for (const Index candidate : chosen) points.push_back(candidates.points[candidate]);
+    Vector sigma(count_of(points) * m);
+    sigma.head(before) = existing.noise.sigma;
+    sigma.tail(sigma.size() - before) = candidates.noise.sigma(rows_of(chosen, m));
+    return {pool.at(points),
             parameters,
-            Whitener(sigma, joint_correlation(before, sigma.size())),
-            {},
-            filled(m, kInfinity)};
-  }
-
-  /// Where the chosen candidates stand among those that were offered.
-  [[nodiscard]] Indices places(Indices chosen) const {
-    for (Index& candidate : chosen) candidate = place[candidate];
-    return chosen;
+            {sigma, joint_correlation(before, sigma.size()), m},
+            runtime,
+            solver};
   }
 
   Curve pool;
   Parameters parameters;
-  Indices candidates;
+  Sites candidates, existing;
   Indices place;  // of each usable candidate among those offered
-  Whitener noise;
-  Indices existing;
-  std::optional<Whitener> existing_noise;
   Indices at;
   Index n_offered;
+  const Runtime& runtime;
 
  private:
   [[nodiscard]] Matrix joint_correlation(Index before, Index rows) const {
-    const Matrix& added = noise.correlation;
-    if (!existing_noise) return added;
-    const Matrix& old = existing_noise->correlation;
-    if (flatten(old) == flatten(added)) return added;
-    Matrix joint = identity(rows);
+    const Matrix &added = candidates.noise.correlation, &old = existing.noise.correlation;
+    if (before == 0 || flatten(old) == flatten(added)) return added;
+    Matrix joint = Matrix::Identity(rows, rows);
     for (Index row = 0; row < rows;) {
       const Matrix& block = row < before ? old : added;
-      for (Index j = 0; j < block.cols(); ++j)
-        std::copy_n(column(block, j), block.rows(), &joint(row, row + j));
+      joint.block(row, row, block.rows(), block.cols()) = block;
       row += std::max<Index>(block.rows(), 1);
     }
     return joint;
   }
 };
 
-/// The noise of further measurements: as stated, on the scale of the fit's own sigma, or else like
-/// that of its data.
-inline Whitener further_noise(const Problem& problem, const std::optional<Noise>& stated, Index n) {
-  const Index m = problem.curve.n_outputs();
-  if (stated) {
-    Whitener noise(*stated, n, m);
-    noise.sigma = times(problem.sigma_factor, noise.sigma);
-    return noise;
-  }
-  const Vector sigma = problem.whiten.common_sigma(m);
+/// The noise of n further measurements: as stated, on the scale of the fit's own sigma, or else
+/// like that of its data.
+inline Observations further_noise(const Observations& data, const StatedNoise* stated, Index n,
+                                  Warnings& warnings) {
+  const Index m = data.n_outputs();
+  if (stated != nullptr) return data.further(*stated, n, m, "sigma", warnings);
+  const Vector sigma = data.common_sigma();
   require(sigma.size() > 0,
           "sigma is needed for the candidates, because the noise of the data differs from point to "
           "point");
-  return {repeated(sigma, n), problem.whiten.block() == m ? problem.whiten.correlation : Matrix()};
+  return {sigma.replicate(n, 1), data.block() == m ? data.correlation : Matrix(), m};
 }
 
-/// The noise of existing measurements: as stated, or else like that of the candidates.
-inline std::optional<Whitener> earlier_noise(const Whitener& offered,
-                                             const std::optional<Noise>& stated, Index n, Index m) {
+/// The noise of n existing measurements: as stated, or else like that of the candidates.
+inline Observations earlier_noise(const Observations& offered, const StatedNoise* stated, Index n,
+                                  Warnings& warnings) {
+  const Index m = offered.n_outputs();
   if (n == 0) return {};
-  if (stated) return Whitener(*stated, n, m, "existing_sigma");
-  const Vector sigma = offered.common_sigma(m);
+  if (stated != nullptr) return {*stated, range(0, n), n, m, warnings, "existing_sigma"};
+  const Vector sigma = offered.common_sigma();
   require(sigma.size() > 0,
           "existing_sigma is needed, because sigma differs from candidate to candidate");
-  return Whitener(repeated(sigma, n), offered.correlation);
+  return {sigma.replicate(n, 1), offered.correlation, m};
 }
 
 }  // namespace cubafit::detail

@@ -1,163 +1,160 @@
 #pragma once
 
+#include <algorithm>
 #include <functional>
+#include <string>
 #include <utility>
+#include <vector>
 
 #include "cubafit/fit/diagnosis.hpp"
-#include "cubafit/fit/minimise.hpp"
+#include "cubafit/fit/report.hpp"
+#include "cubafit/solver/careful/minimise.hpp"
+#include "cubafit/support/workers.hpp"
 
 namespace cubafit::detail {
 
-struct FirstFit {
-  Problem problem;
-  Vector residuals;
-  double rss;  // weighted by the noise as it was stated
-  Index dof;
-  bool converged;
-  Warnings warnings;
-};
-
-/// Finds the estimate and, unless it is known, the level of the noise.
-class Estimator {
+/// The fit to the real data. It finds the estimate and, unless it is known, the level of the noise.
+class FirstFit {
  public:
-  /// `y` has one row for each output. `checkpoint` may throw to interrupt the fit.
-  static FirstFit run(Curve curve, const Matrix& y, Parameters parameters, const Noise& noise,
-                      Solver solver, std::function<void()> checkpoint = {}) {
-    require_available(solver);
-    require(y.rows() == curve.n_outputs(), "y has ", y.rows(), " outputs, but the model returns ",
-            curve.n_outputs());
-    require(y.cols() == curve.n_points(), "x and y differ in length: x has ", curve.n_points(),
-            " points and y has ", y.cols());
-    require_finite("y", y);
-    prepare_curve(curve, parameters, "the starting values p0");
-    require_enough_rows(curve, parameters);
-    return Estimator(std::move(curve), y, std::move(parameters), noise, solver,
-                     std::move(checkpoint))
-        .estimate();
+  /// `model` has all the points that the model is to see, and `present` are those with values.
+  FirstFit(Curve model, Observations present, Parameters start, const FitRequest& request,
+           const Runtime& runtime)
+      : curve_(std::move(model)),
+        observations_(std::move(present)),
+        parameters_(std::move(start)),
+        request_(request),
+        runtime_(runtime),
+        minimiser_(runtime, request.solver),
+        workers_(runtime, 1, request.progress) {
+    const double size = observations_.values.cwiseAbs().maxCoeff();
+    require(size == 0 || (size >= kLeastSizeOfY && size <= kMostSizeOfY), "y is as ",
+            size < 1 ? "small" : "large", " as ", size,
+            ", and its squares are beyond the range of ",
+            "the arithmetic; state it in a unit that brings it between ", kLeastSizeOfY, " and ",
+            kMostSizeOfY);
+    curve_.kernel().set_complaint("");
+    curve_.prepare(parameters_, "the starting values p0");
+    require_enough_rows(curve_, parameters_);
   }
 
- private:
-  Estimator(Curve curve, const Matrix& y, Parameters parameters, const Noise& noise, Solver solver,
-            std::function<void()> checkpoint)
-      : curve_(std::move(curve)),
-        y_(vector_at(y.data(), y.size())),
-        parameters_(std::move(parameters)),
-        noise_(noise),
-        whiten_(noise, curve_.n_points(), curve_.n_outputs()),
-        solver_(solver),
-        checkpoint_(std::move(checkpoint)) {}
-
-  FirstFit estimate() {
+  /// Writes what only a fit has into the report.
+  Experiment run(FitReport& report) {
+    using Form = StatedNoise::Form;
+    const StatedNoise& noise = request_.noise;
     const Index m = curve_.n_outputs();
-    const bool per_output = Whitener::is_per_output(noise_) && m > 1;
-    solve();
+    const bool per_output = noise.form == Form::per_output && m > 1;
+    solve_with_pins();
     if (per_output) reweight_outputs();
-    const Linearisation linear(curve_, whiten_, parameters_.values());
-    const Vector residuals = minus(y_, linear.fitted);
-    if (linear.rank == 0)
-      throw FitError(explain_failure("the model does not respond to any parameter there"));
-    const double rss = squared_norm(per_output ? residuals : whiten_(residuals));
-    const Index dof = curve_.rows() - linear.rank;
-    const auto count = static_cast<double>(dof);
+    const Linearisation linear(curve_, observations_, parameters_.values());
+    if (linear.rank == 0) fail("the model does not respond to any parameter there");
+    const Vector residuals = observations_.values - linear.fitted;
+    report.residuals = residuals;
+    report.rss = (per_output ? residuals : observations_.whiten(residuals)).squaredNorm();
+    report.dof = curve_.rows() - linear.rank;
+    report.converged = solution_.status != Status::runaway;
 
-    Warnings warnings;
-    double level = 1;
-    Vector freedom = filled(m, count);
-    if (noise_.is_known()) {
-      freedom = filled(m, kInfinity);
-      warn_of_stated_noise(rss, count, warnings);
+    const auto dof = static_cast<double>(report.dof);
+    if (noise.known) {
+      warn_of_stated_noise(report.rss, dof, report.warnings);
     } else if (per_output) {
-      freedom = dof_by_output(linear);
+      observations_.dof = dof_by_output(linear);
     } else {
       require(dof > 0, "no degrees of freedom are left to estimate the noise: ", curve_.rows(),
               " observations fix ", linear.rank, " parameters. Add points, or state sigma");
-      if (m > 1 && Whitener::is_unstated(noise_)) {
-        warn_of_unequal_outputs(squares_by_output(residuals), dof_by_output(linear), warnings);
+      if (m > 1 && noise.form == Form::pooled) {
+        warn_of_unequal_outputs(observations_.by_output(residuals.cwiseAbs2()),
+                                dof_by_output(linear), report.warnings);
       }
       // Data without noise still need a scale to whiten by. This one is far below their rounding.
-      level = std::max(std::sqrt(rss / count), kEpsilon * linear.inexact);
-      whiten_.sigma = times(level, whiten_.sigma);
+      const double level = std::max(std::sqrt(report.rss / dof), kEpsilon * linear.inexact);
+      observations_.rescale(Vector::Constant(m, level));
+      observations_.dof.setConstant(dof);
+      if (noise.form != Form::pooled) observations_.level = level;
     }
-    Problem problem(curve_, parameters_, whiten_, y_, freedom);
-    if (!Whitener::is_unstated(noise_)) problem.sigma_factor = level;
-    warn_of_solution(problem, solution_, warnings);
-    warn_of_estimate(problem, warnings);
-    return {std::move(problem), residuals, rss, dof, solution_.status != Status::runaway, warnings};
+    Experiment experiment(std::move(curve_), std::move(parameters_), std::move(observations_),
+                          runtime_, request_.solver);
+    warn_of_solution(experiment, solution_, report.warnings);
+    return experiment;
+  }
+
+ private:
+  /// Which rows are pins depends a little on the parameters.
+  void solve_with_pins() {
+    ease_pins(observations_, curve_, parameters_.values());
+    solve();
+    const bool had_pins = observations_.eased.size() > 0;
+    ease_pins(observations_, curve_, parameters_.values());
+    if (had_pins || observations_.eased.size() > 0) solve();
   }
 
   void solve() {
-    const Vector targets = whiten_(y_), start = parameters_.values();
+    const Vector data = observations_.whiten(observations_.values), start = parameters_.values();
+    const std::function<void()> checkpoint = [this] { workers_.checkpoint(); };
     const auto objective = [&] {
-      return least_squares(curve_, whiten_, targets, parameters_, checkpoint_);
+      return least_squares(curve_, observations_, data, parameters_, checkpoint);
     };
-    solution_ = minimise(objective(), start, curve_.rows(), solver_);
-    if (!curve_.kernel().has_derivatives && solution_.point.is_finite()) {
+    const auto adopt = [&] { parameters_.all(parameters_.free) = solution_.point.params; };
+    solution_ = minimiser_.from_afar(objective(), start);
+    adopt();
+    if (!curve_.traits().exact_derivatives && solution_.point.is_finite()) {
       // The steps and the noise were measured at the start, which may be far away.
-      const Vector reached = solution_.point.params;
-      curve_.calibrate(reached, parameters_.lower, parameters_.upper);
-      Solution again = TrustRegion::solve(objective(), reached, start, {1, 200, 0});
+      constexpr int kFinishingIterations = 200;
+      curve_.calibrate(parameters_);
+      Solution again = TrustRegion::solve(objective(), parameters_.values(), start,
+                                          {1, kFinishingIterations, 0});
       if (again.regular || solution_.status == Status::failed) solution_ = std::move(again);
+      adopt();
     }
-    if (solution_.status == Status::failed)
-      throw FitError(explain_failure(solution_.out_of_iterations
-                                         ? "it was still creeping when the iterations ran out"
-                                         : "this is no minimum, but a step away the model is NaN, "
-                                           "infinite, discontinuous or flat"));
-    parameters_.assign(solution_.point.params);
+    if (solution_.status != Status::failed) return;
+    fail(solution_.out_of_iterations ? "it was still creeping when the iterations ran out"
+                                     : "this is no minimum, but a step away the model is NaN, "
+                                       "infinite, discontinuous or flat");
   }
 
-  [[nodiscard, gnu::cold]] std::string explain_failure(const char* cause) const {
+  [[noreturn]] void fail(const char* cause) const {
     std::vector<std::string> values;
     for (Index j = 0; j < parameters_.size(); ++j) {
       values.push_back(text(parameters_.name(j), " = ", solution_.point.params[j]));
     }
-    return text("the fit stalled at ", enumerate(values), ": ", cause,
-                ". Try a p0 nearer the answer, or bounds that keep the model defined");
-  }
-
-  [[nodiscard]] Vector by_output(const Vector& rows) const {
-    Vector sums = filled(curve_.n_outputs(), 0);
-    for (Index row = 0; row < rows.size(); ++row) sums[row % sums.size()] += rows[row];
-    return sums;
-  }
-
-  [[nodiscard]] Vector squares_by_output(const Vector& rows) const {
-    return by_output(generate(rows.size(), [&](Index row) { return square(rows[row]); }));
+    throw FitError(text("the fit stalled at ", enumerate(values), ": ", cause,
+                        ". Try a p0 nearer the answer, or bounds that keep the model defined",
+                        curve_.kernel().complaint()));
   }
 
   /// Each output pays for the parameters by its share of the leverage.
   [[nodiscard]] Vector dof_by_output(const Linearisation& linear) const {
-    return by_output(minus(filled(curve_.rows(), 1),
-                           squared_row_norms(left_columns(linear.svd.u, linear.rank))));
+    return observations_.by_output(Vector::Ones(curve_.rows()) - linear.leverage());
   }
 
   /// The levels weight the fit, and the fit gives the levels: repeat until they agree.
   void reweight_outputs() {
-    for (int round = 0; round < 200; ++round) {
-      const Linearisation linear(curve_, whiten_, parameters_.values());
+    constexpr int kMostRounds = 200;
+    constexpr double kAgreed = 1e-9, kLeastDof = 0.5;
+    for (int round = 0; round < kMostRounds; ++round) {
+      const Linearisation linear(curve_, observations_, parameters_.values());
       const Vector dof = dof_by_output(linear);
-      const Vector squares = squares_by_output(whiten_(minus(y_, linear.fitted)));
-      const Vector change = generate(dof.size(), [&](Index k) {
-        require(dof[k] > 0.5 && squares[k] > 0,
+      const Vector whitened = observations_.whiten(Vector(observations_.values - linear.fitted));
+      const Vector squares = observations_.by_output(whitened.cwiseAbs2());
+      for (Index k = 0; k < dof.size(); ++k) {
+        require(dof[k] > kLeastDof && squares[k] > 0,
                 "sigma='per-output': no degrees of freedom are left to ",
                 "estimate the noise of output ", k, ". Add points, or state sigma");
-        return std::sqrt(squares[k] / dof[k]);
-      });
-      if (std::max(largest(change) - 1, 1 - smallest(change)) < 1e-9 + 10 * linear.inexact) return;
-      for (Index row = 0; row < curve_.rows(); ++row)
-        whiten_.sigma[row] *= change[row % change.size()];
+      }
+      const Vector change = squares.cwiseQuotient(dof).cwiseSqrt();
+      if ((change.array() - 1).abs().maxCoeff() < kAgreed + 10 * linear.inexact) return;
+      observations_.rescale(change);
       solve();
     }
     throw FitError("sigma='per-output': the noise levels do not settle. State sigma");
   }
 
   Curve curve_;
-  Vector y_;
+  Observations observations_;
   Parameters parameters_;
-  const Noise& noise_;
-  Whitener whiten_;
-  Solver solver_;
-  std::function<void()> checkpoint_;
+  const FitRequest& request_;
+  const Runtime& runtime_;
+  Minimiser minimiser_;
+  Workers workers_;
   Solution solution_;
 };
 

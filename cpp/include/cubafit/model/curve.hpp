@@ -2,12 +2,13 @@
 
 #include <cstdint>
 #include <memory>
+#include <string>
 #include <utility>
 #include <vector>
 
 #include "cubafit/model/differences.hpp"
 #include "cubafit/model/kernel.hpp"
-#include "cubafit/support/matrix.hpp"
+#include "cubafit/model/parameters.hpp"
 
 namespace cubafit::detail {
 
@@ -17,79 +18,141 @@ class Curve {
   Curve(std::shared_ptr<const Kernel> kernel, Matrix points)
       : kernel_(std::move(kernel)),
         points_(std::move(points)),
-        held_(filled(kernel_->shape.n_params, 0)),
+        held_(Vector::Zero(kernel_->shape.n_params)),
         free_(range(0, held_.size())) {}
 
   [[nodiscard]] const Kernel& kernel() const { return *kernel_; }
-  [[nodiscard]] const Matrix& points() const { return points_; }
-  [[nodiscard]] Index n_points() const { return points_.cols(); }
+  [[nodiscard]] const Traits& traits() const { return kernel_->traits; }
+  [[nodiscard]] Index n_points() const {
+    return shown_.empty() ? points_.cols() : count_of(shown_);
+  }
   [[nodiscard]] Index n_outputs() const { return kernel_->shape.n_outputs; }
   [[nodiscard]] Index rows() const { return n_points() * n_outputs(); }
+  /// All that the model sees, and the places among them of those that count: empty if all do.
+  [[nodiscard]] const Matrix& points() const { return points_; }
+  [[nodiscard]] const Indices& shown() const { return shown_; }
 
-  /// The same model at some of the points.
-  [[nodiscard]] Curve subset(const Indices& chosen) const {
-    Curve curve = *this;
-    curve.points_ = pick_columns(points_, chosen);
+  /// The model, evaluated at some of its points only.
+  [[nodiscard]] Curve at(const Indices& chosen) const {
+    Curve curve(kernel_, points_(all, chosen));
+    curve.held_ = held_;
+    curve.free_ = free_;
+    curve.differences_ = differences_;
     return curve;
   }
 
-  /// Holds all parameters but `free` at their `values`.
-  void restrict_to(Indices free, Vector values) {
-    free_ = std::move(free);
-    held_ = std::move(values);
+  /// Its values at some points. A model that may couple its points still sees them all.
+  [[nodiscard]] Curve only(const Indices& chosen) const {
+    if (count_of(chosen) == points_.cols()) return *this;
+    if (traits().pointwise) return at(chosen);
+    Curve curve = *this;
+    curve.shown_ = chosen;
+    return curve;
   }
 
-  /// Prepares finite differences around `at`, if the model needs them.
-  void calibrate(const Vector& at, const Vector& lower, const Vector& upper) {
-    if (!kernel_->has_derivatives) differences_ = Differences(function(), at, lower, upper);
+  /// Holds the parameters that are not free.
+  void restrict_to(const Parameters& parameters) {
+    free_ = parameters.free;
+    held_ = parameters.all;
+  }
+
+  /// Prepares finite differences around the parameters, if the model needs them.
+  void calibrate(const Parameters& at) {
+    if (!traits().exact_derivatives)
+      differences_ = Differences(function(), at.values(), at.lower, at.upper);
   }
 
   /// The noise of the model's own values beyond rounding, and the relative error of its
   /// derivatives.
   [[nodiscard]] Vector noise() const {
-    return kernel_->has_derivatives ? filled(rows(), 0) : differences_.noise();
+    return traits().exact_derivatives ? Vector::Zero(rows()) : differences_.noise();
   }
   [[nodiscard]] double derivative_error() const { return differences_.error(); }
 
   [[nodiscard]] Vector values(const Vector& params) const {
-    Vector result(rows());
-    kernel_->evaluate(points_.data(), n_points(), expand(params).data(), result.data(), nullptr);
-    return result;
+    Vector result(points_.cols() * n_outputs());
+    kernel_->evaluate(points_.data(), points_.cols(), expand(params).data(), result.data(),
+                      nullptr);
+    if (shown_.empty()) return result;
+    return result(rows_of(shown_, n_outputs()));
   }
 
   enum class Care : std::uint8_t { precise, quick };
 
   void linearise(const Vector& params, Vector& result, Matrix& jacobian,
                  Care care = Care::precise) const {
-    if (kernel_->has_derivatives) {
-      result.resize(rows());
-      jacobian.resize(rows(), held_.size());
-      kernel_->evaluate(points_.data(), n_points(), expand(params).data(), result.data(),
+    if (traits().exact_derivatives) {
+      result.resize(points_.cols() * n_outputs());
+      jacobian.resize(result.size(), held_.size());
+      kernel_->evaluate(points_.data(), points_.cols(), expand(params).data(), result.data(),
                         jacobian.data());
-      if (params.size() < held_.size()) jacobian = pick_columns(jacobian, free_);
+      if (params.size() < held_.size()) jacobian = jacobian(all, free_).eval();
+      if (shown_.empty()) return;
+      const Indices rows = rows_of(shown_, n_outputs());
+      result = result(rows).eval();
+      jacobian = jacobian(rows, all).eval();
       return;
     }
     result = values(params);
-    jacobian.resize(rows(), params.size());
-    if (!all_finite(result)) {
-      jacobian = filled(rows(), params.size(), kNaN);
-    } else if (care == Care::precise) {
+    jacobian.setConstant(rows(), params.size(), kNaN);
+    if (!result.allFinite()) return;
+    if (care == Care::precise) {
       differences_.precise(function(), params, result, jacobian);
     } else {
       differences_.quick(function(), params, result, jacobian);
     }
   }
 
+  /// How far from exact these values are: rounding of the values and the parameters, and any noise
+  /// of the model's own. It is never quite zero.
+  [[nodiscard]] Vector inexactness(const Vector& params, const Vector& result,
+                                   const Matrix& jacobian) const {
+    constexpr double kSizeOfNothing = 1e-100;
+    Vector sizes = result.cwiseAbs();
+    for (Index j = 0; j < params.size(); ++j) sizes += (jacobian.col(j) * params[j]).cwiseAbs();
+    if (sizes.isZero(0)) sizes.setConstant(kSizeOfNothing);
+    return noise() + kEpsilon * sizes;
+  }
+
+  /// The smallest singular value that counts, relative to the largest, in a Jacobian of unit
+  /// columns. It is well above the error of the derivatives.
+  [[nodiscard]] double rank_threshold() const {
+    constexpr double kAboveRounding = 1e-12, kAlwaysCounts = 1e-5;
+    return std::clamp(10 * derivative_error(), kAboveRounding, kAlwaysCounts);
+  }
+
+  /// Refuses a curve that a fit cannot start from, and otherwise makes it ready for one.
+  void prepare(const Parameters& parameters, const std::string& where) {
+    require(n_points() > 0, "x is empty: there are no data");
+    restrict_to(parameters);
+    const auto check = [&](const Vector& column, const char* what, const std::string& name) {
+      for (Index row = 0; row < column.size(); ++row) {
+        require(std::isfinite(square(column[row])), what, name, " is ",
+                std::isnan(column[row]) ? "NaN" : "infinite or too large", " at ", where,
+                ", for the point at index ", row / n_outputs(),
+                "; choose values at which the model is defined");
+      }
+    };
+    Vector result;
+    Matrix jacobian;
+    if (!traits().exact_derivatives) check(values(parameters.values()), "the model", "");
+    calibrate(parameters);
+    linearise(parameters.values(), result, jacobian);
+    check(result, "the model", "");
+    for (Index j = 0; j < jacobian.cols(); ++j)
+      check(jacobian.col(j), "the model's derivative in ", parameters.name(j));
+  }
+
   /// The curve must outlive the result.
   [[nodiscard]] std::unique_ptr<LaneModel> lanes(bool derivatives) const {
-    if (kernel_->opaque) return std::make_unique<CalledLanes>(*this, derivatives);
-    auto model = kernel_->lanes(points_.data(), n_points(), derivatives);
+    auto model = shown_.empty() ? kernel_->lanes(points_.data(), n_points(), derivatives) : nullptr;
+    if (!model) return std::make_unique<CalledLanes>(*this, derivatives);
     model->restrict_to(free_, held_.data());
     return model;
   }
 
  private:
-  /// Lanes for an opaque model: one call after another, for the live lanes only.
+  /// Lanes for a kernel that has none: one call after another, for the live lanes only.
   class CalledLanes final : public LaneModel {
    public:
     CalledLanes(const Curve& curve, bool derivatives)
@@ -130,9 +193,9 @@ class Curve {
   };
 
   [[nodiscard]] Vector expand(const Vector& params) const {
-    Vector all = held_;
-    for (Index j = 0; j < params.size(); ++j) all[free_[j]] = params[j];
-    return all;
+    Vector whole = held_;
+    for (Index j = 0; j < params.size(); ++j) whole[free_[j]] = params[j];
+    return whole;
   }
 
   [[nodiscard]] Differences::Function function() const {
@@ -141,6 +204,7 @@ class Curve {
 
   std::shared_ptr<const Kernel> kernel_;
   Matrix points_;
+  Indices shown_;
   Vector held_;
   Indices free_;
   Differences differences_;

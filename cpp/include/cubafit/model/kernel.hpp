@@ -3,7 +3,10 @@
 // What the rest of the library needs from a model, whatever its source. Points are the columns of
 // an n_inputs × n array. Output k of point i is row i · n_outputs + k.
 
+#include <algorithm>
+#include <cstdint>
 #include <memory>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -67,7 +70,8 @@ class LaneModel {
 
   /// The largest even tile whose `packs_per_point` leave half of a 32 KiB cache free.
   void fit_tile_to_cache(Index packs_per_point) {
-    const Index most = std::max<Index>(2, 16384 / (Index{sizeof(Pack)} * packs_per_point));
+    constexpr Index kHalfCache = 16384;
+    const Index most = std::max<Index>(2, kHalfCache / (Index{sizeof(Pack)} * packs_per_point));
     const Index tiles = (n_points_ + most - 1) / most;
     tile_ = (n_points_ + tiles - 1) / tiles;
   }
@@ -89,6 +93,35 @@ class LaneModel {
   std::vector<const Pack*> results_;
 };
 
+/// What the stages may assume of a kernel. None of them asks which kind it is.
+struct Traits {
+  /// Where the model may jump as its parameters change.
+  enum class Breaks : std::uint8_t { none, unknown, remainder, angle };
+
+  /// Otherwise they are differences, and a Jacobian costs far more than values do.
+  bool exact_derivatives = true;
+  /// One evaluation may take long, so budgets are small and work is handed out in small pieces.
+  bool costly = false;
+  bool thread_safe = true;
+  /// A value depends on its own point alone, so that points may be merged or left out.
+  bool pointwise = true;
+  /// Values may be off by more than rounding, as those of an adaptive solver are.
+  bool own_noise = false;
+  /// The same arguments give the same values.
+  bool repeatable = true;
+  /// The inputs are what the user measured, and not terms computed from that, which may be NaN.
+  bool finite_inputs = true;
+  Breaks breaks = Breaks::unknown;
+
+  /// Of a function about which nothing is known.
+  static Traits unknown() {
+    Traits traits;
+    traits.exact_derivatives = traits.thread_safe = traits.pointwise = false;
+    traits.costly = traits.own_noise = true;
+    return traits;
+  }
+};
+
 class Kernel {
  public:
   Kernel(const Kernel&) = delete;
@@ -99,20 +132,23 @@ class Kernel {
   virtual void evaluate(const double* x, Index n, const double* params, double* values,
                         double* jacobian) const = 0;
 
-  /// Null for an opaque kernel. `x` must outlive the result.
+  /// Null if the kernel can only be called, one parameter vector at a time. `x` must outlive the
+  /// result.
   [[nodiscard]] virtual std::unique_ptr<LaneModel> lanes(const double* /*x*/, Index /*n*/,
                                                          bool /*derivatives*/) const {
     return nullptr;
   }
 
+  /// Why it last gave NaN, as the end of a message. Empty if it did not say.
+  [[nodiscard]] virtual std::string complaint() const { return {}; }
+  virtual void set_complaint(const std::string& /*words*/) const {}
+
   Shape shape;
-  /// Can only be called, for one parameter vector at a time: slow, and it may couple its points.
-  bool opaque = false;
-  bool has_derivatives = true;
-  bool thread_safe = true;
+  Traits traits;
 
  protected:
-  explicit Kernel(Shape kernel_shape) : shape(kernel_shape) {}
+  explicit Kernel(Shape kernel_shape, Traits kernel_traits = {})
+      : shape(kernel_shape), traits(kernel_traits) {}
 };
 
 }  // namespace cubafit::detail

@@ -9,18 +9,14 @@
 
 namespace cubafit::detail {
 
-/// A model that can only be called: a Python function, a simulator, a Ceres cost function.
+/// A model that can only be called: a simulator, a Ceres cost function.
 class OpaqueKernel final : public Kernel {
  public:
   /// Has the arguments of Kernel::evaluate, and gives NaN where it cannot be evaluated.
   using Function = std::function<void(const double*, Index, const double*, double*, double*)>;
 
   OpaqueKernel(Shape kernel_shape, Function function)
-      : Kernel(kernel_shape), function_(std::move(function)) {
-    opaque = true;
-    has_derivatives = false;
-    thread_safe = false;
-  }
+      : Kernel(kernel_shape, Traits::unknown()), function_(std::move(function)) {}
 
   void evaluate(const double* x, Index n, const double* params, double* values,
                 double* jacobian) const override {
@@ -40,7 +36,7 @@ inline std::shared_ptr<const Kernel> identity_kernel(int p) {
         for (int i = 0; jacobian != nullptr && i < p * p; ++i)
           jacobian[i] = i % (p + 1) == 0 ? 1 : 0;
       });
-  kernel->has_derivatives = kernel->thread_safe = true;
+  kernel->traits = {};
   return kernel;
 }
 

@@ -1,47 +1,47 @@
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "cubafit/moments/moments.hpp"
 
 namespace cubafit::detail {
 
-inline void require_covariance_fits(Index rows) {
+/// The covariance between the rows of a target over the refits of some simulations, or linearised
+/// if there are none. It has `variance` on its diagonal, and is NaN beside those that are not
+/// finite.
+inline Matrix covariance_of(Request& request, const Target& target,
+                            const std::vector<Simulation>& simulations, const Vector& variance) {
+  constexpr Index kPiece = 64;
+  const Index rows = target.rows();
   require(rows <= kMaxCovarianceRows, "a covariance matrix of ", rows,
           " rows is above the limit of ", kMaxCovarianceRows, "; predict at fewer points");
-}
-
-/// The covariance between the rows of a target over the refits of `jobs`, or linearised if none.
-inline Matrix covariance_of(Call& call, const Target& target, const std::vector<Job>& jobs) {
-  constexpr Index kBlock = 64;
-  require_covariance_fits(target.rows());
-  if (jobs.empty()) return outer(target.factor);
-  const Index rows = target.rows();
-  Matrix second = filled(rows, rows, 0);
-  Vector first = filled(rows, 0);
-  double total = 0;
-  for (const Job& job : jobs) {
-    const double scale = job.rule.is_sampled() ? static_cast<double>(size_of(job.rule)) : 1;
-    call.each_chunk(job, [&](const RefitSet& refits, Index /*offset*/) {
-      for (Index done = 0; done < refits.size(); done += kBlock) {
-        call.workers.checkpoint();
-        const Index count = std::min(kBlock, refits.size() - done);
-        Matrix distance = values_at(target.curve, refits, done, count);
-        for (Index i = 0; i < count; ++i)
-          add_scaled(column(distance, i), -1, target.value.data(), rows);
-        const Vector weights = times(scale, vector_at(&refits.weights[done], count));
-        for (Index j = 0; j < rows; ++j) {
-          for (Index i = 0; i < count; ++i)
-            add_scaled(column(second, j), weights[i] * distance(j, i), column(distance, i), j + 1);
-        }
-        first = plus(first, 1, product(distance, weights));
-        total += sum(weights);
+  Matrix second = Matrix::Zero(rows, rows);
+  Vector first = Vector::Zero(rows);
+  double total = simulations.empty() ? 1 : 0;
+  if (simulations.empty()) second.noalias() = target.factor * target.factor.transpose();
+  for (const Simulation& simulation : simulations) {
+    const Rule& rule = simulation.rule;
+    const double scale = rule.is_sampled() ? static_cast<double>(rule.size()) : 1;
+    request.each_block(simulation, [&](const RefitBlock& refits, Index /*offset*/) {
+      for (Index done = 0; done < refits.size(); done += kPiece) {
+        request.workers.checkpoint();
+        const Index count = std::min(kPiece, refits.size() - done);
+        const Matrix distance = refits.values(target.curve, done, count).colwise() - target.value;
+        const Vector weights = scale * refits.weights.segment(done, count);
+        second.noalias() += Matrix(distance * weights.asDiagonal()) * distance.transpose();
+        first += distance * weights;
+        total += weights.sum();
       }
     });
   }
   for (Index j = 0; j < rows; ++j) {
-    for (Index i = 0; i <= j; ++i)
+    for (Index i = 0; i < j; ++i)
       second(i, j) = second(j, i) = (second(i, j) - first[i] * first[j] / total) / total;
+  }
+  second.diagonal() = variance;
+  for (Index row = 0; row < rows; ++row) {
+    if (!std::isfinite(variance[row])) blank_out(second, row, variance[row]);
   }
   return second;
 }

@@ -1,138 +1,150 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <vector>
 
+#include "cubafit/moments/power_sums.hpp"
 #include "cubafit/moments/target.hpp"
-#include "cubafit/refits/call.hpp"
+#include "cubafit/refits/request.hpp"
 
 namespace cubafit::detail {
 
 /// Weighted power sums of a target's distance from its value at the estimate.
 struct Moments {
-  explicit Moments(Index rows)
-      : sums(filled(kSumCount, rows, 0)), drift(filled(kSumCount, rows, 0)) {}
+  using Sums = Eigen::Matrix<double, PowerSums::kCount, Eigen::Dynamic>;
+  static constexpr int kFirst = PowerSums::kFirst, kSecond = PowerSums::kSecond,
+                       kThird = PowerSums::kThird, kLargest = PowerSums::kLargest;
+
+  explicit Moments(const Target& target)
+      : sums(Sums::Zero(PowerSums::kCount, target.rows())), drift(sums), unit(target.unit) {}
 
   Moments& operator+=(const Moments& other) {
     add(other.sums);
-    drift = plus(std::move(drift), 1, other.drift);
+    drift += other.drift;
     weight += other.weight;
     tally += other.tally;
     return *this;
   }
 
-  void add(const Matrix& more) {
-    for (Index i = 0; i < sums.size(); ++i) {
-      double& entry = sums.data()[i];
-      entry =
-          i % kSumCount == kSumCount - 1 ? std::max(entry, more.data()[i]) : entry + more.data()[i];
-    }
+  void add(const Sums& more) {
+    sums.topRows<kLargest>() += more.topRows<kLargest>();
+    sums.row(kLargest) = sums.row(kLargest).cwiseMax(more.row(kLargest));
   }
 
   /// As if every weight were `factor` times as large.
   void reweight(double factor) {
-    for (Index i = 0; i < sums.size(); ++i)
-      sums.data()[i] *= i % kSumCount == kSumCount - 1 ? 1 : factor;
-    drift = times(factor, std::move(drift));
+    sums.topRows<kLargest>() *= factor;
+    drift *= factor;
     weight *= factor;
   }
 
-  [[nodiscard]] double bias(Index row) const { return sums(0, row) / weight; }
+  [[nodiscard]] double bias(Index row) const { return sums(kFirst, row) / weight; }
   [[nodiscard]] double variance(Index row) const {
-    return sums(1, row) / weight - square(bias(row));
+    return sums(kSecond, row) / weight - square(bias(row));
   }
 
   [[nodiscard]] double skewness(Index row) const {
-    const double third =
-        sums(2, row) / weight - bias(row) * (3 * variance(row) + square(bias(row)));
-    return third / variance(row) / std::sqrt(variance(row));
+    const double third = sums(kThird, row) / weight -
+                         unit[row] * bias(row) * (3 * variance(row) + square(bias(row)));
+    return third / variance(row) / (unit[row] * std::sqrt(variance(row)));
   }
 
-  /// The largest squared distance of any refit, in variances.
-  [[nodiscard]] double extreme(Index row) const { return sums(kSumCount - 1, row) / variance(row); }
+  /// The largest squared distance of any refit.
+  [[nodiscard]] double farthest(Index row) const { return sums(kLargest, row); }
 
   /// The relative change of the variance since the runaway refits had settled their fitted values.
   [[nodiscard]] double unsettled(Index row) const {
-    const double mean = (sums(0, row) + drift(0, row)) / weight;
-    return std::abs(((sums(1, row) + drift(1, row)) / weight - square(mean)) / variance(row) - 1);
+    const double mean = (sums(kFirst, row) + drift(kFirst, row)) / weight;
+    const double second = (sums(kSecond, row) + drift(kSecond, row)) / weight;
+    return std::abs((second - square(mean)) / variance(row) - 1);
   }
 
-  Matrix sums;
-  Matrix drift;  // how the sums change with runaway refits at their earlier parameters
+  Sums sums;
+  Sums drift;  // how the sums change with runaway refits at their earlier parameters
+  Vector unit;
   double weight = 0;
   Tally tally;
 };
 
-/// Folds blocks of a fixed size and adds them in order, so that the thread count changes no bit.
-inline void add_sums(const Target& target, const WeightedParams& refits, Workers& workers,
-                     Moments& moments) {
-  const Index block = target.curve.kernel().opaque ? kLanes : target.rows() > 256 ? 512 : 4096;
-  const Index blocks = (refits.count + block - 1) / block;
+/// Folds pieces of a fixed size and adds them in order, so that the thread count changes no bit.
+inline void add_sums(Request& request, const Target& target, const RefitBlock& refits, Index first,
+                     Index count, Moments& moments) {
+  // Pieces are some milliseconds of work, and those of a wave take a few megabytes.
+  constexpr Index kManyRows = 256, kPiece = 4096, kPieceOfManyRows = 512;
+  constexpr Index kRowsInWave = Index{1} << 18, kLargestWave = 4096;
+  const Traits& traits = target.curve.traits();
+  const Index piece = traits.costly               ? kLanes
+                      : target.rows() > kManyRows ? kPieceOfManyRows
+                                                  : kPiece;
+  const Index pieces = (count + piece - 1) / piece;
   const Index wave =
-      std::clamp<Index>((Index{1} << 18) / target.rows(), workers.threads(), Index{1} << 12);
-  std::vector<Matrix> parts(std::min(wave, blocks), Matrix(kSumCount, target.rows()));
-  for (Index done = 0; done < blocks; done += wave) {
-    const Index count = std::min(wave, blocks - done);
-    workers.run(count, target.curve.kernel().thread_safe, [&](Index b) {
-      const Index first = (done + b) * block;
-      const WeightedParams part{refits.params + first, refits.stride, refits.weights + first,
-                                std::min(block, refits.count - first), refits.p};
-      engine().fold(*target.curve.lanes(false), part, target.value.data(), parts[b].data());
+      std::clamp<Index>(kRowsInWave / target.rows(), request.workers.threads(), kLargestWave);
+  std::vector<Moments::Sums> parts(std::min(wave, pieces),
+                                   Moments::Sums(PowerSums::kCount, target.rows()));
+  for (Index done = 0; done < pieces; done += wave) {
+    const Index now = std::min(wave, pieces - done);
+    request.workers.run(now, traits.thread_safe, [&](Index k) {
+      const Index offset = (done + k) * piece;
+      request.experiment.runtime.lanes->sum_powers(
+          *target.curve.lanes(false),
+          {&refits.params(first + offset, 0), refits.size(), &refits.weights[first + offset],
+           std::min(piece, count - offset), static_cast<int>(refits.params.cols()),
+           target.value.data(), target.unit.data(), parts[k].data()});
     });
-    for (Index b = 0; b < count; ++b) moments.add(parts[b]);
+    for (Index k = 0; k < now; ++k) moments.add(parts[k]);
   }
 }
 
-inline void add_refits(const Target& target, const RefitSet& refits, Index first, Index count,
-                       Workers& workers, Moments& moments) {
-  const auto p = static_cast<int>(refits.params.cols());
-  add_sums(target, {&refits.params(first, 0), refits.size(), &refits.weights[first], count, p},
-           workers, moments);
+inline void add_refits(Request& request, const Target& target, const RefitBlock& refits,
+                       Index first, Index count, Moments& moments) {
+  add_sums(request, target, refits, first, count, moments);
   moments.weight += std::reduce(&refits.weights[first], &refits.weights[first] + count);
   moments.tally += refits.tally(first, count);
 
   // Each runaway twice: added at its earlier parameters, and taken away at its last.
-  const auto begin = refits.earlier.lower_bound(first),
-             end = refits.earlier.lower_bound(first + count);
+  const auto from = [&](Index index) {
+    return std::partition_point(refits.runaways.begin(), refits.runaways.end(),
+                                [=](const auto& runaway) { return runaway.index < index; });
+  };
+  const auto begin = from(first), end = from(first + count);
   if (begin == end) return;
-  Matrix params(2 * std::distance(begin, end), p);
-  Vector weights(params.rows());
+  RefitBlock pairs(2 * (end - begin), refits.params.cols());
   Index row = 0;
   for (auto runaway = begin; runaway != end; ++runaway, row += 2) {
-    for (int j = 0; j < p; ++j) {
-      params(row, j) = runaway->second[j];
-      params(row + 1, j) = refits.params(runaway->first, j);
-    }
-    weights[row] = refits.weights[runaway->first];
-    weights[row + 1] = -weights[row];
+    pairs.params.row(row) = runaway->earlier;
+    pairs.params.row(row + 1) = refits.params.row(runaway->index);
+    pairs.weights[row] = refits.weights[runaway->index];
+    pairs.weights[row + 1] = -pairs.weights[row];
   }
-  Moments change(target.rows());
-  add_sums(target, {params.data(), params.rows(), weights.data(), params.rows(), p}, workers,
-           change);
-  moments.drift = plus(std::move(moments.drift), 1, change.sums);
+  Moments change(target);
+  add_sums(request, target, pairs, 0, pairs.size(), change);
+  moments.drift += change.sums;
 }
 
-/// The moments of a job, one for each of its scrambles. All samples weigh the same, so moments from
-/// sampled jobs of different sizes can be added.
-inline std::vector<Moments> fold_scrambles(Call& call, const Target& target, const Job& job) {
-  const Index total = size_of(job.rule), each = total / job.rule.scrambles;
-  std::vector<Moments> moments(job.rule.scrambles, Moments(target.rows()));
-  call.each_chunk(job, [&](const RefitSet& refits, Index offset) {
+/// The moments of a simulation, one for each of its scrambles. All samples weigh the same, so
+/// moments from samples of different sizes can be added.
+inline std::vector<Moments> fold_scrambles(Request& request, const Target& target,
+                                           const Simulation& simulation) {
+  const Rule& rule = simulation.rule;
+  const Index total = rule.size(), each = total / rule.scrambles;
+  std::vector<Moments> moments(rule.scrambles, Moments(target));
+  request.each_block(simulation, [&](const RefitBlock& refits, Index offset) {
     for (Index first = 0; first < refits.size();) {
       const Index scramble = (offset + first) / each;
       const Index end = std::min(refits.size(), (scramble + 1) * each - offset);
-      add_refits(target, refits, first, end - first, call.workers, moments[scramble]);
+      add_refits(request, target, refits, first, end - first, moments[scramble]);
       first = end;
     }
   });
   for (Moments& part : moments) {
-    if (job.rule.is_sampled()) part.reweight(static_cast<double>(total));
+    if (rule.is_sampled()) part.reweight(static_cast<double>(total));
   }
   return moments;
 }
 
-inline Moments fold(Call& call, const Target& target, const Job& job) {
-  return fold_scrambles(call, target, job).front();
+inline Moments fold(Request& request, const Target& target, const Simulation& simulation) {
+  return std::move(fold_scrambles(request, target, simulation).front());
 }
 
 }  // namespace cubafit::detail

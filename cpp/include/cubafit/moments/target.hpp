@@ -1,36 +1,51 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <utility>
 #include <vector>
 
-#include "cubafit/problem/problem.hpp"
+#include "cubafit/fit/experiment.hpp"
 
 namespace cubafit::detail {
 
 /// Quantities whose uncertainty is wanted: the model at new points, or a function of its
 /// parameters.
 struct Target {
-  Target(const Problem& problem, Curve quantities) : curve(problem.adopt(std::move(quantities))) {
+  Target(const Experiment& experiment, Curve quantities)
+      : curve(experiment.adopt(std::move(quantities))) {
+    // The size of the solver's error, as a share of the noise that eased weights stand for.
+    constexpr double kSolverShare = 1e-3;
+    constexpr double kLeastSize = 1e-150;
+    const Linearisation& linear = experiment.linear;
     Matrix gradients;
-    curve.linearise(problem.estimate, value, gradients);
-    inexact = inexactness(curve, problem.estimate, value, gradients);
-    factor = product(gradients, problem.linear.root);
-    linear_variance = squared_row_norms(factor);
+    curve.linearise(experiment.estimate, value, gradients);
+    inexact = curve.inexactness(experiment.estimate, value, gradients);
+    factor = gradients * linear.true_root;
+    linear_variance = factor.rowwise().squaredNorm();
+    weighed_spread = linear_variance.cwiseSqrt();
+    if (experiment.observations.eased.size() > 0) {
+      weighed_spread = Matrix(gradients * linear.root).rowwise().norm();
+      inexact += kSolverShare * (weighed_spread - linear_variance.cwiseSqrt()).cwiseMax(0);
+    }
+    unit = generate(rows(), [&](Index row) {
+      const double size = std::abs(value[row]) + weighed_spread[row];
+      return size > kLeastSize && std::isfinite(size) ? 1 / size : 1;
+    });
     for (Index row = 0; row < rows(); ++row) {
       if (!std::isfinite(value[row])) {
         undefined.push_back(row);
-      } else if (problem.linear.rank < gradients.cols() &&
-                 problem.linear.is_blind_to(row_of(gradients, row))) {
+      } else if (linear.rank < gradients.cols() && linear.is_blind_to(gradients.row(row))) {
         blind.push_back(row);
       }
       counts.push_back(std::isfinite(value[row]) && (blind.empty() || blind.back() != row));
     }
   }
 
-  /// A few of the problem's own points, which show how nonlinear it is whatever the target.
-  static Target probes(const Problem& problem) {
-    const Curve& curve = problem.curve;
-    return {problem, curve.kernel().opaque ? curve : curve.subset(spread(curve.n_points(), 24))};
+  /// Up to `count` of the experiment's own points, which show how nonlinear it is.
+  static Target probes(const Experiment& experiment, Index count = 24) {
+    const Curve& own = experiment.curve;
+    return {experiment, own.traits().pointwise ? own.at(spread(own.n_points(), count)) : own};
   }
 
   [[nodiscard]] Index rows() const { return value.size(); }
@@ -44,6 +59,10 @@ struct Target {
   Vector value, inexact;
   Matrix factor;  // factor · factorᵀ is the linearised covariance
   Vector linear_variance;
+  /// The linearised standard deviation under the weights, which is larger only near a pin.
+  Vector weighed_spread;
+  /// About one over each row's size.
+  Vector unit;
   /// Rows at which the model is not finite, and rows that the data say nothing about.
   Indices undefined, blind;
   std::vector<bool> counts;  // neither of the two

@@ -7,7 +7,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cubafit/prediction/estimate.hpp"
+#include "cubafit/prediction/integral.hpp"
 #include "cubafit/prediction/sentinels.hpp"
 #include "cubafit/refits/reduction.hpp"
 
@@ -19,77 +19,81 @@ inline double relative_gap(double a, double b) {
 }
 
 /// Where the parameters cannot be identified every refit is singular, and that is no kink.
-inline bool has_kinks(const Problem& problem, const Tally& tally) {
-  const bool degenerate = problem.linear.rank < problem.parameters.size();
+inline bool has_kinks(const Experiment& experiment, const Tally& tally) {
+  const bool degenerate = experiment.linear.rank < experiment.parameters.size();
   return tally.of(Status::converged) + (degenerate ? tally.of(Status::singular) : 0) <
          tally.total();
 }
 
 /// What the model's own rounding and noise add to the relative error of a variance.
-inline double inexactness_error(const Problem& problem, const Target& target, Index row,
+inline double inexactness_error(const Experiment& experiment, const Target& target, Index row,
                                 double variance) {
   const double per_row =
-      problem.linear.inexact / std::sqrt(static_cast<double>(problem.curve.rows()));
+      experiment.linear.inexact / std::sqrt(static_cast<double>(experiment.curve.rows()));
   return per_row + target.inexact[row] / std::sqrt(std::abs(variance));
 }
 
 /// The second-order terms for each row, from the rule's `moments`. Most of the error comes with the
 /// share of the variance that the bends add to the pilot's. The factors were set in bench/accuracy.
-inline Vector curvature_errors(Call& call, const Target& target, const Reduction& reduction,
+inline Vector curvature_errors(Request& request, const Target& target, const Reduction& reduction,
                                const Moments& moments) {
-  const Moments pilot = reduction.has_bends() ? fold(call, target, reduction.pilot()) : moments;
+  constexpr double kOfBending = 1.5, kOfCorrection = 0.1;
+  const Moments pilot = reduction.has_bends() ? fold(request, target, reduction.pilot()) : moments;
   return generate(target.rows(), [&](Index row) {
     const double variance = moments.variance(row);
     if (!target.is_resolved(row, variance)) return 0.0;
     const double correction = relative_gap(variance, target.linear_variance[row]);
     const double bending = std::abs(1 - pilot.variance(row) / variance);
     return std::isfinite(correction + bending)
-               ? 1.5 * square(bending) + bending * correction + 0.1 * square(correction)
+               ? kOfBending * square(bending) + bending * correction +
+                     kOfCorrection * square(correction)
                : kInfinity;
   });
 }
 
 /// At any one point those terms may vanish by chance, so the data's own points set a floor. Points
 /// with next to no variance, as in the tails of a peak, say nothing about the others.
-inline double common_curvature_error(Call& call, const Reduction& reduction) {
-  const Target probes = Target::probes(call.problem);
+inline double common_curvature_error(Request& request, const Reduction& reduction) {
+  const Target probes = Target::probes(request.experiment);
   const Vector errors =
-      curvature_errors(call, probes, reduction, fold(call, probes, reduction.rule()));
-  const double least = 0.02 * largest(probes.linear_variance);
-  return largest(generate(probes.rows(), [&](Index row) {
-    return probes.linear_variance[row] < least ? 0 : errors[row];
-  }));
+      curvature_errors(request, probes, reduction, fold(request, probes, reduction.rule()));
+  constexpr double kNextToNone = 0.02;
+  const double least = kNextToNone * probes.linear_variance.maxCoeff();
+  return (probes.linear_variance.array() < least).select(0, errors).maxCoeff();
 }
 
-inline Estimate reduced_estimate(Call& call, const Target& target, const Reduction& reduction) {
-  Estimate estimate = estimate_by(call, target, Method::reduced, reduction.rule());
-  estimate.spent += reduction.spent();
-  estimate.kinked = has_kinks(call.problem, estimate.spent);
-  const Sentinels sentinels(call, target);
-  estimate.spent += sentinels.spent;
-  estimate.farthest = sentinels.farthest;
+inline Integral checked_cubature(Request& request, const Target& target,
+                                 const Reduction& reduction) {
+  constexpr double kErrorOfKink = 0.05;
+  constexpr double kOrdinaryTail = 80;  // variances, at the last sentinel; a normal one has 25
+  Integral integral = integrate_by(request, target, Method::reduced, reduction.rule());
+  integral.spent += reduction.spent();
+  integral.kinked = has_kinks(request.experiment, integral.spent);
+  const Sentinels sentinels(request, target);
+  integral.spent += sentinels.spent;
+  integral.farthest = sentinels.farthest;
 
-  const Vector own = curvature_errors(call, target, reduction, estimate.moments);
-  const double common = common_curvature_error(call, reduction);
-  const double floor = 4 * square(reduction.leftover()) + 3 * call.sampling_tolerance() +
-                       (estimate.kinked ? 0.05 : 0);
+  const Vector own = curvature_errors(request, target, reduction, integral.moments);
+  const double common = common_curvature_error(request, reduction);
+  const double floor = 4 * square(reduction.leftover()) + 3 * request.sampling_tolerance() +
+                       (integral.kinked ? kErrorOfKink : 0);
   for (Index row = 0; row < target.rows(); ++row) {
-    const double variance = std::abs(estimate.moments.variance(row));
-    // Ordinary tails stay within 80 variances at the last sentinel.
-    const double far = Sentinels::kFarMass * std::max(sentinels.farthest[row] - 80 * variance, 0.0);
+    const double variance = std::abs(integral.moments.variance(row));
+    const double far =
+        Sentinels::kFarMass * std::max(sentinels.farthest[row] - kOrdinaryTail * variance, 0.0);
     if (!target.is_resolved(row, variance)) {
       // Constant over the rule's points, which is exact unless it moves further out.
-      estimate.error[row] = target.is_resolved(row, far) ? kInfinity : 0;
-      estimate.tail = std::max(estimate.tail, estimate.error[row]);
+      integral.error[row] = target.is_resolved(row, far) ? kInfinity : 0;
+      integral.tail = std::max(integral.tail, integral.error[row]);
       continue;
     }
     const double missed = std::max(sentinels.missed[row], far);
     const double error = std::max(common, own[row]) + missed / variance + floor +
-                         inexactness_error(call.problem, target, row, variance);
-    estimate.error[row] = std::isnan(error) ? kInfinity : error;
-    estimate.tail = std::max(estimate.tail, std::max(far, sentinels.rare[row]) / variance);
+                         inexactness_error(request.experiment, target, row, variance);
+    integral.error[row] = std::isnan(error) ? kInfinity : error;
+    integral.tail = std::max(integral.tail, std::max(far, sentinels.rare[row]) / variance);
   }
-  return estimate;
+  return integral;
 }
 
 }  // namespace cubafit::detail

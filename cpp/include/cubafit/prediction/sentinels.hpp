@@ -9,6 +9,7 @@
 #include <cmath>
 
 #include "cubafit/moments/moments.hpp"
+#include "cubafit/prediction/lines.hpp"
 
 namespace cubafit::detail {
 
@@ -17,18 +18,19 @@ class Sentinels {
   /// The probability that an outermost sentinel stands for: that of a normal draw beyond 3.9.
   static constexpr double kFarMass = 5e-5;
 
-  Sentinels(Call& call, const Target& target)
-      : missed(filled(target.rows(), 0)), rare(missed), farthest(missed) {
+  Sentinels(Request& request, const Target& target)
+      : missed(Vector::Zero(target.rows())), rare(missed), farthest(missed) {
     // Bounds and thresholds mostly concern one parameter, so each gets the line that moves it most.
-    Matrix lines(call.problem.linear.rank, 0);
-    walk(call, target, call.problem.linear.root, lines);
+    Matrix lines(request.experiment.linear.rank, 0);
+    walk(request, target, request.experiment.linear.root, lines);
     // A function of the parameters may have a corner anywhere. Its own lines serve no other target.
-    if (target.curve.n_points() == 1 && target.rows() <= 3 && !call.is_slow())
-      walk(call, target, target.factor, lines);
+    constexpr Index kMostOwnLines = 3;
+    if (target.curve.n_points() == 1 && target.rows() <= kMostOwnLines && !request.traits().costly)
+      walk(request, target, target.factor, lines);
   }
 
-  /// The most refits that a slow model is asked for.
-  static Index size(const Problem& problem) { return kPerLine * problem.linear.rank + 1; }
+  /// The most refits that a costly model is asked for.
+  static Index size(const Experiment& experiment) { return kPerLine * experiment.linear.rank + 1; }
 
   /// For each row, the most variance that a rule of degree 5 gets wrong on any one line.
   Vector missed;
@@ -53,46 +55,30 @@ class Sentinels {
            (s * (s - a) * (s - b) * (s - c));
   }
 
-  /// Appends the directions of those gradients (rows) that no line follows yet.
-  static void add_lines(const Matrix& gradients, Matrix& lines) {
-    for (Index j = 0; j < gradients.rows() && lines.rows() > 0; ++j) {
-      const Vector line = times(1 / norm(row_of(gradients, j)), row_of(gradients, j));
-      const Vector cosines = inner(lines, line);
-      bool is_new = all_finite(line);
-      for (Index k = 0; k < cosines.size(); ++k) is_new = is_new && std::abs(cosines[k]) < 0.98;
-      if (is_new) lines = joined(lines, matrix_at(line.data(), line.size(), 1));
-    }
-  }
-
   /// Sigma points lie at ±1 on each of their directions, so the directions carry the radii.
-  static Job job_for(const Call& call, const Matrix& lines) {
-    const Linearisation& linear = call.problem.linear;
-    const Setup& setup = call.store.refitter().setup;
-    const Matrix noise = product(linear.jacobian, product(linear.root, lines));
+  static Simulation along(const Request& request, const Matrix& lines) {
+    constexpr double kTolerance = 3e-4;
+    const Linearisation& linear = request.experiment.linear;
+    const Matrix noise =
+        request.refitter.setup().merged.merged(linear.jacobian * Matrix(linear.root * lines));
     const Index count = kCount * lines.cols();
-    Job job{make_rule(Rule::Kind::sigma_points, count, static_cast<double>(1 - count)),
-            std::vector<double>(count * setup.rows()), 3e-4};
-    const bool collapsed = !setup.group.empty();
-    for (Index k = 0; k < count; ++k) {
-      for (Index i = 0; i < noise.rows(); ++i) {
-        job.basis[k * setup.rows() + (collapsed ? setup.group[i] : i)] +=
-            kRadii[k % kCount] * (collapsed ? setup.share[i] : 1) * noise(i, k / kCount);
-      }
-    }
-    return job;
+    Matrix basis(noise.rows(), count);
+    for (Index k = 0; k < count; ++k) basis.col(k) = kRadii[k % kCount] * noise.col(k / kCount);
+    return {cubature_rule(Method::sigma_points, count, static_cast<double>(1 - count)),
+            flatten(basis), kTolerance};
   }
 
-  void walk(Call& call, const Target& target, const Matrix& gradients, Matrix& known) {
+  void walk(Request& request, const Target& target, const Matrix& gradients, Matrix& known) {
     const Index first = known.cols();
-    add_lines(gradients, known);
+    add_lines(gradients, known, first + gradients.rows());
     if (known.cols() == first) return;
-    const Matrix lines = pick_columns(known, range(first, known.cols() - first));
-    call.each_chunk(job_for(call, lines), [&](const RefitSet& refits, Index /*first*/) {
-      spent += refits.tally(0, refits.size());
+    const Matrix lines = known.rightCols(known.cols() - first);
+    request.each_block(along(request, lines), [&](const RefitBlock& refits, Index /*first*/) {
+      spent += refits.tally();
       for (Index k = 0; k < lines.cols(); ++k) {
         const Index start = 1 + k * kPerLine;
-        judge(target, product(target.factor, column_of(lines, k)),
-              values_at(target.curve, refits, start, kPerLine), &refits.status[start]);
+        judge(target, target.factor * lines.col(k), refits.values(target.curve, start, kPerLine),
+              &refits.status[start]);
       }
     });
   }
@@ -100,6 +86,7 @@ class Sentinels {
   void judge(const Target& target, const Vector& slopes, const Matrix& values,
              const Status* status) {
     constexpr std::array<double, kCount> kGaps{weight(0) - 1, weight(1), weight(2), weight(3)};
+    constexpr double kNearPole = 30;
     for (Index row = 0; row < target.rows(); ++row) {
       const auto distance = [&](Index i) { return values(row, i) - target.value[row]; };
       const auto growth = [&](Index i) { return distance(i) / kRadii[i / 2]; };
@@ -117,7 +104,7 @@ class Sentinels {
         // Growing ever faster and then coming back from the other side is the mark of a pole. Rare
         // refits land near it, and are then many times as far out as any sentinel.
         if (i >= 4 && growth(i - 2) / growth(i - 4) > 1 && distance(i - 2) * distance(i) < 0)
-          farthest[row] = std::max(farthest[row], square(30 * distance(i - 2)));
+          farthest[row] = std::max(farthest[row], square(kNearPole * distance(i - 2)));
       }
       missed[row] = std::isnan(gap) ? kInfinity : std::max(missed[row], std::abs(gap));
     }

@@ -1,26 +1,35 @@
 #pragma once
 
-#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
+#include <vector>
+
+#include "cubafit/rule/catalogue.hpp"
+#include "cubafit/support/errors.hpp"
 
 namespace cubafit {
 
-enum class Method : std::uint8_t {
-  /// Reduced cubature, checked, and sampling where the check fails.
-  automatic,
-  linear,
-  sigma_points,
-  mcnamee_stenger,
-  lu_darmofal,
-  monte_carlo,
-  reduced,
-  /// For bands only.
-  percentile,
-  profile,
+namespace detail {
+
+/// The units [first, first + count) of some work, which another process can do in any pieces.
+struct RemoteWork {
+  std::string description;
+  Index first, count;
+  /// A smaller piece is not worth sending.
+  Index grain;
+  /// Whether that process needs the target's model too.
+  bool needs_target;
+  /// Call it often, with the units that have finished since. It may throw to cancel.
+  std::function<void(Index)> advance;
 };
+
+/// Gives the result of each piece, in order; or nothing, to have the work done here.
+using Remote = std::function<std::optional<std::vector<std::string>>(const RemoteWork&)>;
+
+}  // namespace detail
 
 /// Each method reads the options that concern it.
 struct Options {
@@ -36,17 +45,16 @@ struct Options {
   int threads = 0;
   /// Called on the calling thread every 50 ms or so. It may throw, to cancel the work.
   std::function<void(std::ptrdiff_t done, std::ptrdiff_t total)> progress;
+  /// How the Python package reaches its executors. Like its type, it may change in any release.
+  detail::Remote remote = nullptr;
 };
 
-namespace detail {
+/// What every result that rests on refits reports about them.
+struct Provenance {
+  /// The method that ran.
+  Method method = Method::linear;
+  std::ptrdiff_t n_refits = 0, n_failed = 0;
+  std::vector<Warning> warnings;
+};
 
-inline constexpr std::array<const char*, 9> kMethodNames{
-    "auto",        "linear",  "sigma-points", "mcnamee-stenger", "lu-darmofal",
-    "monte-carlo", "reduced", "percentile",   "profile"};
-
-inline const char* name_of(Method method) {
-  return kMethodNames.at(static_cast<std::size_t>(method));
-}
-
-}  // namespace detail
 }  // namespace cubafit

@@ -3,40 +3,36 @@
 // A refit feels noise only along the model's tangent space and the few directions into which that
 // space bends. A pilot rule in the tangent space finds those directions.
 
+#include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "cubafit/refits/call.hpp"
+#include "cubafit/refits/request.hpp"
 
 namespace cubafit::detail {
 
 class Reduction {
  public:
   /// Without the pilot, only the tangent directions are known.
-  Reduction(Call& call, bool with_pilot)
-      : refitter_(call.store.refitter()),
-        tolerance_(call.sampling_tolerance()),
-        seed_(call.options.seed) {
-    const Setup& setup = refitter_.setup;
-    basis_ = transposed(matrix_at(setup.jacobian.data(), setup.p, setup.rows()));
-    const Matrix factor = orthonormalise(basis_);
-    Indices kept;
-    for (Index k = 0; k < setup.p; ++k) {
-      if (factor(k, k) > 0) kept.push_back(k);
-    }
-    // A model that ignores all its parameters still gets one direction, of zeros.
-    basis_ = pick_columns(basis_, kept.empty() ? Indices{0} : kept);
+  Reduction(Request& request, bool with_pilot)
+      : setup_(request.refitter.setup()),
+        tolerance_(request.sampling_tolerance()),
+        seed_(request.options.seed) {
+    const Centre& centre = setup_.centre;
+    basis_ =
+        orthonormal(Matrix::Map(centre.jacobian.data(), centre.p(), centre.rows()).transpose());
     tangents_ = basis_.cols();
-    if (with_pilot) add_bends(call);
+    if (with_pilot) add_bends(request);
   }
 
-  [[nodiscard]] Job pilot() const { return cubature(tangents_); }
-  [[nodiscard]] Job rule() const { return cubature(basis_.cols()); }
+  [[nodiscard]] Simulation pilot() const { return cubature(tangents_); }
+  [[nodiscard]] Simulation rule() const { return cubature(basis_.cols()); }
   [[nodiscard]] bool has_bends() const { return basis_.cols() > tangents_; }
 
   /// Sobol points whose first, most even coordinates lie along the directions that matter.
-  [[nodiscard]] Job sample(Index skip, Index samples, Index scrambles) const {
+  [[nodiscard]] Simulation sample(Index skip, Index samples, Index scrambles) const {
     const Index rest = basis_.cols() < basis_.rows() ? basis_.rows() : 0;
-    Rule points = make_rule(Rule::Kind::sobol, basis_.cols() + rest, {}, samples, seed_);
+    Rule points = sobol_rule(basis_.cols() + rest, samples, seed_);
     points.skip = skip;
     points.scrambles = scrambles;
     return {points, flatten(basis_), tolerance_};
@@ -49,72 +45,90 @@ class Reduction {
   [[nodiscard]] double leftover() const { return leftover_; }
 
  private:
+  /// So much bending may be left out, in σ. It changes a variance by about its square.
   static constexpr double kLeftover = 1e-2;
   /// With four parameters, all refits of a checked rule then stay below 300.
   static constexpr Index kMostBends = 9;
 
-  [[nodiscard]] Job cubature(Index directions) const {
-    return {make_rule(Rule::Kind::lu_darmofal, directions),
-            flatten(left_columns(basis_, directions)), tolerance_};
+  /// A direction for each column that adds one, in their order and on their side.
+  static Matrix orthonormal(Matrix columns) {
+    Indices moving;
+    for (Index j = 0; j < columns.cols(); ++j) {
+      if (!columns.col(j).isZero(0)) moving.push_back(j);
+    }
+    // A model that ignores all its parameters still gets one direction, of zeros.
+    if (moving.empty()) return columns.leftCols(1);
+    const Eigen::HouseholderQR<Matrix> qr(Matrix(columns(all, moving)));
+    columns.setIdentity(columns.rows(), std::min(columns.rows(), count_of(moving)));
+    columns.applyOnTheLeft(qr.householderQ());
+    for (Index j = 0; j < columns.cols(); ++j) {
+      if (qr.matrixQR()(j, j) < 0) columns.col(j) *= -1;
+    }
+    return columns;
   }
 
-  void add_bends(Call& call) {
-    const Collapsed& data = refitter_.data;
-    const Index size = size_of(pilot().rule);
+  [[nodiscard]] Simulation cubature(Index directions) const {
+    return {cubature_rule(Method::lu_darmofal, directions), flatten(basis_.leftCols(directions)),
+            tolerance_};
+  }
+
+  void add_bends(Request& request) {
+    const MergedReplicates& merged = setup_.merged;
+    const Simulation simulation = pilot();
+    const Index size = simulation.rule.size();
     require(basis_.rows() * size <= kMaxReturnedNumbers, "method 'reduced' would need ",
             basis_.rows() * size, " numbers for its pilot, above the limit of ",
             kMaxReturnedNumbers, "; use 'auto'");
-    const std::vector<double>& fitted = refitter_.setup.fitted;
-    Matrix outside(basis_.rows(), 0);
-    call.each_chunk(pilot(), [&](const RefitSet& refits, Index /*first*/) {
-      pilot_tally_ += refits.tally(0, refits.size());
-      Matrix moved = data.whiten(values_at(data.curve, refits, 0, refits.size()));
+    const auto fitted = Vector::Map(setup_.centre.fitted.data(), basis_.rows());
+    Matrix outside(basis_.rows(), size);
+    request.each_block(simulation, [&](const RefitBlock& refits, Index first) {
+      pilot_tally_ += refits.tally();
+      const Matrix moved =
+          merged.observations.whiten(refits.values(merged.curve, 0, refits.size()));
       for (Index i = 0; i < refits.size(); ++i)
-        add_scaled(column(moved, i), -1, fitted.data(), moved.rows());
-      const Vector weights =
-          generate(refits.size(), [&](Index i) { return std::sqrt(std::abs(refits.weights[i])); });
-      outside = joined(outside, scale_columns(std::move(moved), weights));
+        outside.col(first + i) = (moved.col(i) - fitted) * std::sqrt(std::abs(refits.weights[i]));
     });
-    for (Index k = 0; k < tangents_; ++k) deflate(outside, column_of(basis_, k));
-    keep_leading_directions(std::move(outside), std::max(kLeftover, 3 * refitter_.setup.inexact));
+    for (Index k = 0; k < tangents_; ++k) deflate(outside, basis_.col(k));
+    keep_leading_directions(std::move(outside), std::max(kLeftover, 3 * setup_.problem.inexact));
   }
 
   /// Takes a unit direction out of every column, and returns how much each had of it.
   static Vector deflate(Matrix& columns, const Vector& direction) {
-    Vector parts = inner(columns, direction);
-    for (Index i = 0; i < parts.size(); ++i)
-      add_scaled(column(columns, i), -parts[i], direction.data(), direction.size());
+    Vector parts = columns.transpose() * direction;
+    columns.noalias() -= direction * parts.transpose();
     return parts;
   }
 
   /// Greedy deflation finds the range of `outside` in time linear in its rows. The singular vectors
   /// of the small remainder then order the directions.
   void keep_leading_directions(Matrix outside, double enough) {
+    constexpr double kGreedyMargin = 5;  // so that what it leaves adds only 2 % to `enough`
     const Index most = std::min(2 * kMostBends, basis_.rows() - tangents_);
     Matrix span(outside.rows(), most), parts(outside.cols(), most);
     Index found = 0;
-    for (; found < most && norm(outside) > enough / 5; ++found) {
-      const Vector longest = column_of(outside, place_of_largest(column_norms(outside)));
-      set_column(span, found, times(1 / norm(longest), longest));
-      set_column(parts, found, deflate(outside, column_of(span, found)));
+    for (; found < most && outside.norm() > enough / kGreedyMargin; ++found) {
+      Index longest = 0;
+      Vector(outside.colwise().squaredNorm()).maxCoeff(&longest);
+      span.col(found) = outside.col(longest).normalized();
+      parts.col(found) = deflate(outside, span.col(found));
     }
-    leftover_ = norm(outside);
+    leftover_ = outside.norm();
     if (found == 0) return;
-    const Svd svd(left_columns(parts, found));
+    const Svd svd(parts.leftCols(found));
     Index kept = found;
     while (kept > kMostBends ||
            (kept > 0 && std::hypot(leftover_, svd.values[kept - 1]) <= enough)) {
       leftover_ = std::hypot(leftover_, svd.values[--kept]);
     }
-    const Matrix bends = product(span, left_columns(svd.v, kept));
-    // A sign that does not depend on the order of the data.
-    const Vector signs = generate(kept, [&](Index k) {
-      return largest(column_of(bends, k)) < -smallest(column_of(bends, k)) ? -1.0 : 1.0;
-    });
-    basis_ = joined(basis_, scale_columns(bends, signs));
+    basis_.conservativeResize(Eigen::NoChange, tangents_ + kept);
+    for (Index k = 0; k < kept; ++k) {
+      const Vector bend = span.leftCols(found) * svd.v.col(k);
+      // A sign that does not depend on the order of the data.
+      basis_.col(tangents_ + k) = (bend.maxCoeff() < -bend.minCoeff() ? -1.0 : 1.0) * bend;
+    }
   }
 
-  const Refitter& refitter_;
+  const RefitSetup& setup_;
   double tolerance_;
   std::uint64_t seed_;
   Matrix basis_;

@@ -1,85 +1,122 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
-#include <map>
+#include <memory>
 #include <mutex>
 #include <utility>
+#include <vector>
 
-#include "cubafit/engine/active.hpp"
-#include "cubafit/engine/prepare.hpp"
-#include "cubafit/fit/minimise.hpp"
-#include "cubafit/refits/refit_set.hpp"
-#include "cubafit/rule/catalogue.hpp"
-#include "cubafit/support/parallel.hpp"
+#include "cubafit/refits/cache.hpp"
+#include "cubafit/refits/prepare.hpp"
+#include "cubafit/solver/careful/minimise.hpp"
+#include "cubafit/support/workers.hpp"
 
 namespace cubafit::detail {
 
-/// Spreads the refits of a problem over threads, and gives those that fail a second try.
+/// Refits an experiment: spreads lanes over threads, and gives those that fail a second try. Safe
+/// to share between threads: nothing is computed under a lock, so at worst two do the same work.
 class Refitter {
  public:
-  /// The problem must outlive this.
-  Refitter(const Problem& problem, Solver solver)
-      : data(problem), setup(prepare_setup(problem, data)), problem_(problem), solver_(solver) {
-    if (solver == Solver::ceres) setup.max_iterations = 0;  // every refit goes to the second try
+  explicit Refitter(Experiment centred) : experiment(std::move(centred)) {}
+
+  /// Made on first use, since many fits are never refitted.
+  [[nodiscard]] const RefitSetup& setup() const {
+    if (const std::scoped_lock lock(mutex_); setup_) return *setup_;
+    auto made = std::make_unique<const RefitSetup>(experiment);
+    const std::scoped_lock lock(mutex_);
+    if (!setup_) setup_ = std::move(made);
+    return *setup_;
   }
 
-  /// `first` is a multiple of kLanes.
-  RefitSet run(const Job& job, Index first, Index count, Workers& workers) const {
-    RefitSet refits{Matrix(count, setup.p), Vector(count), std::vector<Status>(count), {}};
+  /// So many refits are worth handing to another thread or process.
+  [[nodiscard]] Index grain() const {
+    constexpr Index kWorthwhileRows = 16384;  // some hundred microseconds
+    return experiment.curve.traits().costly
+               ? 1
+               : std::max<Index>(kWorthwhileRows / setup().centre.rows(), 1);
+  }
+
+  /// The refits at the points [first, first + count) of the simulation's rule.
+  RefitBlock run(const Simulation& simulation, Index first, Index count, Workers& workers) const {
     // Threads claim small blocks, which balances them, but keep their lanes from one to the next.
-    const Index worthwhile = setup.slow ? 1 : 16384 / setup.rows();
-    const Index wanted = std::clamp<Index>(worthwhile, 1, 1024);
-    Queue queue{first, (wanted + kLanes - 1) / kLanes * kLanes, {0}};
+    constexpr Index kLargestClaim = 1024;
+    const RefitSetup& lanes = setup();
+    const LaneRoutines& routines = *experiment.runtime.lanes;
+    const Index worthwhile = grain();
+    const Index claim = (std::min(worthwhile, kLargestClaim) + kLanes - 1) / kLanes * kLanes;
     const Index team =
-        std::min<Index>(workers.threads(), 1 + (count - 1) / std::max(worthwhile, queue.block));
+        std::min<Index>(workers.threads(), 1 + (count - 1) / std::max(worthwhile, claim));
+    RefitBlock refits(count, lanes.problem.p);
+    Queue queue(simulation.rule, first, claim, refits.weights);
     std::mutex mutex;
-    workers.run(team, data.curve.kernel().thread_safe, [&](Index /*member*/) {
-      Sink sink(*this, job, refits, queue, workers);
-      engine().refit(setup, job, *data.curve.lanes(true), first, sink);
+    workers.run(team, lanes.problem.traits.thread_safe, [&](Index /*member*/) {
+      Sink sink(experiment, lanes.merged, simulation.tolerance, refits, workers);
+      routines.solve(lanes.problem, *lanes.merged.curve.lanes(true),
+                     *routines.refit_source(lanes.centre, simulation, queue), sink);
       const std::scoped_lock lock(mutex);
-      refits.earlier.merge(sink.earlier);
+      refits.runaways.insert(refits.runaways.end(), sink.runaways.begin(), sink.runaways.end());
     });
+    std::sort(refits.runaways.begin(), refits.runaways.end(),
+              [](const auto& a, const auto& b) { return a.index < b.index; });
     return refits;
   }
 
-  Collapsed data;
-  Setup setup;
+  const Experiment experiment;
+  mutable RefitCache cache;
 
  private:
-  struct Queue {
-    Index first, block;
-    std::atomic<Index> next;
-  };
-
-  class Sink final : public RefitSink {
+  /// Whoever claims points also writes their weights.
+  class Queue final : public Claims {
    public:
-    Sink(const Refitter& owner, const Job& job, RefitSet& refits, Queue& queue, Workers& workers)
-        : RefitSink(refits.params.data(), refits.size(), refits.status.data()),
-          owner_(owner),
-          job_(job),
-          refits_(refits),
-          queue_(queue),
-          workers_(workers) {}
+    Queue(const Rule& rule, Index first_point, Index claim, Vector& weights)
+        : Claims(first_point),
+          rule_(rule),
+          claim_(claim),
+          weights_(weights),
+          next_(first - first % kLanes) {}
 
-    std::pair<Index, Index> claim() override {
-      const Index begin = queue_.next.fetch_add(queue_.block),
-                  end = std::min(begin + queue_.block, refits_.size());
-      if (begin < end)
-        write_weights(job_.rule, queue_.first + begin, end - begin, &refits_.weights[begin]);
+    std::pair<Index, Index> next() override {
+      const Index start = next_.fetch_add(claim_);
+      const Index begin = std::max(start, first),
+                  end = std::min(start + claim_, first + weights_.size());
+      if (begin < end) rule_.write_weights(begin, end - begin, &weights_[begin - first]);
       return {begin, end};
     }
 
-    void ran_away(Index i, const double* settled) override {
-      earlier[i] = vector_at(settled, owner_.setup.p);
+   private:
+    const Rule& rule_;
+    Index claim_;
+    Vector& weights_;
+    std::atomic<Index> next_;
+  };
+
+  class Sink final : public LaneSink {
+   public:
+    Sink(const Experiment& experiment, const MergedReplicates& merged, double tolerance,
+         RefitBlock& refits, Workers& workers)
+        : LaneSink(refits.params.data(), refits.size(), refits.status.data()),
+          experiment_(experiment),
+          merged_(merged),
+          tolerance_(tolerance),
+          refits_(refits),
+          workers_(workers) {}
+
+    void ran_away(Index i, const double* earlier) override {
+      runaways.push_back({i, Vector::Map(earlier, refits_.params.cols())});
     }
 
-    void failed(Index i, const double* targets) override {
-      const Solution solution =
-          owner_.retry(vector_at(targets, owner_.setup.rows()), job_.tolerance, workers_);
+    void failed(Index i, const double* data) override {
+      const std::function<void()> checkpoint = [this] { workers_.checkpoint(); };
+      const Vector simulated = Vector::Map(data, merged_.curve.rows());
+      const Objective objective = least_squares(merged_.curve, merged_.observations, simulated,
+                                                experiment_.parameters, checkpoint);
+      const Solution solution = Minimiser(experiment_.runtime, experiment_.solver)
+                                    .second_try(objective, experiment_.estimate, tolerance_,
+                                                merged_.curve.traits().costly);
       const bool lost = solution.status == Status::failed;
       status[i] = solution.status;
-      const Vector& found = lost ? owner_.problem_.estimate : solution.point.params;
-      for (Index j = 0; j < found.size(); ++j) params[j * stride + i] = found[j];
+      refits_.params.row(i) = lost ? experiment_.estimate : solution.point.params;
       if (lost) refits_.weights[i] = 0;
       if (solution.status == Status::runaway) ran_away(i, solution.earlier.data());
     }
@@ -89,32 +126,18 @@ class Refitter {
       return !workers_.cancelled();
     }
 
-    std::map<Index, Vector> earlier;
+    std::vector<RefitBlock::Runaway> runaways;
 
    private:
-    const Refitter& owner_;
-    const Job& job_;
-    RefitSet& refits_;
-    Queue& queue_;
+    const Experiment& experiment_;
+    const MergedReplicates& merged_;
+    double tolerance_;
+    RefitBlock& refits_;
     Workers& workers_;
   };
 
-  Solution retry(const Vector& targets, double tolerance, Workers& workers) const {
-    const std::function<void()> checkpoint = [&] { workers.checkpoint(); };
-    const Objective objective =
-        least_squares(data.curve, data.whiten, targets, problem_.parameters, checkpoint);
-    const Vector& start = problem_.estimate;
-    const TrustRegion::Options options{0.3, setup.slow ? 100 : 1000, tolerance};
-    Solution solution;
-    if (solver_ != Solver::ceres) solution = TrustRegion::solve(objective, start, start, options);
-    if (solution.status == Status::failed && kHasCeres && solver_ != Solver::native) {
-      solution = solve_with_ceres(objective, start, targets.size(), options);
-    }
-    return solution;
-  }
-
-  const Problem& problem_;
-  Solver solver_;
+  mutable std::mutex mutex_;
+  mutable std::unique_ptr<const RefitSetup> setup_;
 };
 
 }  // namespace cubafit::detail

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "cubafit/rule/rule.hpp"
+#include "cubafit/rule/mcnamee_stenger.hpp"
 
 namespace cubafit::detail {
 
@@ -10,9 +10,16 @@ namespace cubafit::detail {
 /// vertices of a regular simplex, the midpoints of its edges, and their opposites.
 class LuDarmofal final : public Cubature {
  public:
+  static std::unique_ptr<Cubature> make(Index n, std::optional<double> kappa) {
+    // A line has no simplex edges; there the other rule is the three-point Gauss–Hermite rule.
+    if (n == 1) return McNameeStenger::make(n, kappa);
+    return std::make_unique<LuDarmofal>(n);
+  }
+
   explicit LuDarmofal(Index dimension) : Cubature(dimension) {}
 
   [[nodiscard]] Index size() const override { return n_ * n_ + 3 * n_ + 3; }
+  [[nodiscard]] int degree() const override { return 5; }
   [[nodiscard]] double weight(Index i) const override {
     if (i == 0) return 2 / (n() + 2);
     const double share = i <= 2 * (n_ + 1) ? square(n()) * (7 - n()) / 2 : 2 * square(n() - 1);

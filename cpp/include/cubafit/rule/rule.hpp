@@ -1,21 +1,24 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
+#include <memory>
+#include <optional>
 #include <tuple>
 
-#include "cubafit/simd/pack.hpp"
-#include "cubafit/support/index.hpp"
+#include "cubafit/rule/catalogue.hpp"
+#include "cubafit/support/errors.hpp"
+#include "cubafit/support/limits.hpp"
 
 namespace cubafit::detail {
 
 /// Says which weighted points stand for the standard normal. The points themselves are made on
 /// demand, so that memory does not grow with their number.
 struct Rule {
-  enum class Kind : std::uint8_t { sigma_points, mcnamee_stenger, lu_darmofal, sobol };
-
-  Kind kind;
-  Index dimension;
-  double kappa = 0;
+  /// One with a cubature rule, or `monte_carlo` for Sobol points.
+  Method method = Method::monte_carlo;
+  Index dimension = 0;
+  std::optional<double> kappa = {};
   /// Sobol: the points [skip, skip + samples) of each of `scrambles` independent scrambles. With a
   /// skip or several scrambles, both counts are multiples of kLanes.
   Index samples = 0, skip = 0, scrambles = 1;
@@ -23,55 +26,52 @@ struct Rule {
   /// Multiplies every point.
   double stretch = 1;
 
-  [[nodiscard]] bool is_sampled() const { return kind == Kind::sobol; }
-  [[nodiscard]] auto fields() const {
-    return std::tie(kind, dimension, kappa, samples, skip, scrambles, seed, stretch);
+  [[nodiscard]] bool is_sampled() const { return method == Method::monte_carlo; }
+  [[nodiscard]] std::unique_ptr<Cubature> cubature() const {
+    return entry_of(method).cubature(dimension, kappa);
   }
-};
+  [[nodiscard]] Index size() const {
+    return is_sampled() ? samples * scrambles : cubature()->size();
+  }
 
-/// The points of a rule, before its stretch.
-class Points {
- public:
-  Points() = default;
-  Points(const Points&) = delete;
-  Points& operator=(const Points&) = delete;
-  virtual ~Points() = default;
-
-  /// One pack for each coordinate, with the points from `first` (a multiple of kLanes) on. Lanes
-  /// past `count` hold finite numbers.
-  virtual void fill(Index first, int count, Pack* coordinates) = 0;
-};
-
-/// A rule with a formula for each point. The first is the centre.
-class Cubature : public Points {
- public:
-  [[nodiscard]] virtual Index size() const = 0;
-  [[nodiscard]] virtual double weight(Index i) const = 0;
-
-  void fill(Index first, int count, Pack* coordinates) final {
-    for (Index k = 0; k < n_; ++k) coordinates[k] = 0.0;
-    for (int lane = first == 0 ? 1 : 0; lane < count; ++lane) {
-      place(first + lane - 1, coordinates, lane);
+  void write_weights(Index first, Index count, double* weights) const {
+    if (is_sampled()) {
+      std::fill_n(weights, count, 1 / static_cast<double>(size()));
+      return;
     }
+    const auto formula = cubature();
+    for (Index i = 0; i < count; ++i) weights[i] = formula->weight(first + i);
   }
 
- protected:
-  explicit Cubature(Index dimension) : n_(dimension) {}
-
-  /// Writes the non-zero coordinates of point `i` after the centre.
-  virtual void place(Index i, Pack* coordinates, int lane) const = 0;
-
-  static double alternating(Index i) { return i % 2 == 0 ? 1 : -1; }
-
-  /// The pairs (low, high) with low < high, in the order (0, 1), (0, 2), (1, 2), (0, 3) …
-  static std::pair<Index, Index> pair_at(Index i) {
-    const auto high = static_cast<Index>((1 + std::sqrt(static_cast<double>(1 + 8 * i))) / 2);
-    return {i - high * (high - 1) / 2, high};
+  friend bool operator==(const Rule& a, const Rule& b) {
+    const auto fields = [](const Rule& r) {
+      return std::tie(r.method, r.dimension, r.kappa, r.samples, r.skip, r.scrambles, r.seed,
+                      r.stretch);
+    };
+    return fields(a) == fields(b);
   }
-
-  [[nodiscard]] double n() const { return static_cast<double>(n_); }
-
-  Index n_;
 };
+
+inline void require_dimension(Index n) {
+  require(n >= 1 && n <= kMaxReturnedNumbers, "n is ", n, "; a rule has 1 to ", kMaxReturnedNumbers,
+          " dimensions");
+}
+
+inline Rule cubature_rule(Method method, Index n, std::optional<double> kappa = {}) {
+  require_dimension(n);
+  const Rule rule{method, n, kappa};
+  const Index size = rule.size();
+  require(size <= kMaxRulePoints, "method: in ", n, " coordinates this rule has ", size,
+          " points, above the limit of ", kMaxRulePoints,
+          ". Use method 'reduced' or 'auto', whose cost does not grow with n");
+  return rule;
+}
+
+inline Rule sobol_rule(Index n, Index samples, std::uint64_t seed = 0) {
+  require_dimension(n);
+  require(samples >= 1 && samples <= kMaxSamples, "samples is ", samples,
+          "; it must be between 1 and ", kMaxSamples);
+  return {Method::monte_carlo, n, {}, samples, 0, 1, seed};
+}
 
 }  // namespace cubafit::detail

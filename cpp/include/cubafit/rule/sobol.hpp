@@ -117,4 +117,9 @@ class Sobol final : public Points {
   std::uint64_t code_ = 0;
 };
 
+inline std::unique_ptr<Points> make_points(const Rule& rule) {
+  if (rule.is_sampled()) return std::make_unique<Sobol>(rule);
+  return rule.cubature();
+}
+
 }  // namespace cubafit::detail

@@ -23,7 +23,7 @@ namespace cubafit::detail {
 
 /// A Descent as Ceres sees it. It holds exceptions back, which Ceres does not expect, and writes
 /// each accepted point that has a usable Jacobian to `reached`.
-class DescentCost final : public ceres::CostFunction, public ceres::IterationCallback {
+class DescentCost final : public ceres::CostFunction {
  public:
   DescentCost(const Descent& descent, double* reached) : descent_(descent), reached_(reached) {
     set_num_residuals(static_cast<int>(descent.rows));
@@ -44,9 +44,7 @@ class DescentCost final : public ceres::CostFunction, public ceres::IterationCal
     return true;
   }
 
-  ceres::CallbackReturnType operator()(const ceres::IterationSummary& /*summary*/) override {
-    return stuck_ || failure_ ? ceres::SOLVER_ABORT : ceres::SOLVER_CONTINUE;
-  }
+  bool must_stop() const { return stuck_ || failure_; }
 
   void rethrow_failure() const {
     if (failure_) std::rethrow_exception(failure_);
@@ -75,6 +73,18 @@ class DescentCost final : public ceres::CostFunction, public ceres::IterationCal
   double* reached_;
   mutable bool stuck_ = false;
   mutable std::exception_ptr failure_;
+};
+
+class DescentStop final : public ceres::IterationCallback {
+ public:
+  explicit DescentStop(const DescentCost& cost) : cost_(cost) {}
+
+  ceres::CallbackReturnType operator()(const ceres::IterationSummary& /*summary*/) override {
+    return cost_.must_stop() ? ceres::SOLVER_ABORT : ceres::SOLVER_CONTINUE;
+  }
+
+ private:
+  const DescentCost& cost_;
 };
 
 inline ceres::Solver::Options ceres_options(int max_iterations) {
@@ -114,7 +124,8 @@ inline void ceres_descent(const Descent& descent, double* params) {
       problem.SetParameterUpperBound(block.data(), j, descent.upper[j]);
   }
   ceres::Solver::Options options = ceres_options(descent.max_iterations);
-  options.callbacks.push_back(&cost);
+  DescentStop stop(cost);
+  options.callbacks.push_back(&stop);
   ceres::Solver::Summary summary;
   ceres::Solve(options, &problem, &summary);
   cost.rethrow_failure();

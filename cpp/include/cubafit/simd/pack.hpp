@@ -92,6 +92,12 @@ CUBAFIT_INLINE bool any(const PackFlags& flags) { return to_bitset(flags) != 0; 
 /// The lanes [0, count).
 constexpr unsigned first_lanes(int count) { return kAllLanes >> (kLanes - count); }
 
+/// 0, 1, 2 and so on.
+CUBAFIT_INLINE Pack lane_numbers() {
+  static constexpr double kNumbers[kLanes]{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+  return Pack::load(kNumbers, kLanes);
+}
+
 template <class Action>
 CUBAFIT_INLINE void for_each_lane(unsigned lanes, const Action& action) {
   for (; lanes != 0; lanes &= lanes - 1) action(__builtin_ctz(lanes));

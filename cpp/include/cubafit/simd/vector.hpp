@@ -6,6 +6,12 @@
 #include <cmath>
 #include <cstdint>
 
+#if !defined(__has_builtin)
+#error "cubafit needs GCC 11, Clang 9 or later"
+#elif !__has_builtin(__builtin_bit_cast)
+#error "cubafit needs GCC 11, Clang 9 or later"
+#endif
+
 #if defined(__SSE2__)
 #include <immintrin.h>
 #endif

@@ -16,7 +16,8 @@ inline double chi_square_tail(double x, double dof) {
 /// with `dof` degrees of freedom (infinite where the noise is known). In one dimension this is the
 /// two-sided tail of Student's t.
 inline double radius_tail(double radius, double dimension, double dof) {
-  if (dof > 1e7) return chi_square_tail(square(radius), dimension);
+  constexpr double kAsGoodAsKnown = 1e7;  // and the beta function loses more digits than that
+  if (dof > kAsGoodAsKnown) return chi_square_tail(square(radius), dimension);
   return Eigen::numext::betainc(dof / 2, dimension / 2, dof / (dof + square(radius)));
 }
 

@@ -12,20 +12,21 @@
 namespace cubafit {
 
 /// An argument is wrong. The message names it, says what is wrong and where.
-class InputError : public std::invalid_argument {
+class [[gnu::visibility("default")]] InputError : public std::invalid_argument {
  public:
   using std::invalid_argument::invalid_argument;
 };
 
 /// The fit failed. The message says why, and what to try.
-class FitError : public std::runtime_error {
+class [[gnu::visibility("default")]] FitError : public std::runtime_error {
  public:
   using std::runtime_error::runtime_error;
 };
 
 /// A doubt about a result. Results carry their warnings; nothing is printed.
 struct Warning {
-  enum class Kind : std::uint8_t { identifiability, refit, accuracy };
+  /// `argument`: one that is allowed, but may not be what was meant.
+  enum class Kind : std::uint8_t { identifiability, refit, accuracy, argument };
   Kind kind;
   std::string message;
 };

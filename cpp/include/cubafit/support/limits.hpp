@@ -16,5 +16,8 @@ inline constexpr Index kMaxReturnedNumbers = Index{1} << 27;
 /// Numbers in the refits that one fit keeps for reuse (64 MiB).
 inline constexpr Index kMaxKeptNumbers = Index{1} << 23;
 inline constexpr int kMaxThreads = 1024;
+inline constexpr Index kMaxDesignPoints = 10'000;
+/// The largest y lies between these. Beyond them, squares of y or of its noise leave the doubles.
+inline constexpr double kLeastSizeOfY = 1e-140, kMostSizeOfY = 1e150;
 
 }  // namespace cubafit::detail

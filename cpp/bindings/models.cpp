@@ -1,0 +1,92 @@
+// The three sources of a model, each bound to its points.
+
+#include "bindings.hpp"
+#include "called_kernel.hpp"
+#include "cubafit/model/tape/breaks.hpp"
+#include "cubafit/model/tape/compile.hpp"
+
+namespace cubafit::bindings {
+namespace {
+
+using detail::require;
+using Recorded = std::tuple<int, int, int, int, double>;
+
+Model model_of(detail::core::KernelPointer kernel) {
+  return Access::make<Model>(std::move(kernel));
+}
+
+/// Its inputs are the columns of its tape: all that depends on x alone.
+BoundModel traced_model(const py::list& nodes, const std::vector<int>& outputs, int n_params,
+                        const py::array& columns) {
+  auto x = columns.cast<MatrixXd>();
+  detail::Tape tape{
+      {static_cast<int>(x.rows()), n_params, static_cast<int>(outputs.size())}, {}, outputs};
+  for (const auto& [op, a, b, c, value] : nodes.cast<std::vector<Recorded>>())
+    tape.nodes.push_back({static_cast<detail::Op>(op), a, b, c, value});
+  auto kernel = kernels().traced(compile(tape));
+  kernel->traits.finite_inputs = false;
+  kernel->traits.breaks = breaks_of(tape);
+  return {model_of(std::move(kernel)), std::move(x),
+          py::make_tuple("traced_model", py::make_tuple(nodes, outputs, n_params, columns))};
+}
+
+BoundModel compiled_model(const std::string& name, const std::vector<double>& constants,
+                          const py::array& x) {
+  auto kernel = kernels().compiled(name, constants);
+  require(kernel != nullptr, "model: there is no compiled '", name, "' with ", constants.size(),
+          " constants");
+  require(x.shape(0) == kernel->shape.n_inputs, "x has ", x.shape(0), " rows, but the model has ",
+          kernel->shape.n_inputs,
+          " inputs; give one row for each input and one column for each point");
+  return {model_of(std::move(kernel)), x.cast<MatrixXd>(),
+          py::make_tuple("compiled_model", py::make_tuple(name, constants, x))};
+}
+
+BoundModel called_model(const py::object& function, int n_params, int n_outputs, Index n_points,
+                        bool repeatable) {
+  auto kernel = std::make_shared<CalledKernel>(function, n_params, n_outputs, n_points);
+  kernel->traits.repeatable = repeatable;
+  MatrixXd x(kernel->shape.n_inputs, n_points);
+  std::iota(x.data(), x.data() + x.size(), 0.0);
+  return {model_of(std::move(kernel)), std::move(x),
+          py::make_tuple("called_model",
+                         py::make_tuple(function, n_params, n_outputs, n_points, repeatable))};
+}
+
+/// With a row for each output.
+MatrixXd values_of(const BoundModel& bound, const VectorXd& params) {
+  const detail::Kernel& kernel = *Access::inside(bound.model);
+  require(params.size() == kernel.shape.n_params, "the model has ", kernel.shape.n_params,
+          " parameters, but got ", params.size());
+  MatrixXd values(kernel.shape.n_outputs, bound.x.cols());
+  if (values.size() > 0)
+    kernel.evaluate(bound.x.data(), bound.x.cols(), params.data(), values.data(), nullptr);
+  return values;
+}
+
+}  // namespace
+
+void register_models(py::module_& module) {
+  module.def("traced_model", traced_model);
+  module.def("compiled_model", compiled_model);
+  module.def("called_model", called_model);
+  py::class_<BoundModel>(module, "Model")
+      .def_readonly("x", &BoundModel::x)
+      .def_property_readonly(
+          "m", [](const BoundModel& bound) { return Access::inside(bound.model)->shape.n_outputs; })
+      .def("values", values_of)
+      .def(py::pickle([](const BoundModel& bound) { return bound.recipe; },
+                      [](const py::tuple& recipe) {
+                        const py::object make =
+                            py::module_::import("cubafit._core").attr(recipe[0]);
+                        return make(*recipe[1]).cast<BoundModel>();
+                      }));
+  module.def("agree", [](const MatrixXd& found, const MatrixXd& expected) {
+    return detail::core::agree(found, expected);
+  });
+  module.attr("OPERATIONS") = detail::recorded_op_names();
+  module.attr("MAX_TAPE_NODES") = detail::kMaxTapeNodes;
+  module.attr("MAX_QUADRATIC_INPUTS") = detail::kMostQuadraticInputs;
+}
+
+}  // namespace cubafit::bindings

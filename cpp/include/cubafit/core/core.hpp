@@ -1,0 +1,98 @@
+#pragma once
+
+// The boundary of the compiled library: what the public classes call. Only plain data cross it, so
+// a program may use any flags and any Eigen. The functions are defined in core/definitions.hpp.
+
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "cubafit/band/results.hpp"
+#include "cubafit/design/results.hpp"
+#include "cubafit/fit/report.hpp"
+#include "cubafit/model/kernel.hpp"
+#include "cubafit/prediction/results.hpp"
+#include "cubafit/rule/rule.hpp"
+#include "cubafit/support/build.hpp"
+#include "cubafit/support/runtime.hpp"
+
+namespace cubafit::detail {
+
+class Refitter;
+struct PredictionRecord;
+
+namespace core {
+
+using KernelPointer = std::shared_ptr<const Kernel>;
+using RefitterPointer = std::shared_ptr<const Refitter>;
+
+/// A model and its points, as the user gave them.
+struct ModelAt {
+  KernelPointer kernel;
+  Table x;
+};
+
+struct Centred {
+  RefitterPointer refitter;
+  FitReport report;
+};
+
+struct Predicted {
+  MomentTable moments;
+  /// What its covariance is computed from.
+  std::shared_ptr<const PredictionRecord> record;
+};
+
+struct Designed {
+  DesignChoice choice;
+  Table x;
+  Centred plan;
+};
+
+CUBAFIT_CORE FactoredCovariance factor(const Table& covariance, const char* name);
+CUBAFIT_CORE void check(const ParameterOptions& options, const Table& values, const char* name);
+
+CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, const FitRequest& request);
+CUBAFIT_CORE Centred plan(const Runtime& runtime, const ModelAt& model, const Table& params,
+                          const StatedNoise& noise, const ParameterOptions& options);
+
+CUBAFIT_CORE Predicted predict(const RefitterPointer& refitter, const ModelAt& target, bool derived,
+                               Method method, const Options& options);
+CUBAFIT_CORE Table covariance(const PredictionRecord& record, const Progress& progress);
+CUBAFIT_CORE RefitTable refit(const Refitter& refitter, Method method, const Options& options);
+CUBAFIT_CORE BandTable band(const Refitter& refitter, const ModelAt& target,
+                            const BandRequest& wanted, const Options& options);
+CUBAFIT_CORE LinearisationError compare_linearisation(const Refitter& refitter,
+                                                      const Options& options);
+
+/// `existing_noise`, and for a fit `noise`, are null if they are not stated.
+CUBAFIT_CORE Designed design(const Runtime& runtime, const KernelPointer& kernel,
+                             const Table& params, const ParameterOptions& restrictions,
+                             const StatedNoise& noise, const StatedNoise* existing_noise,
+                             const DesignRequest& wanted, const Options& options);
+CUBAFIT_CORE Designed extend(const Refitter& fitted, const KernelPointer& kernel,
+                             const StatedNoise* noise, const DesignRequest& wanted,
+                             const Options& options);
+/// The points that have values.
+CUBAFIT_CORE Table observed_points(const Refitter& refitter);
+
+/// Points in rows, and their weights.
+CUBAFIT_CORE std::pair<Table, Table> tabulate(const LaneRoutines& lanes, const Rule& rule);
+
+// For models that may change or travel, as those of Python do. Values have a row for each output.
+
+CUBAFIT_CORE bool agree(const Table& found, const Table& expected);
+CUBAFIT_CORE bool is_fitted_by(const Refitter& refitter, const Table& values);
+/// `function` is the model at the observed points, in a form that is evaluated anew at any of them.
+CUBAFIT_CORE Warnings warn_of_coupling(const Refitter& refitter, const ModelAt& function);
+/// All but the model, as bytes for the same build.
+CUBAFIT_CORE std::string snapshot(const Refitter& refitter);
+CUBAFIT_CORE Centred restore(const Runtime& runtime, const KernelPointer& kernel,
+                             const std::string& bytes);
+/// A piece of RemoteWork. `target` is null unless the work needs it.
+CUBAFIT_CORE std::string work(const Refitter& refitter, const ModelAt* target,
+                              const std::string& description, Index first, Index count,
+                              const Options& options);
+
+}  // namespace core
+}  // namespace cubafit::detail

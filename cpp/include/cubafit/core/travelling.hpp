@@ -1,0 +1,65 @@
+#pragma once
+
+#include <string>
+#include <utility>
+
+#include "cubafit/band/profile_band.hpp"
+#include "cubafit/core/arguments.hpp"
+#include "cubafit/fit/consistency.hpp"
+
+// NOLINTBEGIN(misc-definitions-in-headers): see support/build.hpp
+namespace cubafit::detail::core {
+
+CUBAFIT_CORE bool agree(const Table& found, const Table& expected) {
+  return values_agree(found.as<Vector>(), expected.as<Vector>(), expected.rows,
+                      Vector::Zero(expected.size()));
+}
+
+CUBAFIT_CORE bool is_fitted_by(const Refitter& refitter, const Table& values) {
+  return are_fitted_values(refitter.experiment, values.as<Vector>());
+}
+
+CUBAFIT_CORE Warnings warn_of_coupling(const Refitter& refitter, const ModelAt& function) {
+  if (!couples_points(refitter.experiment, curve_of(function))) return {};
+  return {{Warning::Kind::accuracy,
+           "the model couples its observations, as cumsum(x) and x.mean() do, so at other x it is "
+           "another model than the one that was fitted. Compute such terms beforehand, "
+           "and start an ODE from a fixed time"}};
+}
+
+CUBAFIT_CORE std::string snapshot(const Refitter& refitter) {
+  const Experiment& experiment = refitter.experiment;
+  return Packer::pack(experiment.curve.points(), experiment.curve.shown(), experiment.parameters,
+                      experiment.observations, experiment.solver, experiment.linear.fitted);
+}
+
+CUBAFIT_CORE Centred restore(const Runtime& runtime, const KernelPointer& kernel,
+                             const std::string& bytes) {
+  Matrix points;
+  Indices shown;
+  Parameters parameters;
+  Observations observations;
+  Solver solver{};
+  Vector fitted;
+  Unpacker::unpack(bytes, points, shown, parameters, observations, solver, fitted);
+  const Curve curve(kernel, std::move(points));
+  Experiment experiment(shown.empty() ? curve : curve.only(shown), std::move(parameters),
+                        std::move(observations), runtime, solver);
+  // A function travels by name, and may read other globals where it arrives.
+  require(
+      are_fitted_values(experiment, fitted),
+      "the model gives other values in this process than where it was fitted: something that it "
+      "reads, such as a global variable, differs. Pass it in with a partial");
+  return centred(std::move(experiment));
+}
+
+CUBAFIT_CORE std::string work(const Refitter& refitter, const ModelAt* target,
+                              const std::string& description, Index first, Index count,
+                              const Options& options) {
+  Request request(refitter, options);
+  if (target == nullptr) return request.do_piece(description, first, count);
+  return do_profile_piece(request, curve_of(*target), description, first, count);
+}
+
+}  // namespace cubafit::detail::core
+// NOLINTEND(misc-definitions-in-headers)

@@ -1,0 +1,73 @@
+#pragma once
+
+// Checks that a function is still the model that was fitted, and the same model at other points.
+
+#include <algorithm>
+#include <cmath>
+
+#include "cubafit/fit/experiment.hpp"
+
+namespace cubafit::detail {
+
+/// Whether two evaluations of m outputs agree: to rounding, measured against how much each output
+/// varies, or within `slack`. What is not finite matches only its like.
+inline bool values_agree(const Vector& found, const Vector& expected, Index m,
+                         const Vector& slack) {
+  constexpr double kOfRange = 1e-9, kOfValue = 1e-12;
+  if (found.size() != expected.size()) return false;
+  for (Index k = 0; k < m; ++k) {
+    double low = kInfinity, high = -kInfinity;
+    for (Index row = k; row < expected.size(); row += m) {
+      if (!std::isfinite(expected[row])) continue;
+      low = std::min(low, expected[row]);
+      high = std::max(high, expected[row]);
+    }
+    for (Index row = k; row < expected.size(); row += m) {
+      const double allowed =
+          slack[row] + kOfRange * (high - low) + kOfValue * std::abs(expected[row]);
+      const bool close = std::abs(found[row] - expected[row]) <= allowed;
+      if (std::isfinite(expected[row]) ? !close : std::isfinite(found[row])) return false;
+    }
+  }
+  return true;
+}
+
+/// A change of this many σ alters no result.
+inline constexpr double kHarmlessChange = 1e-5;
+
+inline bool are_fitted_values(const Experiment& experiment, const Vector& values) {
+  constexpr double kOwnScatter = 0.3;  // what a simulator with random noise is allowed, in σ
+  const double share = experiment.curve.traits().repeatable ? kHarmlessChange : kOwnScatter;
+  return values_agree(values, experiment.linear.fitted, experiment.curve.n_outputs(),
+                      share * experiment.observations.divisors());
+}
+
+/// A function couples its points if leaving some out changes its values at the others. `function`
+/// is the experiment's model at the observed points, in a form that is evaluated anew at any.
+inline bool couples_points(const Experiment& experiment, const Curve& function) {
+  // An adaptive solver takes other steps for other points: SciPy's default rtol is 1e-3.
+  constexpr double kSolverSigmas = 0.1, kSolverShare = 3e-3, kRoundingShare = 1e-11;
+  const Index n = function.n_points(), m = function.n_outputs();
+  if (n < 2) return false;
+  const Matrix fitted = experiment.linear.fitted.reshaped(m, n);
+  const Vector size = fitted.cwiseAbs().rowwise().maxCoeff().replicate(n, 1);
+  const Vector& sigma = experiment.observations.divisors();
+  const bool adaptive = experiment.curve.traits().own_noise;
+  const Vector slack = adaptive ? Vector((kSolverSigmas * sigma).cwiseMax(kSolverShare * size))
+                                : Vector(kHarmlessChange * sigma + kRoundingShare * size);
+  // Two halves can be replicates of each other, with the same mean and maximum. Two points alone
+  // that differ in value cannot.
+  Index lowest = 0, highest = 0;
+  fitted.row(0).minCoeff(&lowest);
+  fitted.row(0).maxCoeff(&highest);
+  for (const Indices& part : {range(n / 2, n - n / 2), Indices{lowest}, Indices{highest}}) {
+    function.kernel().set_complaint("");
+    const Vector values = function.at(part).values(experiment.parameters.all);
+    if (adaptive && !function.kernel().complaint().empty()) continue;  // too few for a solver
+    const Indices rows = rows_of(part, m);
+    if (!values_agree(values, experiment.linear.fitted(rows), m, slack(rows))) return true;
+  }
+  return false;
+}
+
+}  // namespace cubafit::detail

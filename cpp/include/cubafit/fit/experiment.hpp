@@ -1,0 +1,64 @@
+#pragma once
+
+#include <utility>
+
+#include "cubafit/observations/pins.hpp"
+#include "cubafit/solver/solver.hpp"
+#include "cubafit/support/runtime.hpp"
+
+namespace cubafit::detail {
+
+inline void require_enough_rows(const Curve& curve, const Parameters& parameters) {
+  require(curve.rows() >= parameters.size(), "there are fewer observations (", curve.rows(),
+          ") than free parameters (", parameters.size(), "); add points, or hold some with fixed");
+}
+
+/// A model and its observations, made or planned, centred at an estimate: all that refitting needs.
+struct Experiment {
+  /// The curve has the observed points. Without values, the observations get the model's.
+  Experiment(Curve model, Parameters at, Observations observed, const Runtime& program,
+             Solver refit_solver)
+      : parameters(std::move(at)),
+        estimate(parameters.values()),
+        curve(std::move(model)),
+        observations(std::move(observed)),
+        linear(linearised()),
+        runtime(program),
+        solver(refit_solver) {
+    if (observations.values.size() == 0) observations.values = linear.fitted;
+  }
+
+  /// The linearised covariance of all parameters, fixed ones included.
+  [[nodiscard]] Matrix covariance() const {
+    Matrix whole = Matrix::Zero(parameters.all.size(), parameters.all.size());
+    whole(parameters.free, parameters.free) = linear.covariance();
+    return whole;
+  }
+
+  /// Makes another curve of the same parameters ready to evaluate around the estimate.
+  [[nodiscard]] Curve adopt(Curve other) const {
+    require(other.kernel().shape.n_params == parameters.all.size(), "the model has ",
+            other.kernel().shape.n_params, " parameters, but the fit has ", parameters.all.size());
+    other.restrict_to(parameters);
+    other.calibrate(parameters);
+    return other;
+  }
+
+  Parameters parameters;
+  Vector estimate;
+  Curve curve;
+  Observations observations;
+  Linearisation linear;
+  const Runtime& runtime;
+  Solver solver;
+
+ private:
+  Linearisation linearised() {
+    curve.prepare(parameters, "params");
+    require_enough_rows(curve, parameters);
+    ease_pins(observations, curve, estimate);
+    return {curve, observations, estimate};
+  }
+};
+
+}  // namespace cubafit::detail

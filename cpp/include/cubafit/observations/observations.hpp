@@ -1,0 +1,198 @@
+#pragma once
+
+// The observation model: which values exist, how a residual is weighed, and how data are simulated.
+// A row is one value that exists. The rows of a point follow each other.
+
+#include <algorithm>
+#include <string>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "cubafit/observations/covariance.hpp"
+#include "cubafit/observations/lane_observations.hpp"
+
+namespace cubafit::detail {
+
+class Observations {
+ public:
+  Observations() = default;
+
+  /// All of the points, with a standard deviation for each row.
+  Observations(Vector deviations, Matrix factor, Index m)
+      : points(range(0, deviations.size() / m)),
+        sigma(std::move(deviations)),
+        correlation(std::move(factor)),
+        dof(Vector::Constant(m, kInfinity)) {}
+
+  /// The points `present` among n, with m outputs each. Noise that is not stated starts at 1.
+  Observations(const StatedNoise& noise, Indices present, Index n, Index m, Warnings& warnings,
+               const std::string& name = "sigma")
+      : points(std::move(present)), dof(Vector::Constant(m, kInfinity)) {
+    if (noise.is_covariance()) {
+      read_covariance(noise, n, name, warnings);
+    } else if (noise.form == StatedNoise::Form::sigma) {
+      read_deviations(noise.values, n, name);
+    } else {
+      sigma.setOnes(count_of(points) * m);
+    }
+  }
+
+  // Which values exist.
+
+  [[nodiscard]] Index rows() const { return sigma.size(); }
+  [[nodiscard]] Index n_outputs() const { return dof.size(); }
+
+  /// The rows of a table that has a column for each of the n points.
+  [[nodiscard]] Vector pick(const Matrix& table) const { return table(all, points).reshaped(); }
+
+  /// The sum over the rows of each output.
+  [[nodiscard]] Vector by_output(const Vector& each) const {
+    return each.reshaped(n_outputs(), count_of(points)).rowwise().sum();
+  }
+
+  // How a residual is weighed.
+
+  /// The rows that are correlated with each other: none, those of a point, or all.
+  [[nodiscard]] Index block() const { return correlation.rows(); }
+  [[nodiscard]] bool couples_points() const { return block() > n_outputs(); }
+  /// What a residual is divided by. It is `sigma`, except at pins.
+  [[nodiscard]] const Vector& divisors() const { return eased.size() > 0 ? eased : sigma; }
+
+  /// Makes each column's noise standard normal.
+  template <class Dense>
+  [[nodiscard]] Dense whiten(Dense columns) const {
+    columns.array().colwise() /= divisors().array();
+    if (block() > 0) decorrelate({columns.data(), block(), columns.size() / block()});
+    return columns;
+  }
+
+  /// The whitened size of independent errors of the given sizes.
+  [[nodiscard]] double size_of(const Vector& errors) const {
+    const double gain =
+        block() > 0 ? std::sqrt(correlation.diagonal().cwiseAbs2().cwiseInverse().mean()) : 1;
+    return gain * errors.cwiseQuotient(divisors()).norm();
+  }
+
+  /// Multiplies the noise of each output.
+  void rescale(const Vector& factors) {
+    sigma.array() *= factors.replicate(count_of(points), 1).array();
+    if (eased.size() > 0) eased.array() *= factors.replicate(count_of(points), 1).array();
+  }
+
+  [[nodiscard]] LaneWeights for_lanes() const {
+    LaneWeights weights{flatten(divisors().cwiseInverse()), {}, block()};
+    for (Index i = 0; i < block(); ++i) {
+      for (Index j = 0; j < i; ++j) weights.correlation.push_back(correlation(i, j));
+      weights.correlation.push_back(1 / correlation(i, i));
+    }
+    return weights;
+  }
+
+  // How data are simulated: as the model plus whitened noise, which is standard normal times this.
+
+  [[nodiscard]] Vector whitened_spread() const { return sigma.cwiseQuotient(divisors()); }
+
+  /// The standard deviation of each output, or nothing if it differs from point to point.
+  [[nodiscard]] Vector common_sigma() const {
+    constexpr double kSame = 1e-12;
+    for (Index row = n_outputs(); row < rows(); ++row) {
+      if (std::abs(sigma[row] / sigma[row % n_outputs()] - 1) > kSame) return {};
+    }
+    return sigma.head(std::min(n_outputs(), rows()));
+  }
+
+  /// The noise of n further points, stated on the scale on which that of these was.
+  [[nodiscard]] Observations further(const StatedNoise& noise, Index n, Index m,
+                                     const std::string& name, Warnings& warnings) const {
+    Observations others(noise, range(0, n), n, m, warnings, name);
+    // The usual mistake is to take it from this sigma, which has the level in it already.
+    const auto is_like_own = [&](double factor) {
+      constexpr double kSlack = 1.01;
+      return factor * others.sigma.minCoeff() >= sigma.minCoeff() / kSlack &&
+             factor * others.sigma.maxCoeff() <= sigma.maxCoeff() * kSlack;
+    };
+    if (!noise.is_covariance() && std::max(level, 1 / level) >= 2 && is_like_own(1) &&
+        !is_like_own(level)) {
+      warn(warnings, Warning::Kind::argument, name, " looks like fit.sigma, but is read on the ",
+           "scale of the sigma given to fit, and so is multiplied by the estimated level, ",
+           Part(level, 3));
+    }
+    others.sigma *= level;
+    return others;
+  }
+
+  template <class Self>
+  static auto fields(Self& self) {
+    return std::tie(self.points, self.values, self.sigma, self.eased, self.correlation, self.dof,
+                    self.level);
+  }
+
+  /// Those of x that have values.
+  Indices points;
+  /// What was observed. Empty before the experiment.
+  Vector values;
+  Vector sigma;
+  /// Empty, or what stands in for `sigma` in the weights; see pins.hpp.
+  Vector eased;
+  /// The lower Cholesky factor of one block.
+  Matrix correlation;
+  /// For each output, behind the estimate of its noise. Infinite where that is known.
+  Vector dof;
+  /// The estimated level of a stated pattern of noise, and otherwise 1.
+  double level = 1;
+
+ private:
+  void decorrelate(Eigen::Map<Matrix> blocks) const {
+    correlation.triangularView<Eigen::Lower>().solveInPlace(blocks);
+  }
+
+  void read_covariance(const StatedNoise& noise, Index n, const std::string& name,
+                       Warnings& warnings) {
+    const Index m = n_outputs();
+    const bool between_points = noise.form == StatedNoise::Form::covariance;
+    const char* argument = between_points ? name.c_str() : "output_covariance";
+    require(!between_points || m == 1, name,
+            ": a covariance between observations needs a model of one output");
+    const Table& stated = noise.values;
+    const Index wanted = between_points ? n : m;
+    require(stated.rows == wanted || stated.rows != stated.columns, argument, " has shape (",
+            stated.rows, ", ", stated.rows, "), but must have shape (", wanted, ", ", wanted, ")");
+    const bool has_gaps = between_points && count_of(points) < n && stated.rows == stated.columns;
+    const FactoredCovariance factored =
+        has_gaps ? factor_covariance(Matrix(stated.as<Matrix>()(points, points)), argument)
+        : noise.factored.sigma.size() == 0 ? factor_covariance(stated, argument)
+                                           : noise.factored;
+    sigma = factored.sigma.as<Vector>().replicate(between_points ? 1 : count_of(points), 1);
+    correlation = factored.correlation.as<Matrix>();
+    warnings.insert(warnings.end(), factored.warnings.begin(), factored.warnings.end());
+  }
+
+  void read_deviations(Table stated, Index n, const std::string& name) {
+    const Index m = n_outputs(), size = stated.size();
+    const bool flat = stated.rows == 1 || stated.columns == 1;
+    const bool by_point = m == 1 ? flat && size == n : stated.rows == m && stated.columns == n;
+    if (by_point) {
+      sigma = pick(stated.as<Matrix>().reshaped(m, n));
+      // Those of other points may be anything.
+      view(stated).setOnes();
+      view(stated).reshaped()(rows_of(points, m)) = sigma;
+    }
+    require_each(name, stated, is_positive, "it must be positive and finite");
+    if (by_point) return;
+    require(size == 1 || (flat && size == m), name, " has ",
+            flat ? text(size, " values") : text("shape (", stated.rows, ", ", stated.columns, ")"),
+            ", but must be one number",
+            m == 1 ? text(" or one for each of the ", n, " points")
+                   : text(", one for each of the ", m, " outputs, or of shape (", m, ", ", n, ")"));
+    sigma = stated.as<Vector>().replicate(count_of(points) * m / size, 1);
+  }
+};
+
+/// n points that are yet to be measured, whose noise must therefore be known.
+inline Observations planned(const StatedNoise& noise, Index n, Index m, Warnings& warnings) {
+  require(noise.known, "sigma: without data the noise cannot be estimated; state it");
+  return {noise, range(0, n), n, m, warnings};
+}
+
+}  // namespace cubafit::detail

@@ -1,0 +1,94 @@
+#pragma once
+
+#include <algorithm>
+#include <tuple>
+#include <vector>
+
+#include "cubafit/refits/lanes/draws.hpp"
+#include "cubafit/solver/lane_problem.hpp"
+
+namespace cubafit::detail {
+
+/// Lanes whose data are the fitted values plus a rule's noise z, and which start at the estimate.
+/// There the residuals are z and the Jacobian is known, so the first step costs no evaluation.
+class RefitSource final : public LaneSource {
+ public:
+  RefitSource(const Centre& centre, const Simulation& simulation, Claims& claims)
+      : LaneSource(simulation.tolerance),
+        centre_(centre),
+        p_(centre.p()),
+        rows_(centre.rows()),
+        claims_(claims),
+        draws_(centre.noise, rows_, simulation),
+        curvature_(centre.hessians.empty() ? 0 : triangle(p_)),
+        exact_step_(centre.inverse.empty() || tolerance >= kDigitsOfNormal ? 0 : p_) {}
+
+  bool fill(const Lanes& lanes) override {
+    if (next_ >= end_) std::tie(next_, end_) = claims_.next();
+    if (next_ >= end_) return false;
+    const Index group = next_ - next_ % kLanes;
+    const int count = static_cast<int>(std::min<Index>(kLanes, end_ - group));
+    const Pack lane = lane_numbers();
+    *lanes.index = select((lane >= static_cast<double>(next_ - group)) & (lane < count),
+                          lane + static_cast<double>(group - claims_.first), -1.0);
+    next_ = group + kLanes;
+
+    Pack* const z = lanes.data;
+    draws_.fill(group, count, z);
+    Pack cost = 0.0;
+    for (Index row = 0; row < rows_; ++row) cost += z[row] * z[row];
+    lanes.system[0] = cost;
+    project(centre_.jacobian, z, p_, lanes.system + 1);
+    for (int s = 0; s < triangle(p_); ++s) lanes.system[1 + p_ + s] = centre_.normal[s];
+    for (int j = 0; j < p_; ++j) lanes.start[j] = centre_.start[j];
+    project(centre_.hessians, z, static_cast<Index>(curvature_.size()), curvature_.data());
+    project(centre_.inverse, z, static_cast<Index>(exact_step_.size()), exact_step_.data());
+    for (Index row = 0; row < rows_; ++row) lanes.data[row] += centre_.fitted[row];
+    return true;
+  }
+
+  [[nodiscard]] bool knows_system() const override { return true; }
+
+  /// The second-order term of the refit as a function of the noise.
+  bool look_ahead(Pack* step, Pack* downhill) override {
+    if (curvature_.empty()) return false;
+    std::copy(exact_step_.begin(), exact_step_.end(), step);
+    std::fill_n(downhill, p_, Pack(0.0));
+    for (int a = 0, s = 0; a < p_; ++a) {
+      for (int b = 0; b <= a; ++b, ++s) {
+        downhill[a] += curvature_[s] * step[b];
+        if (b < a) downhill[b] += curvature_[s] * step[a];
+        const Pack product = step[a] * step[b];
+        for (int j = 0; j < p_; ++j) downhill[j] -= centre_.quadratic[s * p_ + j] * product;
+      }
+    }
+    return true;
+  }
+
+ private:
+  /// JᵀJ costs the first step half its digits, which later steps cannot tell from rounding. For a
+  /// tolerance below this, the step comes from the pseudo-inverse.
+  static constexpr double kDigitsOfNormal = 1e-8;
+
+  /// Aᵀ·z, for a matrix A that is stored by rows.
+  CUBAFIT_INLINE void project(const std::vector<double>& matrix, const Pack* z, Index columns,
+                              Pack* result) const {
+    for (Index j = 0; j < columns; ++j) {
+      const double* entries = &matrix[j];
+      Pack sum = 0.0;
+      for (Index row = 0; row < rows_; ++row) sum += entries[row * columns] * z[row];
+      result[j] = sum;
+    }
+  }
+
+  const Centre& centre_;
+  int p_;
+  Index rows_;
+  Claims& claims_;
+  Draws draws_;
+  Index next_ = 0, end_ = 0;
+  std::vector<Pack> curvature_;  // Σ z·H, packed
+  std::vector<Pack> exact_step_;
+};
+
+}  // namespace cubafit::detail

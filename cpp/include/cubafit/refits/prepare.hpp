@@ -1,0 +1,130 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "cubafit/fit/experiment.hpp"
+#include "cubafit/observations/replicates.hpp"
+#include "cubafit/refits/simulation.hpp"
+#include "cubafit/solver/lane_problem.hpp"
+
+namespace cubafit::detail {
+
+/// An experiment as the lanes refit it.
+struct RefitSetup {
+  explicit RefitSetup(const Experiment& experiment)
+      : merged(experiment.curve, experiment.observations) {
+    const Linearisation& linear = experiment.linear;
+    describe_problem(experiment);
+    const int p = problem.p;
+    const Matrix frame = problem.is_rotated() ? linear.axes : Matrix::Identity(p, p);
+
+    Vector fitted = linear.fitted;
+    Matrix jacobian = linear.jacobian;
+    if (merged.has_merged()) {
+      merged.curve.linearise(experiment.estimate, fitted, jacobian);
+      jacobian = merged.observations.whiten(std::move(jacobian));
+    }
+    if (problem.is_rotated()) jacobian *= frame;
+    centre.start = problem.is_rotated() ? std::vector<double>(p) : flatten(experiment.estimate);
+    centre.fitted = flatten(merged.observations.whiten(fitted));
+    centre.noise = merged.noise;
+    centre.jacobian = flatten(jacobian.transpose());
+    const Matrix normal = jacobian.transpose() * jacobian;
+    for (int a = 0; a < p; ++a) {
+      for (int b = 0; b <= a; ++b) centre.normal.push_back(normal(a, b));
+    }
+    add_curvature(experiment, frame, jacobian);
+  }
+
+  MergedReplicates merged;
+  LaneProblem problem;
+  Centre centre;
+
+ private:
+  void describe_problem(const Experiment& experiment) {
+    // By the smallest singular value of J with unit columns, whose square is the smallest pivot.
+    // JᵀJ squares the condition number. Along the singular vectors it is diagonal, and loses
+    // nothing.
+    constexpr double kNeedsRotation = 1e-5, kNarrow = 2e-3;
+    // Shares of that pivot: damping that cannot be felt, and a thirtyfold fall of the value.
+    constexpr double kUnfelt = 1e-5, kLostRank = 1e-3;
+    constexpr int kCostlyIterations = 200;
+    const Linearisation& linear = experiment.linear;
+    const double weakest = linear.rank > 0 ? linear.svd.values[linear.rank - 1] : 1;
+    problem.p = experiment.parameters.size();
+    problem.traits = experiment.curve.traits();
+    problem.weights = merged.observations.for_lanes();
+    problem.lower = flatten(experiment.parameters.lower);
+    problem.upper = flatten(experiment.parameters.upper);
+    problem.bounded = experiment.parameters.are_bounded();
+    if (weakest < kNeedsRotation) {
+      problem.rotation = flatten(linear.axes);
+      problem.origin = flatten(experiment.estimate);
+    }
+    problem.inexact = linear.inexact;
+    problem.least_damping = std::min(problem.least_damping, kUnfelt * square(weakest));
+    problem.narrow = weakest < kNarrow;
+    problem.singular_pivot = kLostRank * square(weakest);
+    if (problem.traits.costly) problem.max_iterations = kCostlyIterations;
+    if (experiment.solver == Solver::ceres) problem.max_iterations = 0;  // all get the second try
+  }
+
+  /// Measures the curvature at the estimate from Jacobians a little way along each principal axis.
+  /// Where it is mild, refits start undamped and with a second-order step.
+  void add_curvature(const Experiment& experiment, const Matrix& frame, const Matrix& jacobian) {
+    constexpr int kMostParameters = 12;  // beyond, the p³ terms cost more than they save
+    // In standard errors: near, unless the model's noise would then drown the change.
+    constexpr double kNoisy = 1e-6, kNear = 0.02, kFar = 0.5;
+    constexpr double kUndamped = 1e-4;  // of the least damping
+    const Linearisation& linear = experiment.linear;
+    const int p = problem.p;
+    if (linear.rank < p || p > kMostParameters) return;
+    const double reach = problem.inexact > kNoisy ? kFar : kNear;
+    // Between the lanes' coordinates and those in which the estimate has unit covariance.
+    const Matrix to_unit = linear.to_unit() * frame;
+    const Matrix from_unit =
+        problem.is_rotated() ? Matrix(linear.svd.values.cwiseInverse().asDiagonal()) : linear.root;
+    std::vector<Matrix> slope(p, Matrix::Zero(jacobian.rows(), p));  // of J, in each coordinate
+    double strength = 0;
+    for (int k = 0; k < p; ++k) {
+      const Vector moved = experiment.estimate + reach * linear.root.col(k);
+      if (moved != clamped(moved, experiment.parameters.lower, experiment.parameters.upper)) return;
+      Vector values;
+      Matrix there;
+      merged.curve.linearise(moved, values, there, Curve::Care::quick);
+      there = merged.observations.whiten(std::move(there));
+      if (problem.is_rotated()) there *= frame;
+      const Matrix change = (there - jacobian) / reach;
+      strength += Matrix(change * from_unit).squaredNorm();
+      for (int b = 0; b < p; ++b) slope[b] += to_unit(k, b) * change;
+    }
+    if (!(strength < 1)) return;  // one standard error changes J by as much as J is
+
+    problem.first_damping = kUndamped * problem.least_damping;
+    Matrix hessians(jacobian.rows(), triangle(p));
+    const auto entry = [](int a, int b) { return triangle(std::max(a, b)) + std::min(a, b); };
+    for (int a = 0; a < p; ++a) {
+      for (int b = 0; b <= a; ++b)
+        hessians.col(entry(a, b)) = (slope[b].col(a) + slope[a].col(b)) / 2;
+    }
+    // After the step s, the gradient is Σ z·H·s − Σ (J·s)·H·s − Σ Jᵀ·(sᵀ·H·s) / 2, summed over
+    // rows.
+    const Matrix products = hessians.transpose() * jacobian;
+    Matrix quadratic = Matrix::Zero(p, triangle(p));
+    for (int j = 0; j < p; ++j) {
+      for (int a = 0; a < p; ++a) {
+        for (int b = 0; b < p; ++b) {
+          quadratic(j, entry(a, b)) += products(entry(j, a), b) + products(entry(a, b), j) / 2;
+        }
+      }
+    }
+    centre.hessians = flatten(hessians.transpose());
+    centre.quadratic = flatten(quadratic);
+    if (!problem.bounded || problem.is_rotated())
+      centre.inverse = flatten(from_unit * Matrix(jacobian * from_unit).transpose());
+  }
+};
+
+}  // namespace cubafit::detail

@@ -1,0 +1,88 @@
+#pragma once
+
+// Threads without OpenMP. The wheel can bring no runtime for that: libgomp is under the GPL, a bare
+// system lacks it, and LLVM's aborts a process that holds a second copy. ThreadSanitizer also sees
+// how these threads are synchronised, which it does not with libgomp.
+
+#include <sched.h>
+
+#include <algorithm>
+#include <condition_variable>
+#include <cstdlib>
+#include <deque>
+#include <functional>
+#include <mutex>
+#include <system_error>
+#include <thread>
+
+namespace cubafit::detail {
+
+/// Threads that sleep between teams, shared by all callers.
+class ThreadPool {
+ public:
+  void run(int threads, const std::function<void()>& work) {
+    std::unique_lock lock(mutex_);
+    Team team{work, threads - 1};
+    try {
+      for (; idle_ < team.helping; ++idle_) std::thread([this] { serve(); }).detach();
+    } catch (const std::system_error&) {
+      team.helping = idle_;  // a team may be smaller than was asked for
+    }
+    idle_ -= team.helping;
+    vacancies_.insert(vacancies_.end(), team.helping, &team);
+    lock.unlock();
+    vacant_.notify_all();
+    work();
+    lock.lock();
+    finished_.wait(lock, [&] { return team.helping == 0; });
+  }
+
+ private:
+  struct Team {
+    const std::function<void()>& work;
+    int helping;
+  };
+
+  [[noreturn]] void serve() {
+    std::unique_lock lock(mutex_);
+    while (true) {
+      vacant_.wait(lock, [&] { return !vacancies_.empty(); });
+      Team& team = *vacancies_.front();
+      vacancies_.pop_front();
+      lock.unlock();
+      team.work();
+      lock.lock();
+      ++idle_;
+      if (--team.helping == 0) finished_.notify_all();
+    }
+  }
+
+  std::mutex mutex_;
+  std::condition_variable vacant_, finished_;
+  std::deque<Team*> vacancies_;
+  int idle_ = 0;
+};
+
+/// As OpenMP would choose them.
+inline int available_threads() {
+  const char* setting = std::getenv("OMP_NUM_THREADS");  // NOLINT(concurrency-mt-unsafe)
+  const long requested = setting != nullptr ? std::strtol(setting, nullptr, 10) : 0;
+  if (requested > 0) return static_cast<int>(requested);
+#ifdef __linux__
+  cpu_set_t allowed;
+  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
+#endif
+  return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
+}
+
+inline int team_size(int requested) {
+  static const int available = available_threads();
+  return requested > 0 ? requested : available;
+}
+
+inline void run_team(int threads, const std::function<void()>& work) {
+  static ThreadPool& pool = *new ThreadPool;  // never destroyed, as its threads outlive main
+  pool.run(threads, work);
+}
+
+}  // namespace cubafit::detail

@@ -1,0 +1,96 @@
+#pragma once
+
+// What the lane solver is given: a problem that all lanes share, a source of lanes, and a sink for
+// their results. It does not know what the lanes stand for. Everything is whitened, so that sums of
+// squares are in σ². Symmetric matrices are packed: the lower triangle, by rows.
+
+#include <vector>
+
+#include "cubafit/model/kernel.hpp"
+#include "cubafit/observations/lane_observations.hpp"
+#include "cubafit/solver/status.hpp"
+
+namespace cubafit::detail {
+
+/// Packs in a system of normal equations: the sum of squares, then Jᵀr, then JᵀJ.
+constexpr int system_size(int p) { return 1 + p + triangle(p); }
+/// Where it has entry j of the diagonal of JᵀJ.
+constexpr int diagonal_at(int p, int j) { return 1 + p + triangle(j) + j; }
+
+struct LaneProblem {
+  int p = 0;
+  Traits traits;
+  LaneWeights weights;
+  std::vector<double> lower, upper;
+  bool bounded = false;
+  /// If not empty (p × p, by columns), the lanes solve for u in origin + rotation · u. They cannot
+  /// follow a bound then, and fail where they meet one.
+  std::vector<double> rotation, origin;
+
+  /// The size of the rounding and noise in the model's values.
+  double inexact = 0;
+  int max_iterations = 1000;
+  /// Marquardt's usual start, and a floor that is lost in the rounding of a pivot of 1e-3.
+  double first_damping = 1e-3, least_damping = 1e-12;
+  /// J is known to be ill-conditioned.
+  bool narrow = false;
+  /// Below this scaled pivot of JᵀJ, a minimum is singular.
+  double singular_pivot = 0;
+
+  [[nodiscard]] Index rows() const { return static_cast<Index>(weights.by_row.size()); }
+  [[nodiscard]] bool is_rotated() const { return !rotation.empty(); }
+};
+
+/// Says which fits to do: each lane gets a start and data of its own.
+class LaneSource {
+ public:
+  struct Lanes {
+    /// The number under which the sink gets a lane's result; negative for an idle lane.
+    Pack* index;
+    Pack* start;
+    Pack* data;
+    /// The normal equations at the start, for a source that knows them.
+    Pack* system;
+  };
+
+  explicit LaneSource(double allowed_error) : tolerance(allowed_error) {}
+  LaneSource(const LaneSource&) = delete;
+  LaneSource& operator=(const LaneSource&) = delete;
+  virtual ~LaneSource() = default;
+
+  /// Writes the next lanes, or returns false if there are none. Idle lanes hold finite numbers.
+  virtual bool fill(const Lanes& lanes) = 0;
+
+  /// Whether it writes `system`. That saves an evaluation, and says that the minimum is near.
+  [[nodiscard]] virtual bool knows_system() const { return false; }
+
+  /// A source that knows the model's curvature may improve the first step of the lanes that it last
+  /// wrote, and give the Jᵀr that would be left after that step. Returns whether it did.
+  virtual bool look_ahead(Pack* /*step*/, Pack* /*downhill*/) { return false; }
+
+  /// The error allowed in the fitted values, in σ.
+  const double tolerance;
+};
+
+/// Takes the results. Parameter j of lane `index` goes to params[j · stride + index].
+class LaneSink {
+ public:
+  LaneSink(double* params_out, Index params_stride, Status* status_out)
+      : params(params_out), stride(params_stride), status(status_out) {}
+  LaneSink(const LaneSink&) = delete;
+  LaneSink& operator=(const LaneSink&) = delete;
+  virtual ~LaneSink() = default;
+
+  /// With the parameters at which the fitted values had settled.
+  virtual void ran_away(Index index, const double* earlier) = 0;
+  /// With the data that could not be fitted. The lane's result is then the sink's to write.
+  virtual void failed(Index index, const double* data) = 0;
+  /// Reports finished lanes, and asks whether to go on.
+  virtual bool proceed(Index finished) = 0;
+
+  double* params;
+  Index stride;
+  Status* status;
+};
+
+}  // namespace cubafit::detail

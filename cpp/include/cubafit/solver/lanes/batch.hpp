@@ -1,0 +1,89 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+#include "cubafit/solver/lane_problem.hpp"
+
+namespace cubafit::detail {
+
+/// The state of one fit in each lane.
+class Batch {
+  enum Field : std::uint8_t {
+    kIndex,
+    kDamping,
+    kGrowth,
+    kRestraint,
+    kExpected,
+    kPrevious,
+    kNoise,
+    kIterations,
+    kProbing,
+    kSlides,
+    kSettledCostField,
+    kSettledIteration,
+    kFieldCount
+  };
+
+  std::vector<Pack> store_;
+
+ public:
+  Batch(int p, Index rows)
+      : store_(kFieldCount + 5 * p + system_size(p) + rows, 0.0),
+        params(&store_[kFieldCount]),
+        trial(params + p),
+        scale(trial + p),
+        settled(scale + p),
+        start(settled + p),
+        system(start + p),
+        data(system + system_size(p)) {}
+  Batch(const Batch&) = delete;
+  Batch& operator=(const Batch&) = delete;
+  ~Batch() = default;
+
+  /// Which fit of the source a lane holds; negative if none.
+  Pack& index() { return store_[kIndex]; }
+  /// λ, and the factor by which the next rejection raises it.
+  Pack& damping() { return store_[kDamping]; }
+  Pack& growth() { return store_[kGrowth]; }
+  /// How much the damping held the trial step back, from 0 to 1.
+  Pack& restraint() { return store_[kRestraint]; }
+  /// The decrease predicted for the trial step, and for that step before a bound or the secant
+  /// changed it.
+  Pack& expected() { return store_[kExpected]; }
+  Pack& previous() { return store_[kPrevious]; }
+  /// Changes of the sum of squares below this mean nothing.
+  Pack& noise() { return store_[kNoise]; }
+  Pack& iterations() { return store_[kIterations]; }
+  /// 1 while the trial step tests whether the damping is needed.
+  Pack& probing() { return store_[kProbing]; }
+  /// How often in a row the trial point has slid down the wall of a valley.
+  Pack& slides() { return store_[kSlides]; }
+  /// The sum of squares and the iteration at `settled`.
+  Pack& settled_cost() { return store_[kSettledCostField]; }
+  Pack& settled_iteration() { return store_[kSettledIteration]; }
+
+  PackFlags live() { return index() >= 0.0; }
+  int live_count() { return __builtin_popcount(to_bitset(live())); }
+
+  void move_lane(int lane, Batch& other, int other_lane) {
+    for (std::size_t i = 0; i < store_.size(); ++i) other.store_[i][other_lane] = store_[i][lane];
+  }
+
+  /// Makes every lane an idle copy of the other's, so that idle lanes compute harmless numbers.
+  void mirror(const Batch& other) {
+    std::copy(other.store_.begin(), other.store_.end(), store_.begin());
+    index() = -1.0;
+  }
+
+  Pack* const params;   // the best point so far
+  Pack* const trial;    // the next to evaluate
+  Pack* const scale;    // D: the running maximum of the diagonal of JᵀJ
+  Pack* const settled;  // the last point before which the sum of squares fell noticeably
+  Pack* const start;
+  Pack* const system;  // the normal equations at `params`
+  Pack* const data;    // whitened
+};
+
+}  // namespace cubafit::detail

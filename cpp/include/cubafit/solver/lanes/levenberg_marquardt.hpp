@@ -1,0 +1,204 @@
+#pragma once
+
+// Levenberg–Marquardt with another fit in each lane. An iteration evaluates the trial point, judges
+// it, moves the damping, solves for the next step, and asks the stopping rule. Lanes never branch:
+// every choice is a `select`. The damping is relative to each parameter's own scale, so no test
+// depends on units.
+
+#include <algorithm>
+#include <vector>
+
+#include "cubafit/solver/lanes/damping.hpp"
+#include "cubafit/solver/lanes/normal_equations.hpp"
+#include "cubafit/solver/lanes/secant.hpp"
+#include "cubafit/solver/lanes/stopping_rule.hpp"
+
+namespace cubafit::detail {
+
+class LevenbergMarquardt {
+ public:
+  LevenbergMarquardt(const LaneProblem& problem, LaneModel& model, LaneSource& source,
+                     Verdict& verdict)
+      : problem_(problem),
+        p_(problem.p),
+        source_(source),
+        starts_near_(source.knows_system()),
+        verdict_(verdict),
+        equations_(problem, model),
+        step_(problem),
+        secant_(p_),
+        damping_(problem),
+        stopping_(problem, source.tolerance, step_, verdict),
+        next_(system_size(p_)),
+        from_(p_),
+        scratch_(p_) {}
+
+  /// Proposes the first step for lanes that the source has just written.
+  void start(Batch& batch) {
+    if (!starts_near_) evaluate(batch, batch.params, batch.system);
+    for (int j = 0; j < p_; ++j) {
+      const Pack& diagonal = batch.system[diagonal_at(p_, j)];
+      batch.start[j] = batch.settled[j] = batch.params[j];
+      // Rotated coordinates are scaled already.
+      batch.scale[j] = problem_.is_rotated() ? 1.0 : select(diagonal > 0.0, diagonal, 1.0);
+    }
+    batch.settled_cost() = batch.system[0];
+    batch.iterations() = batch.probing() = batch.slides() = batch.settled_iteration() = 0.0;
+    measure_noise(batch);
+    damping_.start(batch);
+
+    step_.solve(batch.system, batch.scale, batch.damping(), batch.params);
+    if (source_.look_ahead(step_.step.data(), from_.data())) add_second_order(from_.data());
+    batch.expected() = step_.advance(batch.params, batch.trial);
+    batch.previous() = step_.decrease;
+    batch.restraint() = step_.restraint;
+    if (!starts_near_) verdict_.failed(batch, batch.live() & ~is_finite(batch.system));
+    if (problem_.max_iterations == 0) verdict_.failed(batch, batch.live());
+    stopping_.refuse_escapes(batch, batch.live());
+  }
+
+  /// Evaluates the trial points, proposes the next ones, and retires the lanes that are done.
+  void iterate(Batch& batch) {
+    const PackFlags live = batch.live();
+    evaluate(batch, batch.trial, next_.data());
+    batch.iterations() += 1.0;
+
+    const Outcome outcome = judge(batch, live);
+    secant_.measure(batch, next_.data(), shows_curvature(batch, outcome));
+    batch.slides() = select(outcome.sliding, batch.slides() + 1.0, 0.0);
+    adopt(batch, outcome.accepted);
+    damping_.update(batch, outcome);
+
+    const PackFlags cornered = outcome.rejected & (batch.probing() > 0.0);
+    const PackFlags exhausted = live & (batch.iterations() >= problem_.max_iterations);
+    propose(batch, outcome, live & ~cornered & ~exhausted);
+    if (any((cornered | exhausted) & batch.live()))
+      stopping_.stop_damped(batch, cornered, exhausted & ~cornered);
+  }
+
+ private:
+  void evaluate(Batch& batch, const Pack* point, Pack* system) {
+    equations_.evaluate(verdict_.to_params(point), batch.data, to_bitset(batch.live()), system);
+  }
+
+  [[nodiscard]] CUBAFIT_INLINE PackFlags is_finite(const Pack* system) const {
+    Pack total = system[0];
+    for (int j = 0; j < p_; ++j) total += system[diagonal_at(p_, j)];
+    return total < kInfinity;
+  }
+
+  CUBAFIT_INLINE void measure_noise(Batch& batch) const {
+    batch.noise() = cost_noise(batch.system[0], square_root(batch.system[0]), problem_.inexact);
+  }
+
+  /// Adds the step that removes `downhill`, where that is small enough to be a correction.
+  void add_second_order(const Pack* downhill) {
+    constexpr double kMostShare = 0.25;  // of the decrease, and so half of the length
+    step_.substitute(downhill, scratch_.data());
+    Pack size = 0.0;
+    for (int j = 0; j < p_; ++j) size += downhill[j] * scratch_[j];
+    const PackFlags small = size < kMostShare * step_.decrease;
+    for (int j = 0; j < p_; ++j)
+      step_.step[j] = select(small, step_.step[j] + scratch_[j], step_.step[j]);
+  }
+
+  CUBAFIT_INLINE Outcome judge(Batch& batch, const PackFlags& live) const {
+    // A step that gains less than this share of its promise may have landed on a wall.
+    constexpr double kDisappointing = 0.8;
+    constexpr double kSlidesIfLower = 1, kSlidesIfHigher = 3;
+    Outcome outcome;
+    outcome.judged = batch.expected() > batch.noise();
+    const PackFlags finite = live & is_finite(next_.data());
+    const Pack gain = batch.system[0] - next_[0];
+    const PackFlags lower = gain > select(outcome.judged, 0.0, -kToleratedRise * batch.noise());
+    outcome.ratio = select(outcome.judged, gain * reciprocal(batch.expected()), 1.0);
+    outcome.sliding = finite & outcome.judged & (outcome.ratio < kDisappointing) &
+                      (batch.slides() < select(lower, kSlidesIfLower, kSlidesIfHigher)) &
+                      in_valley(batch);
+    outcome.accepted = finite & lower & ~outcome.sliding;
+    outcome.rejected = live & ~outcome.accepted & ~outcome.sliding;
+    return outcome;
+  }
+
+  /// In a narrow, curved valley a long step lands on the wall, and may slide back down before it is
+  /// judged. Elsewhere that would invite a jump to another basin.
+  CUBAFIT_INLINE PackFlags in_valley(Batch& batch) const {
+    constexpr double kAlongValley = 1e-5;  // damping that lets the weak directions move
+    constexpr double kCreeping = 1e-2;     // a step of a tenth of a σ
+    const PackFlags late = batch.iterations() > kPatience;
+    if (problem_.narrow) return late | (batch.damping() < kAlongValley);
+    return late & (batch.expected() < kCreeping);
+  }
+
+  /// The first step, or any of more than a σ, is too long to measure curvature by, and a model's
+  /// own noise is no curvature.
+  CUBAFIT_INLINE PackFlags shows_curvature(Batch& batch, const Outcome& outcome) const {
+    const PackFlags short_step = outcome.accepted & (batch.iterations() > 1.0) &
+                                 (batch.expected() < 1.0) & (batch.slides() <= 0.0);
+    return problem_.traits.own_noise ? short_step & outcome.judged : short_step;
+  }
+
+  void adopt(Batch& batch, const PackFlags& accepted) const {
+    for (int s = 0; s < system_size(p_); ++s)
+      batch.system[s] = select(accepted, next_[s], batch.system[s]);
+    const PackFlags fell = batch.settled_cost() - batch.system[0] > kSettledCost;
+    batch.settled_cost() = select(fell, batch.system[0], batch.settled_cost());
+    batch.settled_iteration() = select(fell, batch.iterations(), batch.settled_iteration());
+    for (int j = 0; j < p_; ++j) {
+      batch.params[j] = select(accepted, batch.trial[j], batch.params[j]);
+      batch.settled[j] = select(fell, batch.params[j], batch.settled[j]);
+      batch.scale[j] = larger(batch.scale[j], batch.system[diagonal_at(p_, j)]);
+    }
+    if (!starts_near_) measure_noise(batch);  // which falls with the sum of squares
+  }
+
+  void propose(Batch& batch, const Outcome& outcome, const PackFlags& going) {
+    const PackFlags &sliding = outcome.sliding, stepping = going & ~sliding;
+    const Pack *system = batch.system, *from = batch.params;
+    if (any(sliding)) {  // those lanes step on from their trial point
+      for (int s = 0; s < system_size(p_); ++s) next_[s] = select(sliding, next_[s], system[s]);
+      for (int j = 0; j < p_; ++j) from_[j] = select(sliding, batch.trial[j], from[j]);
+      system = next_.data();
+      from = from_.data();
+    }
+    // A small damped step proves nothing. Lower the damping until the step is large enough to
+    // judge; if that probe is rejected, the damping was needed and the lane is at a minimum.
+    batch.probing() = select(sliding, batch.probing(), 0.0);
+    PackFlags hidden;
+    do {
+      step_.solve(system, batch.scale, Damping::for_step(batch, sliding), from);
+      hidden = stepping & stopping_.is_hidden_by_damping(batch);
+    } while (damping_.lower_to_probe(batch, hidden));
+
+    // All tests are on the plain step, which a poor secant cannot make look small.
+    const Pack decrease = step_.decrease;
+    batch.restraint() = select(sliding, batch.restraint(), step_.restraint);
+    secant_.apply(step_);
+    const Pack expected = step_.advance(from, batch.trial);
+    batch.expected() = select(sliding, batch.expected(), expected);
+    const PackFlags done =
+        stepping & stopping_.has_converged(batch, outcome.accepted, decrease, expected);
+    batch.previous() = select(sliding, batch.previous(), decrease);
+
+    stopping_.refuse_escapes(batch, going);
+    if (any(done)) stopping_.finish(batch, done & batch.live(), decrease);
+    if (any(hidden)) verdict_.irregular(batch, hidden & batch.live());
+    const PackFlags idle = ~batch.live();
+    for (int j = 0; j < p_; ++j) batch.trial[j] = select(idle, batch.params[j], batch.trial[j]);
+  }
+
+  const LaneProblem& problem_;
+  int p_;
+  LaneSource& source_;
+  bool starts_near_;
+  Verdict& verdict_;
+  NormalEquations equations_;
+  DampedStep step_;
+  Secant secant_;
+  Damping damping_;
+  StoppingRule stopping_;
+  std::vector<Pack> next_;  // the normal equations at the trial point
+  std::vector<Pack> from_, scratch_;
+};
+
+}  // namespace cubafit::detail

@@ -1,0 +1,109 @@
+#pragma once
+
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "cubafit/solver/lanes/batch.hpp"
+
+namespace cubafit::detail {
+
+/// Hands finished lanes to the sink, each with its status.
+class Verdict {
+ public:
+  Verdict(const LaneProblem& problem, LaneSink& sink)
+      : problem_(problem),
+        sink_(sink),
+        params_(problem.p),
+        settled_(problem.p),
+        start_(problem.p) {}
+
+  /// The model's parameters for a point in the lanes' coordinates. Valid until the next call.
+  const Pack* to_params(const Pack* point) { return to_params(point, params_); }
+
+  void converged(Batch& batch, const PackFlags& lanes) {
+    const Pack* params = to_params(batch.params);
+    const unsigned bits = to_bitset(lanes);
+    // Local copies, because a store of a status could change any member for all the compiler knows.
+    Index places[kLanes];
+    Status* const status = sink_.status;
+    for_each_lane(bits, [&](int lane) { places[lane] = static_cast<Index>(batch.index()[lane]); });
+    for (int j = 0; j < problem_.p; ++j) {
+      double* const out = sink_.params + j * sink_.stride;
+      for_each_lane(bits, [&](int lane) { out[places[lane]] = params[j][lane]; });
+    }
+    for_each_lane(bits, [&](int lane) { status[places[lane]] = Status::converged; });
+    for_each_lane(bits & on_bound(params),
+                  [&](int lane) { status[places[lane]] = Status::on_bound; });
+    release(batch, lanes);
+  }
+
+  /// Minima at which the Jacobian has lost rank.
+  void irregular(Batch& batch, const PackFlags& lanes) {
+    const int p = problem_.p;
+    const Pack *params = to_params(batch.params), *settled = to_params(batch.settled, settled_),
+               *start = to_params(batch.start, start_);
+    std::vector<Path> paths(p);
+    std::vector<double> earlier(p);
+    for_each_lane(to_bitset(lanes), [&](int lane) {
+      const auto i = static_cast<Index>(batch.index()[lane]);
+      Status status = Status::singular;
+      for (int j = 0; j < p; ++j) {
+        const double end = params[j][lane];
+        const double share = batch.system[diagonal_at(p, j)][lane] / batch.scale[j][lane];
+        paths[j] = {start[j][lane], settled[j][lane], end,
+                    problem_.is_rotated() ? 1 : std::sqrt(share),
+                    end <= problem_.lower[j] || end >= problem_.upper[j]};
+        if (paths[j].on_bound) status = Status::on_bound;
+        earlier[j] = paths[j].earlier();
+        sink_.params[j * sink_.stride + i] = end;
+      }
+      sink_.status[i] = runaways_among(paths).empty() ? status : Status::runaway;
+      if (sink_.status[i] == Status::runaway) sink_.ran_away(i, earlier.data());
+    });
+    release(batch, lanes);
+  }
+
+  void failed(Batch& batch, const PackFlags& lanes) {
+    for_each_lane(to_bitset(lanes), [&](int lane) {
+      std::vector<double> data(problem_.rows());
+      for (Index row = 0; row < problem_.rows(); ++row) data[row] = batch.data[row][lane];
+      sink_.failed(static_cast<Index>(batch.index()[lane]), data.data());
+    });
+    release(batch, lanes);
+  }
+
+  /// How many lanes have finished since the last call.
+  Index take_finished() { return std::exchange(finished_, 0); }
+
+ private:
+  const Pack* to_params(const Pack* point, std::vector<Pack>& space) const {
+    if (!problem_.is_rotated()) return point;
+    for (int a = 0; a < problem_.p; ++a) {
+      Pack sum = 0.0;
+      for (int b = 0; b < problem_.p; ++b) sum += problem_.rotation[b * problem_.p + a] * point[b];
+      space[a] = sum + problem_.origin[a];
+    }
+    return space.data();
+  }
+
+  [[nodiscard]] unsigned on_bound(const Pack* params) const {
+    unsigned lanes = 0;
+    for (int j = 0; problem_.bounded && j < problem_.p; ++j) {
+      lanes |= to_bitset((params[j] <= problem_.lower[j]) | (params[j] >= problem_.upper[j]));
+    }
+    return lanes;
+  }
+
+  void release(Batch& batch, const PackFlags& lanes) {
+    finished_ += __builtin_popcount(to_bitset(lanes));
+    batch.index() = select(lanes, -1.0, batch.index());
+  }
+
+  const LaneProblem& problem_;
+  LaneSink& sink_;
+  std::vector<Pack> params_, settled_, start_;
+  Index finished_ = 0;
+};
+
+}  // namespace cubafit::detail
