@@ -39,10 +39,17 @@ void add_limit(const Problem<Functor, N>& problem, cubafit::Method method, cubaf
                           .predict(problem.at(), method, options)
                           .n_refits;
 
-  const detail::Collapsed data(detail::planned(detail::Access::curve(Functor{}, problem.x),
-                                               {{}, problem.params, Functor::n_params, "params"},
-                                               noise));
-  const auto model = data.curve.lanes(true);
+  // Replicates are merged, and evaluated once.
+  std::vector<double> points;
+  for (Eigen::Index i = 0; i < problem.x.cols(); ++i) {
+    const auto point = problem.x.col(i);
+    const bool repeats =
+        ((problem.x.leftCols(i).colwise() - point).colwise().norm().array() == 0).any();
+    if (!repeats) points.insert(points.end(), point.begin(), point.end());
+  }
+  const detail::FunctorKernel<Functor> kernel(Functor{});
+  const auto model = kernel.lanes(
+      points.data(), static_cast<std::ptrdiff_t>(points.size()) / Functor::n_inputs, true);
   const std::vector<detail::Pack> params(problem.params.begin(), problem.params.end());
   const std::ptrdiff_t n = model->n_points(), repeats = 1 + 100000 / n;
   const double seconds = seconds_for(
