@@ -3,6 +3,7 @@
 // With m outputs, entry i · m + k of a vector is output k at point i.
 
 #include <Eigen/Core>
+#include <cstddef>
 #include <functional>
 #include <memory>
 #include <utility>
@@ -23,7 +24,8 @@ struct Uncertainty : Provenance {
 class Prediction : public Uncertainty {
  public:
   /// Between all entries, from the same refits. `progress` is as in Options.
-  [[nodiscard]] Eigen::MatrixXd covariance(const detail::Progress& progress) const {
+  [[nodiscard]] Eigen::MatrixXd covariance(
+      const std::function<void(std::ptrdiff_t done, std::ptrdiff_t total)>& progress) const {
     return detail::core::covariance(*record_, progress).as<Eigen::MatrixXd>();
   }
   [[nodiscard]] Eigen::MatrixXd covariance() const { return covariance(nullptr); }

@@ -95,7 +95,8 @@ class LaneModel {
 
 /// What the stages may assume of a kernel. None of them asks which kind it is.
 struct Traits {
-  /// Where the model may jump as its parameters change.
+  /// Whether the model may jump as its parameters change: never, in some way, or because it takes a
+  /// remainder or an angle. It has the last that applies.
   enum class Breaks : std::uint8_t { none, unknown, remainder, angle };
 
   /// Otherwise they are differences, and a Jacobian costs far more than values do.
@@ -103,7 +104,7 @@ struct Traits {
   /// One evaluation may take long, so budgets are small and work is handed out in small pieces.
   bool costly = false;
   bool thread_safe = true;
-  /// A value depends on its own point alone, so that points may be merged or left out.
+  /// A value depends on its own point alone, so points may be merged or evaluated alone.
   bool pointwise = true;
   /// Values may be off by more than rounding, as those of an adaptive solver are.
   bool own_noise = false;

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "cubafit/refits/cache.hpp"
-#include "cubafit/refits/prepare.hpp"
+#include "cubafit/refits/setup.hpp"
 #include "cubafit/solver/careful/minimise.hpp"
 #include "cubafit/support/workers.hpp"
 

@@ -1,7 +1,7 @@
 #pragma once
 
-// Every method. The enumeration, the names, the options that Python accepts and the rules' points
-// all come from this list. A new rule goes at its end.
+// Every method. The enumeration, the names, the options that Python accepts and the points of the
+// refits come from this list. A new rule goes at its end.
 
 #include <array>
 #include <cstdint>

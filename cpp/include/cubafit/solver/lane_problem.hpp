@@ -30,6 +30,8 @@ struct LaneProblem {
   /// The size of the rounding and noise in the model's values.
   double inexact = 0;
   int max_iterations = 1000;
+  /// Every lane goes to the sink as failed, for another solver to fit.
+  bool hands_all_back = false;
   /// Marquardt's usual start, and a floor that is lost in the rounding of a pivot of 1e-3.
   double first_damping = 1e-3, least_damping = 1e-12;
   /// J is known to be ill-conditioned.
@@ -61,8 +63,9 @@ class LaneSource {
   /// Writes the next lanes, or returns false if there are none. Idle lanes hold finite numbers.
   virtual bool fill(const Lanes& lanes) = 0;
 
-  /// Whether it writes `system`. That saves an evaluation, and says that the minimum is near.
-  [[nodiscard]] virtual bool knows_system() const { return false; }
+  /// Its lanes start at a known point near their minima, so it writes `system` too. That saves an
+  /// evaluation, and the sum of squares keeps the size, and so the rounding, that it starts with.
+  [[nodiscard]] virtual bool starts_near() const { return false; }
 
   /// A source that knows the model's curvature may improve the first step of the lanes that it last
   /// wrote, and give the Jᵀr that would be left after that step. Returns whether it did.

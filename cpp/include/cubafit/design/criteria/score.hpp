@@ -20,7 +20,8 @@ inline Vector variances_of(const Matrix& gradients, const Matrix& covariance) {
 }
 
 /// A linearised criterion, arranged to judge many candidates quickly. Adding a candidate changes
-/// the covariance C to C − K·Kᵀ, and divides its determinant by `shrinkage`.
+/// the covariance C to C − K·Kᵀ, where K has a column for each of the candidate's outputs, and
+/// divides its determinant by `shrinkage`.
 ///
 /// A criterion derives from this, is constructed from the gradients of the predictions that matter
 /// (as columns), and has `static double of(variances, covariance)`: its value for refitted moments.

@@ -47,7 +47,7 @@ class RefitSource final : public LaneSource {
     return true;
   }
 
-  [[nodiscard]] bool knows_system() const override { return true; }
+  [[nodiscard]] bool starts_near() const override { return true; }
 
   /// The second-order term of the refit as a function of the noise.
   bool look_ahead(Pack* step, Pack* downhill) override {

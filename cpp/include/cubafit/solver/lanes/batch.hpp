@@ -16,8 +16,8 @@ class Batch {
     kGrowth,
     kRestraint,
     kExpected,
-    kPrevious,
-    kNoise,
+    kPlainDecrease,
+    kRounding,
     kIterations,
     kProbing,
     kSlides,
@@ -49,12 +49,12 @@ class Batch {
   Pack& growth() { return store_[kGrowth]; }
   /// How much the damping held the trial step back, from 0 to 1.
   Pack& restraint() { return store_[kRestraint]; }
-  /// The decrease predicted for the trial step, and for that step before a bound or the secant
-  /// changed it.
+  /// The decrease predicted for the trial step.
   Pack& expected() { return store_[kExpected]; }
-  Pack& previous() { return store_[kPrevious]; }
-  /// Changes of the sum of squares below this mean nothing.
-  Pack& noise() { return store_[kNoise]; }
+  /// The same before a bound or the secant changed it. The next step's is compared with this.
+  Pack& plain_decrease() { return store_[kPlainDecrease]; }
+  /// Changes of the sum of squares below this are rounding, or the model's own noise.
+  Pack& rounding() { return store_[kRounding]; }
   Pack& iterations() { return store_[kIterations]; }
   /// 1 while the trial step tests whether the damping is needed.
   Pack& probing() { return store_[kProbing]; }

@@ -26,7 +26,9 @@ class Damping {
 
   void update(Batch& batch, const Outcome& outcome) const {
     // Well predicted is within 10 %, or within 1 % if it was the damping that made the step safe.
+    // It does so once it is above this share of a pivot.
     constexpr double kLightRestraint = 0.3, kNearMiss = 1e-2, kNearMissIfRestrained = 1e-4;
+    // Most refits are nearly linear, and cannot stop while damped: two quick falls undo λ = 1e-3.
     constexpr double kQuickFall = 0.03, kNielsensFall = 1.0 / 3;
     const Pack t = 2.0 * outcome.ratio - 1.0, miss = outcome.ratio - 1.0;
     const PackFlags well_predicted =
@@ -36,8 +38,9 @@ class Damping {
     const Pack factor = select(outcome.accepted, fall, select(outcome.rejected, rise, 1.0));
     // The column of a parameter that runs away falls far below its scale, and so must the damping.
     constexpr double kRunawayFloor = 1e-16;
+    constexpr int kRunsAwayAfter = 2 * kPatience;  // iterations; a regular fit has ended by then
     const Pack least =
-        problem_.least_damping * select(batch.iterations() > 2 * kPatience, kRunawayFloor, 1.0);
+        problem_.least_damping * select(batch.iterations() > kRunsAwayAfter, kRunawayFloor, 1.0);
     batch.damping() = smaller(larger(batch.damping() * factor, least), square(kMostRise));
     batch.growth() = select(outcome.accepted, kFirstGrowth,
                             select(outcome.rejected, 2.0 * batch.growth(), batch.growth()));
@@ -52,10 +55,11 @@ class Damping {
 
   /// By a decade, in those of the lanes that are above the floor. Returns whether there are any.
   CUBAFIT_INLINE bool lower_to_probe(Batch& batch, const PackFlags& lanes) const {
+    constexpr double kDecade = 0.1;
     const PackFlags lowering = lanes & (batch.damping() > problem_.least_damping);
     if (!any(lowering)) return false;
-    batch.damping() =
-        select(lowering, larger(0.1 * batch.damping(), problem_.least_damping), batch.damping());
+    batch.damping() = select(lowering, larger(kDecade * batch.damping(), problem_.least_damping),
+                             batch.damping());
     batch.probing() = select(lowering, 1.0, batch.probing());
     return true;
   }

@@ -22,7 +22,7 @@ class LevenbergMarquardt {
       : problem_(problem),
         p_(problem.p),
         source_(source),
-        starts_near_(source.knows_system()),
+        starts_near_(source.starts_near()),
         verdict_(verdict),
         equations_(problem, model),
         step_(problem),
@@ -31,7 +31,8 @@ class LevenbergMarquardt {
         stopping_(problem, source.tolerance, step_, verdict),
         next_(system_size(p_)),
         from_(p_),
-        scratch_(p_) {}
+        leftover_(p_),
+        correction_(p_) {}
 
   /// Proposes the first step for lanes that the source has just written.
   void start(Batch& batch) {
@@ -44,16 +45,16 @@ class LevenbergMarquardt {
     }
     batch.settled_cost() = batch.system[0];
     batch.iterations() = batch.probing() = batch.slides() = batch.settled_iteration() = 0.0;
-    measure_noise(batch);
+    measure_rounding(batch);
     damping_.start(batch);
 
     step_.solve(batch.system, batch.scale, batch.damping(), batch.params);
-    if (source_.look_ahead(step_.step.data(), from_.data())) add_second_order(from_.data());
+    if (source_.look_ahead(step_.step.data(), leftover_.data())) add_second_order();
     batch.expected() = step_.advance(batch.params, batch.trial);
-    batch.previous() = step_.decrease;
+    batch.plain_decrease() = step_.decrease;
     batch.restraint() = step_.restraint;
     if (!starts_near_) verdict_.failed(batch, batch.live() & ~is_finite(batch.system));
-    if (problem_.max_iterations == 0) verdict_.failed(batch, batch.live());
+    if (problem_.hands_all_back) verdict_.failed(batch, batch.live());
     stopping_.refuse_escapes(batch, batch.live());
   }
 
@@ -71,7 +72,8 @@ class LevenbergMarquardt {
 
     const PackFlags cornered = outcome.rejected & (batch.probing() > 0.0);
     const PackFlags exhausted = live & (batch.iterations() >= problem_.max_iterations);
-    propose(batch, outcome, live & ~cornered & ~exhausted);
+    const PackFlags going = live & ~cornered & ~exhausted;
+    retire(batch, going, propose(batch, outcome, going));
     if (any((cornered | exhausted) & batch.live()))
       stopping_.stop_damped(batch, cornered, exhausted & ~cornered);
   }
@@ -87,30 +89,32 @@ class LevenbergMarquardt {
     return total < kInfinity;
   }
 
-  CUBAFIT_INLINE void measure_noise(Batch& batch) const {
-    batch.noise() = cost_noise(batch.system[0], square_root(batch.system[0]), problem_.inexact);
+  CUBAFIT_INLINE void measure_rounding(Batch& batch) const {
+    batch.rounding() = cost_noise(batch.system[0], square_root(batch.system[0]), problem_.inexact);
   }
 
-  /// Adds the step that removes `downhill`, where that is small enough to be a correction.
-  void add_second_order(const Pack* downhill) {
+  /// Adds the step that removes the leftover Jᵀr, where that is small enough to be a correction.
+  void add_second_order() {
     constexpr double kMostShare = 0.25;  // of the decrease, and so half of the length
-    step_.substitute(downhill, scratch_.data());
+    step_.substitute(leftover_.data(), correction_.data());
     Pack size = 0.0;
-    for (int j = 0; j < p_; ++j) size += downhill[j] * scratch_[j];
+    for (int j = 0; j < p_; ++j) size += leftover_[j] * correction_[j];
     const PackFlags small = size < kMostShare * step_.decrease;
     for (int j = 0; j < p_; ++j)
-      step_.step[j] = select(small, step_.step[j] + scratch_[j], step_.step[j]);
+      step_.step[j] = select(small, step_.step[j] + correction_[j], step_.step[j]);
   }
 
   CUBAFIT_INLINE Outcome judge(Batch& batch, const PackFlags& live) const {
     // A step that gains less than this share of its promise may have landed on a wall.
     constexpr double kDisappointing = 0.8;
+    // A point that is already lower gets one slide to improve; a higher one needs a few to get
+    // down.
     constexpr double kSlidesIfLower = 1, kSlidesIfHigher = 3;
     Outcome outcome;
-    outcome.judged = batch.expected() > batch.noise();
+    outcome.judged = batch.expected() > batch.rounding();
     const PackFlags finite = live & is_finite(next_.data());
     const Pack gain = batch.system[0] - next_[0];
-    const PackFlags lower = gain > select(outcome.judged, 0.0, -kToleratedRise * batch.noise());
+    const PackFlags lower = gain > select(outcome.judged, 0.0, -kToleratedRise * batch.rounding());
     outcome.ratio = select(outcome.judged, gain * reciprocal(batch.expected()), 1.0);
     outcome.sliding = finite & outcome.judged & (outcome.ratio < kDisappointing) &
                       (batch.slides() < select(lower, kSlidesIfLower, kSlidesIfHigher)) &
@@ -149,10 +153,18 @@ class LevenbergMarquardt {
       batch.settled[j] = select(fell, batch.params[j], batch.settled[j]);
       batch.scale[j] = larger(batch.scale[j], batch.system[diagonal_at(p_, j)]);
     }
-    if (!starts_near_) measure_noise(batch);  // which falls with the sum of squares
+    if (!starts_near_) measure_rounding(batch);  // which falls with the sum of squares
   }
 
-  void propose(Batch& batch, const Outcome& outcome, const PackFlags& going) {
+  /// What the stopping rule says of the lanes' next steps.
+  struct Proposal {
+    /// `stuck` lanes have no step that could be judged, even without damping.
+    PackFlags converged, stuck;
+    Pack decrease;
+  };
+
+  /// Solves for the next trial point.
+  CUBAFIT_INLINE Proposal propose(Batch& batch, const Outcome& outcome, const PackFlags& going) {
     const PackFlags &sliding = outcome.sliding, stepping = going & ~sliding;
     const Pack *system = batch.system, *from = batch.params;
     if (any(sliding)) {  // those lanes step on from their trial point
@@ -161,14 +173,7 @@ class LevenbergMarquardt {
       system = next_.data();
       from = from_.data();
     }
-    // A small damped step proves nothing. Lower the damping until the step is large enough to
-    // judge; if that probe is rejected, the damping was needed and the lane is at a minimum.
-    batch.probing() = select(sliding, batch.probing(), 0.0);
-    PackFlags hidden;
-    do {
-      step_.solve(system, batch.scale, Damping::for_step(batch, sliding), from);
-      hidden = stepping & stopping_.is_hidden_by_damping(batch);
-    } while (damping_.lower_to_probe(batch, hidden));
+    const PackFlags stuck = solve_or_probe(batch, system, from, sliding, stepping);
 
     // All tests are on the plain step, which a poor secant cannot make look small.
     const Pack decrease = step_.decrease;
@@ -176,13 +181,32 @@ class LevenbergMarquardt {
     secant_.apply(step_);
     const Pack expected = step_.advance(from, batch.trial);
     batch.expected() = select(sliding, batch.expected(), expected);
-    const PackFlags done =
+    const PackFlags converged =
         stepping & stopping_.has_converged(batch, outcome.accepted, decrease, expected);
-    batch.previous() = select(sliding, batch.previous(), decrease);
+    batch.plain_decrease() = select(sliding, batch.plain_decrease(), decrease);
+    return {converged, stuck, decrease};
+  }
 
+  /// A small damped step proves nothing. This lowers the damping until the step is large enough to
+  /// judge; if that probe is rejected, the damping was needed and the lane is at a minimum. Returns
+  /// the lanes whose step stays too small.
+  CUBAFIT_INLINE PackFlags solve_or_probe(Batch& batch, const Pack* system, const Pack* from,
+                                          const PackFlags& sliding, const PackFlags& stepping) {
+    batch.probing() = select(sliding, batch.probing(), 0.0);
+    PackFlags hidden;
+    do {
+      step_.solve(system, batch.scale, Damping::for_step(batch, sliding), from);
+      hidden = stepping & stopping_.is_hidden_by_damping(batch);
+    } while (damping_.lower_to_probe(batch, hidden));
+    return hidden;
+  }
+
+  /// Hands over the lanes that are done, and parks them where the model is finite.
+  CUBAFIT_INLINE void retire(Batch& batch, const PackFlags& going, const Proposal& proposal) {
     stopping_.refuse_escapes(batch, going);
-    if (any(done)) stopping_.finish(batch, done & batch.live(), decrease);
-    if (any(hidden)) verdict_.irregular(batch, hidden & batch.live());
+    if (any(proposal.converged))
+      stopping_.finish(batch, proposal.converged & batch.live(), proposal.decrease);
+    if (any(proposal.stuck)) verdict_.irregular(batch, proposal.stuck & batch.live());
     const PackFlags idle = ~batch.live();
     for (int j = 0; j < p_; ++j) batch.trial[j] = select(idle, batch.params[j], batch.trial[j]);
   }
@@ -197,8 +221,9 @@ class LevenbergMarquardt {
   Secant secant_;
   Damping damping_;
   StoppingRule stopping_;
-  std::vector<Pack> next_;  // the normal equations at the trial point
-  std::vector<Pack> from_, scratch_;
+  std::vector<Pack> next_;                   // the normal equations at the trial point
+  std::vector<Pack> from_;                   // where the next step starts, if some lanes slide
+  std::vector<Pack> leftover_, correction_;  // of a first step
 };
 
 }  // namespace cubafit::detail

@@ -21,6 +21,7 @@ class Verdict {
   /// The model's parameters for a point in the lanes' coordinates. Valid until the next call.
   const Pack* to_params(const Pack* point) { return to_params(point, params_); }
 
+  /// Regular minima, inside the bounds or on one.
   void converged(Batch& batch, const PackFlags& lanes) {
     const Pack* params = to_params(batch.params);
     const unsigned bits = to_bitset(lanes);

@@ -68,7 +68,7 @@ struct RefitSetup {
     problem.narrow = weakest < kNarrow;
     problem.singular_pivot = kLostRank * square(weakest);
     if (problem.traits.costly) problem.max_iterations = kCostlyIterations;
-    if (experiment.solver == Solver::ceres) problem.max_iterations = 0;  // all get the second try
+    problem.hands_all_back = experiment.solver == Solver::ceres;
   }
 
   /// Measures the curvature at the estimate from Jacobians a little way along each principal axis.
