@@ -32,12 +32,17 @@ struct BoundModel {
 
 void register_dispatch(py::module_& module);
 void register_models(py::module_& module);
+void register_tracing(py::module_& module);
 void register_options(py::module_& module);
 void register_results(py::module_& module);
 void register_plans(py::module_& module);
 void register_rules(py::module_& module);
 
 const detail::Kernels& kernels();
+
+/// Its inputs are the columns of its tape: all that depends on x alone.
+BoundModel traced_model(const py::list& nodes, const std::vector<int>& outputs, int n_params,
+                        const py::array& columns);
 
 /// Calls `report` unless it is None, and delivers Ctrl-C.
 detail::Progress interruptible(py::object report = py::none());

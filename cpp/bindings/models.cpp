@@ -15,21 +15,6 @@ Model model_of(detail::core::KernelPointer kernel) {
   return Access::make<Model>(std::move(kernel));
 }
 
-/// Its inputs are the columns of its tape: all that depends on x alone.
-BoundModel traced_model(const py::list& nodes, const std::vector<int>& outputs, int n_params,
-                        const py::array& columns) {
-  auto x = columns.cast<MatrixXd>();
-  detail::Tape tape{
-      {static_cast<int>(x.rows()), n_params, static_cast<int>(outputs.size())}, {}, outputs};
-  for (const auto& [op, a, b, c, value] : nodes.cast<std::vector<Recorded>>())
-    tape.nodes.push_back({static_cast<detail::Op>(op), a, b, c, value});
-  auto kernel = kernels().traced(compile(tape));
-  kernel->traits.finite_inputs = false;
-  kernel->traits.breaks = breaks_of(tape);
-  return {model_of(std::move(kernel)), std::move(x),
-          py::make_tuple("traced_model", py::make_tuple(nodes, outputs, n_params, columns))};
-}
-
 BoundModel compiled_model(const std::string& name, const std::vector<double>& constants,
                           const py::array& x) {
   auto kernel = kernels().compiled(name, constants);
@@ -66,6 +51,20 @@ MatrixXd values_of(const BoundModel& bound, const VectorXd& params) {
 
 }  // namespace
 
+BoundModel traced_model(const py::list& nodes, const std::vector<int>& outputs, int n_params,
+                        const py::array& columns) {
+  auto x = columns.cast<MatrixXd>();
+  detail::Tape tape{
+      {static_cast<int>(x.rows()), n_params, static_cast<int>(outputs.size())}, {}, outputs};
+  for (const auto& [op, a, b, c, value] : nodes.cast<std::vector<Recorded>>())
+    tape.nodes.push_back({static_cast<detail::Op>(op), a, b, c, value});
+  auto kernel = kernels().traced(compile(tape));
+  kernel->traits.finite_inputs = false;
+  kernel->traits.breaks = breaks_of(tape);
+  return {model_of(std::move(kernel)), std::move(x),
+          py::make_tuple("traced_model", py::make_tuple(nodes, outputs, n_params, columns))};
+}
+
 void register_models(py::module_& module) {
   module.def("traced_model", traced_model);
   module.def("compiled_model", compiled_model);
@@ -84,8 +83,6 @@ void register_models(py::module_& module) {
   module.def("agree", [](const MatrixXd& found, const MatrixXd& expected) {
     return detail::core::agree(found, expected);
   });
-  module.attr("OPERATIONS") = detail::recorded_op_names();
-  module.attr("MAX_TAPE_NODES") = detail::kMaxTapeNodes;
   module.attr("MAX_QUADRATIC_INPUTS") = detail::kMostQuadraticInputs;
 }
 

@@ -5,6 +5,7 @@ PYBIND11_MODULE(_core, module) {
   register_dispatch(module);
   register_models(module);
   register_options(module);
+  register_tracing(module);
   register_results(module);
   register_plans(module);
   register_rules(module);

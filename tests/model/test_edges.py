@@ -8,7 +8,7 @@ import pytest
 from scipy import special
 
 import cubafit
-from cubafit._model.formulas import RECORDED, UFUNCS
+from cubafit._model.formulas import UFUNCS
 from cubafit._model.recorder import Recorder
 from cubafit._model.symbol import Symbol
 
@@ -32,7 +32,7 @@ def on_truth(function):
 
 
 OPERATORS = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "lt", "le", "gt", "ge", "ne")
-NAMES = sorted({*RECORDED, *UFUNCS} - {"clip"})
+NAMES = sorted(UFUNCS - {"clip"})
 CALLS = {n: on_truth(ufunc(n)) if n.startswith(("bitwise", "invert")) else ufunc(n) for n in NAMES}
 UNARY = {name: CALLS[name] for name in NAMES if ufunc(name).nin == 1} | {
     "sinc": np.sinc,
@@ -49,7 +49,7 @@ def traced(function, operands, symbolic):
     """Where `symbolic`, an operand is multiplied by a parameter of 1, which changes no bit."""
     n = max(np.size(operand) for operand in operands)
     recorder = Recorder(n, np.ones(1))
-    one = Symbol(recorder, recorder.add("parameter"))
+    one = Symbol(recorder, 0)
     result = function(*(one * x if s else x for x, s in zip(operands, symbolic, strict=True)))
     return recorder.model([result.node]).values(np.ones(1))[0]
 

@@ -15,7 +15,6 @@ from cubafit._inputs.parameters import Parameters, signature_of
 from cubafit._inputs.points import Points
 from cubafit._model.compiled import CompiledModel
 from cubafit._model.function import Function
-from cubafit._model.recorder import Untraceable
 from cubafit._model.trace import trace
 
 _KEEPS_STATE = "it keeps state: the same arguments gave different values"
@@ -68,7 +67,7 @@ def bind(function: Function, points: Points, reason: str | None = None) -> Bindi
         if reason is None:
             try:
                 native = trace(function, points, values)
-            except Untraceable as objection:
+            except _core.Untraceable as objection:
                 repeats = (function.values(points, function.parameters.values) for _ in range(2))
                 steady = all(np.array_equal(values, again, equal_nan=True) for again in repeats)
                 reason = str(objection) if steady else _KEEPS_STATE

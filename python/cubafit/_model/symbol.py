@@ -6,10 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from cubafit._model.formulas import FUNCTIONS, RECORDED, UFUNCS
+from cubafit._model.formulas import FUNCTIONS, UFUNCS
 from cubafit._model.recorder import Recorder
-
-_COMPARISONS = ("less", "at_most", "equal")
 
 
 def _operator(ufunc: str, *, reflected: bool = False) -> Callable[..., Any]:
@@ -32,22 +30,9 @@ def _in_place(ufunc: str) -> Callable[..., Any]:
 
 def _refusal(reason: str) -> Callable[..., NoReturn]:
     def method(self: "Symbol", *_: Any) -> NoReturn:
-        raise self.recorder.refuse(reason)
+        self.recorder.refuse(reason)
 
     return method
-
-
-def _shortcut(operation: str, operands: list[Any]) -> list[Any]:
-    """The reciprocal of a divisor or logarithm of a base that is data, to spare every refit it."""
-    first, last = operands[0], operands[-1]
-    with np.errstate(all="ignore"):
-        if operation == "divide" and not isinstance(last, Symbol):
-            inverse = 1 / last
-            return [] if (np.isinf(inverse) & (last != 0)).any() else [inverse]
-        if operation == "pow" and not isinstance(first, Symbol):
-            logarithm = np.log(first)
-            return [logarithm] if np.isfinite(logarithm).all() and logarithm.any() else []
-    return []
 
 
 class Symbol:
@@ -60,24 +45,18 @@ class Symbol:
         self.recorder, self.node, self.shape, self.boolean = recorder, node, shape, boolean
         recorder.symbols.append(self)
 
-    def _record(self, operation: str, *operands: Any) -> "Symbol":
-        recorder = self.recorder
-        nodes = [x.node if isinstance(x, Symbol) else recorder.constant(x) for x in operands]
-        _, shape = max([(len(x.shape), x.shape) for x in operands])
-        return Symbol(recorder, recorder.add(operation, *nodes), shape, operation in _COMPARISONS)
-
     def _operand(self, value: Any) -> Any:
         if isinstance(value, Symbol):
             if value.recorder is not self.recorder:
-                raise self.recorder.refuse("it keeps a parameter from one call to the next")
+                self.recorder.refuse("it keeps a parameter from one call to the next")
             return value
         if type(value) is np.ndarray and value.dtype is self.dtype:
             return value
         array = np.asarray(value)
         if hasattr(value, "mask"):  # masked arrays and pandas have an arithmetic of their own
-            raise self.recorder.refuse(f"it combines a parameter with a {type(value).__name__}")
+            self.recorder.refuse(f"it combines a parameter with a {type(value).__name__}")
         if array.dtype.kind not in "fiubO":
-            raise self.recorder.refuse(f"it combines a parameter with {array.dtype} values")
+            self.recorder.refuse(f"it combines a parameter with {array.dtype} values")
         return array if array.dtype == object else array.astype(np.float64, copy=False)
 
     def _apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
@@ -88,23 +67,20 @@ class Symbol:
             # An array of symbols, such as np.array(params): go through it entry by entry.
             each = np.frompyfunc(lambda *entries: self._apply(name, entries), len(operands), 1)
             return each(*(np.array(x, object) for x in operands))
-        operation = "where" if name == "where" else RECORDED.get(name)
-        if operation is None:
-            if name not in UFUNCS:
-                raise self.recorder.refuse(f"it applies {name} to a parameter")
-            return UFUNCS[name](*operands)
-        return self._record(operation, *operands, *_shortcut(operation, operands))
+        nodes = [x.node if isinstance(x, Symbol) else x for x in operands]
+        node, boolean = self.recorder.record(name, nodes)
+        return Symbol(self.recorder, node, max((x.ndim, x.shape) for x in operands)[1], boolean)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         (out,) = options.pop("out", (None,))
         if method != "__call__" or options or isinstance(out, Symbol):
-            raise self.recorder.refuse(f"it uses {ufunc.__name__} other than entry by entry")
+            self.recorder.refuse(f"it uses {ufunc.__name__} other than entry by entry")
         if out is None:
             return self._apply(ufunc.__name__, inputs)
         # "array += symbol" rebinds the name to the result. Any other name for the array is now
         # stale, and NaN makes the check against the function notice if one is used.
         if not out.flags.owndata or out.dtype != np.float64 or inputs[0] is not out:
-            raise self.recorder.refuse("it writes a parameter into an array")
+            self.recorder.refuse("it writes a parameter into an array")
         result = self._apply(ufunc.__name__, inputs)
         self.recorder.overwrite(out)
         return result
@@ -113,20 +89,20 @@ class Symbol:
         if function is np.where and len(args) == 3:
             return self._apply("where", args)
         if function.__name__ not in FUNCTIONS:
-            raise self.recorder.refuse(f"it applies {function.__name__} to a parameter")
+            self.recorder.refuse(f"it applies {function.__name__} to a parameter")
         return FUNCTIONS[function.__name__](*args, **kwargs)
 
     def __getattr__(self, name: str) -> Any:
         # NumPy applies a ufunc to an array of objects by calling the method of that name.
-        if name in RECORDED or name in UFUNCS:
+        if name in UFUNCS:
             return lambda *others: self._apply(name, (self, *others))
         if not name.startswith("_") and hasattr(np.ndarray, name):
-            raise self.recorder.refuse(f"it uses .{name} on a value that depends on a parameter")
+            self.recorder.refuse(f"it uses .{name} on a value that depends on a parameter")
         raise AttributeError(name)
 
     def __setitem__(self, where: Any, value: Any) -> None:
         if not _is_boolean(where) or np.shape(where) != self.shape or np.shape(value):
-            raise self.recorder.refuse("it assigns to part of an array (np.where would trace)")
+            self.recorder.refuse("it assigns to part of an array (np.where would trace)")
         self.node = self._apply("where", (where, value, self)).node
 
     @property
@@ -148,7 +124,7 @@ class Symbol:
 
     def astype(self, dtype: Any) -> "Symbol":
         if np.dtype(dtype) != np.float64 and not (self.boolean and np.dtype(dtype).kind in "iuf"):
-            raise self.recorder.refuse(f"it converts a parameter to {np.dtype(dtype)}")
+            self.recorder.refuse(f"it converts a parameter to {np.dtype(dtype)}")
         return Symbol(self.recorder, self.node, self.shape)
 
     __add__, __radd__ = _operator("add"), _operator("add", reflected=True)

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <string>
 #include <vector>
 
 #include "cubafit/model/functions.hpp"
@@ -40,13 +39,6 @@ enum class Op : unsigned char {
   watch_if,
 };
 #undef CUBAFIT_ENUMERATOR
-
-/// The names of the recorded operations, in the order of their codes.
-inline std::vector<std::string> recorded_op_names() {
-#define CUBAFIT_NAME(name, slope) #name,
-  return {CUBAFIT_RECORDED_OPS(CUBAFIT_NAME)};
-#undef CUBAFIT_NAME
-}
 
 inline constexpr int kNone = -1;
 
