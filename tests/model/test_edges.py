@@ -9,8 +9,7 @@ from scipy import special
 
 import cubafit
 from cubafit._model.formulas import UFUNCS
-from cubafit._model.recorder import Recorder
-from cubafit._model.symbol import Symbol
+from cubafit._model.symbol import Recorder, Symbol
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::cubafit.AccuracyWarning")
 

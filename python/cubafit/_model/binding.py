@@ -76,15 +76,10 @@ def bind(function: Function, points: Points, reason: str | None = None) -> Bindi
     return _called(function, points, len(values), reason)
 
 
-@dataclass(frozen=True)
-class _AsModel:
+def _as_model(g: Callable[..., Any], _x: Any, /, *params: Any, **keywords: Any) -> Any:
     """A function of the parameters alone, as a model of one point with any number of outputs."""
-
-    g: Callable[..., Any]
-
-    def __call__(self, _x: Any, *params: Any, **keywords: Any) -> Any:
-        result = self.g(*params, **keywords)
-        return result.ravel() if isinstance(result, np.ndarray) else result
+    result = g(*params, **keywords)
+    return result.ravel() if isinstance(result, np.ndarray) else result
 
 
 def _require_takes(g: Callable[..., Any], names: tuple[str, ...], count: int) -> None:
@@ -112,5 +107,5 @@ def bind_quantity(g: Callable[..., Any], parameters: Parameters) -> Binding:
         value: Array = floats("the result of g", g(*parameters.values[:count], **keywords))
     if value.ndim > 1 or value.size == 0:
         raise InputError(f"g returns shape {value.shape}; it must return a number or a flat array")
-    binding = bind(Function(_AsModel(g), parameters), Points(np.zeros(1)))
+    binding = bind(Function(partial(_as_model, g), parameters), Points(np.zeros(1)))
     return replace(binding, derived=value.shape)

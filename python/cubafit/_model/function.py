@@ -13,6 +13,8 @@ from cubafit._inputs.points import Points
 
 # What NumPy says when an array meets code for one number.
 _SCALAR_COMPLAINTS = ("to Python scalars", "scalar index", "value of an array", "with a sequence")
+# Relative. NumPy may round one point otherwise than many, but not by this much.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -39,17 +41,17 @@ class Function:
             raise
         except (TypeError, ValueError, KeyError) as error:
             each = replace(self, pointwise=True)
-            if any(words in str(error) for words in _SCALAR_COMPLAINTS):
-                return each, each.values(points, parameters.values)
             try:
                 return each, each.values(points, parameters.values)
             except Exception:
+                if any(words in str(error) for words in _SCALAR_COMPLAINTS):
+                    raise
                 raise error from None
         values = as_rows(raw, points.n)
         if np.isscalar(raw) and points.n > 1:
             # A constant is a model. A sum over the points is a mistake.
             first = whole.values(points.take([0]), parameters.values)
-            if not np.allclose(first, values, rtol=1e-12, atol=0, equal_nan=True):
+            if not np.allclose(first, values, rtol=_ROUNDING, atol=0, equal_nan=True):
                 raise _wrong_shape((), points.n)
         return whole, values
 

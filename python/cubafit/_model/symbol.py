@@ -6,8 +6,25 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
+from cubafit import _core
+from cubafit._inputs.arrays import Array
 from cubafit._model.formulas import FUNCTIONS, UFUNCS
-from cubafit._model.recorder import Recorder
+
+
+class Recorder(_core.Recorder):
+    """The tape, with what must be undone when the recording ends."""
+
+    def __init__(self, n: int, params: Array) -> None:
+        super().__init__(n, len(params))
+        self.params = params
+        self.symbols: list[Symbol] = []
+        self.overwritten: list[tuple[Array, Array]] = []
+
+    def finish(self) -> None:
+        for array, saved in reversed(self.overwritten):  # they may be the user's own buffers
+            array[...] = saved
+        while self.symbols:
+            self.symbols.pop().__class__ = _Retired
 
 
 def _operator(ufunc: str, *, reflected: bool = False) -> Callable[..., Any]:
@@ -50,14 +67,12 @@ class Symbol:
             if value.recorder is not self.recorder:
                 self.recorder.refuse("it keeps a parameter from one call to the next")
             return value
-        if type(value) is np.ndarray and value.dtype is self.dtype:
-            return value
         array = np.asarray(value)
         if hasattr(value, "mask"):  # masked arrays and pandas have an arithmetic of their own
             self.recorder.refuse(f"it combines a parameter with a {type(value).__name__}")
         if array.dtype.kind not in "fiubO":
             self.recorder.refuse(f"it combines a parameter with {array.dtype} values")
-        return array if array.dtype == object else array.astype(np.float64, copy=False)
+        return array
 
     def _apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
         if name in ("add", "multiply") and all(map(_is_boolean, inputs)):
@@ -82,7 +97,8 @@ class Symbol:
         if not out.flags.owndata or out.dtype != np.float64 or inputs[0] is not out:
             self.recorder.refuse("it writes a parameter into an array")
         result = self._apply(ufunc.__name__, inputs)
-        self.recorder.overwrite(out)
+        self.recorder.overwritten.append((out, out.copy()))
+        out[...] = np.nan
         return result
 
     def __array_function__(self, function: Any, _types: Any, args: Any, kwargs: Any) -> Any:
@@ -180,26 +196,15 @@ class _Retired(Symbol):
             raise AttributeError(name)
         return getattr(_plain(self), name)
 
-    def __getitem__(self, index: Any) -> Any:
-        return _plain(self)[index]
-
-    def __reduce__(self) -> Any:
-        return _plain(self).__reduce__()
-
 
 def _delegate(name: str) -> Callable[..., Any]:
     return lambda self, *args: getattr(_plain(self), name)(*args)
 
 
-for _name in ("bool", "float", "int", "round", "hash", "format", "repr"):
+for _name in ("bool", "float", "int", "round", "hash", "format", "repr", "getitem", "reduce"):
     setattr(_Retired, f"__{_name}__", _delegate(f"__{_name}__"))
 for _name in ("copy", "ravel", "flatten", "astype"):
     setattr(_Retired, _name, _delegate(_name))
-
-
-def retire(recorder: Recorder) -> None:
-    while recorder.symbols:
-        recorder.symbols.pop().__class__ = _Retired
 
 
 def _plain(value: Any) -> Any:

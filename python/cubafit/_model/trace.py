@@ -9,8 +9,7 @@ from cubafit._core import Untraceable
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.points import Points
 from cubafit._model.function import Function
-from cubafit._model.recorder import Recorder
-from cubafit._model.symbol import Symbol, retire
+from cubafit._model.symbol import Recorder, Symbol
 
 DISAGREES = "its record gives other values than the function itself"
 
@@ -33,8 +32,7 @@ def trace(function: Function, points: Points, expected: Array) -> _core.Model:
         )
         raise Untraceable(recorder.objection or str(reason)) from None
     finally:
-        recorder.restore()
-        retire(recorder)
+        recorder.finish()
     if recorder.objection:
         raise Untraceable(recorder.objection)
     if not _core.agree(model.values(params), expected):
