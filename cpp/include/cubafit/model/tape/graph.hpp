@@ -53,13 +53,9 @@ class Graph {
         if (nodes[a].op == Op::constant) return constant(-nodes[a].value);
         return negated(a) ? inner(a) : kNone;
       case Op::add:
-        if (is(a, 0) || is(b, 0)) return is(a, 0) ? b : a;
-        if (negated(b)) return make(Op::subtract, a, inner(b));
-        return negated(a) ? make(Op::subtract, b, inner(a)) : kNone;
+        return simplify_sum(a, b);
       case Op::subtract:
-        if (is(a, 0) || is(b, 0)) return is(b, 0) ? a : make(Op::negate, b);
-        if (negated(b)) return make(Op::add, a, inner(b));
-        return negated(a) ? make(Op::negate, make(Op::add, inner(a), b)) : kNone;
+        return simplify_difference(a, b);
       case Op::multiply:
       case Op::chain:
         return simplify_product(op, a, b);
@@ -71,6 +67,18 @@ class Graph {
       default:
         return kNone;
     }
+  }
+
+  int simplify_sum(int a, int b) {
+    if (is(a, 0) || is(b, 0)) return is(a, 0) ? b : a;
+    if (negated(b)) return make(Op::subtract, a, inner(b));
+    return negated(a) ? make(Op::subtract, b, inner(a)) : kNone;
+  }
+
+  int simplify_difference(int a, int b) {
+    if (is(a, 0) || is(b, 0)) return is(b, 0) ? a : make(Op::negate, b);
+    if (negated(b)) return make(Op::add, a, inner(b));
+    return negated(a) ? make(Op::negate, make(Op::add, inner(a), b)) : kNone;
   }
 
   int simplify_product(Op op, int a, int b) {
