@@ -22,6 +22,8 @@ class Interpreter {
         execute(&step, &step + 1, 1);
       }
     }
+    per_parameters_.reserve(program.per_parameters.size());
+    per_tile_.reserve(program.per_tile.size());
     for (const auto& instruction : program.per_parameters)
       per_parameters_.push_back(link(instruction));
     for (const auto& instruction : program.per_tile) per_tile_.push_back(link(instruction));

@@ -87,6 +87,7 @@ struct Walk {
   [[nodiscard]] LocalModel linearise(const Matrix& jacobian) const {
     const Vector downhill = jacobian.transpose() * here.residuals;
     Indices free;
+    free.reserve(downhill.size());
     for (Index j = 0; j < downhill.size(); ++j) {
       if (scale[j] > 0 && !is_blocked(j, downhill[j])) free.push_back(j);
     }
@@ -100,6 +101,7 @@ struct Walk {
     if (local.rank == 0) return step;
     const Vector scaled = local.step_within(radius);
     Indices free;
+    free.reserve(scaled.size());
     for (Index k = 0; k < scaled.size(); ++k) {
       const Index j = local.free[k];
       step[j] = scaled[k] / scale[j];
