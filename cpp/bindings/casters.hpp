@@ -19,16 +19,18 @@ template <class Enum, const auto& Names>
 struct NameCaster {
   PYBIND11_TYPE_CASTER(Enum, pybind11::detail::const_name("str"));
 
+  static constexpr auto kNames = Names;
+
   bool load(pybind11::handle source, bool /*convert*/) {
     if (!pybind11::isinstance<pybind11::str>(source)) return false;
-    const auto* const found = std::find(Names.begin(), Names.end(), source.cast<std::string>());
-    value = static_cast<Enum>(found - Names.begin());
-    return found != Names.end();
+    const auto* const found = std::find(kNames.begin(), kNames.end(), source.cast<std::string>());
+    value = static_cast<Enum>(found - kNames.begin());
+    return found != kNames.end();
   }
 
   static pybind11::handle cast(Enum source, pybind11::return_value_policy /*policy*/,
                                pybind11::handle /*parent*/) {
-    return pybind11::str(Names.at(static_cast<std::size_t>(source))).release();
+    return pybind11::str(kNames.at(static_cast<std::size_t>(source))).release();
   }
 };
 

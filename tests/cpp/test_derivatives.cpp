@@ -106,9 +106,9 @@ TEST_CASE("a power of zero has finite derivatives") {
 
 TEST_CASE("dual numbers have the standard library's values at extreme arguments") {
   constexpr double kInf = std::numeric_limits<double>::infinity();
-  const std::vector<double> edges{0,       -0.0,  0.5,  -0.5,  1,          -1,
-                                  -2,      3,     800,  -800,  1e-200,     -1e200,
-                                  -1e-200, 1e200, kInf, -kInf, kInf - kInf};
+  const std::vector<double> edges{0,       -0.0,  0.5,  -0.5,  1,           -1,
+                                  -2,      3,     800,  -800,  1e-200,      -1e200,
+                                  -1e-200, 1e200, kInf, -kInf, std::nan("")};
   for (const Function& f : functions()) {
     for (const double a : edges) {
       for (const double b : edges) {

@@ -16,7 +16,7 @@ struct FitOptions : ParameterOptions {
   Solver solver = Solver::automatic;
   /// Points that have no values, whatever their y and sigma hold. The model still sees their x, if
   /// that is finite. `residuals` and `sigma` are of the other points.
-  std::vector<std::ptrdiff_t> omit = {};
+  std::vector<std::ptrdiff_t> omit = {};  // NOLINT(*-member-init): braces may leave it out
   /// As in Options. A fit has no total to report, but may be cancelled.
   std::function<void(std::ptrdiff_t done, std::ptrdiff_t total)> progress = nullptr;
 };

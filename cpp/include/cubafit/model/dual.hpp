@@ -203,12 +203,14 @@ struct Dual {
     result.watch(y);
     return result;
   }
+  // NOLINTBEGIN(misc-redundant-expression): only NaN differs from itself
   friend Dual fmin(const Dual& a, const Dual& b) {
     return blend((b.value < a.value) | (a.value != a.value), b, a);
   }
   friend Dual fmax(const Dual& a, const Dual& b) {
     return blend((a.value < b.value) | (a.value != a.value), b, a);
   }
+  // NOLINTEND(misc-redundant-expression)
   friend Dual fabs(const Dual& a) { return abs(a); }
   friend Dual ceil(const Dual& a) { return -floor(-a); }
   friend bool isnan(const Dual& a) { return !decide(is_equal(a.value, a.value)); }

@@ -23,8 +23,10 @@ class Request {
   Request(const Refitter& shared, const Options& chosen)
       : refitter(shared),
         experiment(shared.experiment),
-        options(checked(chosen)),
-        workers(experiment.runtime, options.threads, options.progress) {}
+        options(chosen),
+        workers(experiment.runtime, options.threads, options.progress) {
+    check_options();
+  }
 
   [[nodiscard]] const Traits& traits() const { return experiment.curve.traits(); }
   /// Why the model gave NaN in refits, as the end of a message.
@@ -110,14 +112,13 @@ class Request {
   Workers workers;
 
  private:
-  static const Options& checked(const Options& options) {
+  void check_options() const {
     require(options.rtol > 0 && options.rtol < 1, "rtol is ", options.rtol,
             "; it must be between 0 and 1");
     require(options.threads >= 0 && options.threads <= kMaxThreads, "threads is ", options.threads,
             "; it must be between 1 and ", kMaxThreads);
     require(options.max_refits.value_or(kLeastBudget) >= kLeastBudget, "max_refits is ",
             options.max_refits.value_or(0), "; it must be at least ", kLeastBudget);
-    return options;
   }
 
   RefitBlock refit(const Simulation& simulation, Index first, Index count) {

@@ -18,7 +18,7 @@ struct Rule {
   /// One with a cubature rule, or `monte_carlo` for Sobol points.
   Method method = Method::monte_carlo;
   Index dimension = 0;
-  std::optional<double> kappa = {};
+  std::optional<double> kappa = {};  // NOLINT(*-member-init): braces may leave it out
   /// Sobol: the points [skip, skip + samples) of each of `scrambles` independent scrambles. With a
   /// skip or several scrambles, both counts are multiples of kLanes.
   Index samples = 0, skip = 0, scrambles = 1;

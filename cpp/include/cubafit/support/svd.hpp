@@ -42,7 +42,7 @@ struct Svd {
     if (!r.allFinite()) r.setZero();
     const Eigen::JacobiSVD<Matrix, Eigen::NoQRPreconditioner> svd(
         r, Eigen::ComputeFullU | Eigen::ComputeFullV);
-    u.noalias() = a * svd.matrixU();
+    u = a.lazyProduct(svd.matrixU());
     v = svd.matrixV();
     values = svd.singularValues();
   }
