@@ -31,7 +31,14 @@ class Profile {
         t_(reach.factor[row]),
         least_cost_((observed_ - experiment_.observations.whiten(experiment_.linear.fitted))
                         .squaredNorm()) {
-    if (experiment_.observations.eased.size() > 0 && spread_ > 0) {
+    curve_.take_chords();
+    if (!std::isfinite(spread_)) {
+      Vector values;
+      Matrix chords;
+      curve_.linearise(experiment_.estimate, values, chords);
+      const double by_chords = (chords.row(row_) * experiment_.linear.root).norm();
+      if (std::isfinite(by_chords)) spread_ = by_chords;
+    } else if (experiment_.observations.eased.size() > 0 && spread_ > 0) {
       tightening_ =
           std::hypot(std::sqrt(target.linear_variance[row]), noise_) / std::hypot(spread_, noise_);
     }

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "cubafit/model/differences.hpp"
-#include "cubafit/model/kernel.hpp"
+#include "cubafit/model/limit_lanes.hpp"
 #include "cubafit/model/parameters.hpp"
 
 namespace cubafit::detail {
@@ -38,12 +38,13 @@ class Curve {
     curve.held_ = held_;
     curve.free_ = free_;
     curve.differences_ = differences_;
+    curve.takes_chords_ = takes_chords_;
     return curve;
   }
 
   /// Its values at some points. A model that may couple its points still sees them all.
   [[nodiscard]] Curve only(const Indices& chosen) const {
-    if (count_of(chosen) == points_.cols()) return *this;
+    if (chosen == range(0, points_.cols())) return *this;
     if (traits().pointwise) return at(chosen);
     Curve curve = *this;
     curve.shown_ = chosen;
@@ -55,6 +56,10 @@ class Curve {
     free_ = parameters.free;
     held_ = parameters.all;
   }
+
+  /// A fit may start or end where a slope is infinite, as that of √(x − t) is at t = x. It then
+  /// goes by a short chord. A prediction keeps the true slope.
+  void take_chords() { takes_chords_ = true; }
 
   /// Prepares finite differences around the parameters, if the model needs them.
   void calibrate(const Parameters& at) {
@@ -86,6 +91,10 @@ class Curve {
       jacobian.resize(result.size(), held_.size());
       kernel_->evaluate(points_.data(), points_.cols(), expand(params).data(), result.data(),
                         jacobian.data());
+      if (takes_chords_ && !std::isfinite(jacobian.sum()) && result.allFinite()) {
+        take_slopes_from_lanes(*kernel_, points_.data(), points_.cols(), expand(params).data(),
+                               jacobian.data(), true);
+      }
       if (params.size() < held_.size()) jacobian = jacobian(all, free_).eval();
       if (shown_.empty()) return;
       const Indices rows = rows_of(shown_, n_outputs());
@@ -125,6 +134,7 @@ class Curve {
   void prepare(const Parameters& parameters, const std::string& where) {
     require(n_points() > 0, "x is empty: there are no data");
     restrict_to(parameters);
+    take_chords();
     const auto check = [&](const Vector& column, const char* what, const std::string& name) {
       for (Index row = 0; row < column.size(); ++row) {
         require(std::isfinite(square(column[row])), what, name, " is ",
@@ -148,6 +158,7 @@ class Curve {
     auto model = shown_.empty() ? kernel_->lanes(points_.data(), n_points(), derivatives) : nullptr;
     if (!model) return std::make_unique<CalledLanes>(*this, derivatives);
     model->restrict_to(free_, held_.data());
+    model->takes_chords = takes_chords_;
     return model;
   }
 
@@ -208,6 +219,7 @@ class Curve {
   Vector held_;
   Indices free_;
   Differences differences_;
+  bool takes_chords_ = false;
 };
 
 }  // namespace cubafit::detail

@@ -57,6 +57,9 @@ class LaneModel {
   [[nodiscard]] Index n_points() const { return n_points_; }
   [[nodiscard]] int n_outputs() const { return shape_.n_outputs; }
 
+  /// Whether a short chord stands in where a singular point has no finite slope.
+  bool takes_chords = false;
+
  protected:
   LaneModel(Shape shape, Index n_points)
       : shape_(shape),

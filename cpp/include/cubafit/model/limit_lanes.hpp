@@ -74,7 +74,10 @@ class LimitLanes : public LaneModel {
           ladder.known[above] = ladder.known[below] = 0;
           auto& slopes = const_cast<Pack&>(results(k)[1 + j][i]);
           for_each_lane(lanes, [&](int lane) {
-            slopes[lane] = slope_at(ladder, lane, here[lane], results(k)[0][i][lane], slopes[lane]);
+            const double value = results(k)[0][i][lane];
+            slopes[lane] = slope_at(ladder, lane, here[lane], value, slopes[lane]);
+            if (takes_chords && std::isfinite(value) && !std::isfinite(slopes[lane]))
+              slopes[lane] = chord(ladder, lane, value);
           });
         }
       }
@@ -109,6 +112,14 @@ class LimitLanes : public LaneModel {
       if (std::isfinite(limits[side])) return limits[side];
     }
     return std::isnan(limits[above]) ? limits[below] : limits[above];
+  }
+
+  /// Steep, and of the right sign, so a solver rests on the point only if it is a minimum.
+  [[gnu::cold]] double chord(Ladder& ladder, int lane, double value) {
+    const Rung& up = rung(ladder, above, 0);
+    if (std::isfinite(up.value[lane])) return (up.value[lane] - value) / up.step[lane];
+    const Rung& down = rung(ladder, below, 0);
+    return (value - down.value[lane]) / down.step[lane];
   }
 
   [[gnu::cold, gnu::noinline]] const Rung& rung(Ladder& ladder, Side side, int k) {
@@ -146,9 +157,12 @@ class LimitLanes : public LaneModel {
 [[gnu::cold, gnu::noinline]] inline void take_slopes_from_lanes(const Kernel& kernel,
                                                                 const double* x, Index n,
                                                                 const double* params,
-                                                                double* jacobian) {
+                                                                double* jacobian,
+                                                                bool takes_chords = false) {
   const Index p = kernel.shape.n_params, m = kernel.shape.n_outputs;
   const auto model = kernel.lanes(x, n, true);
+  if (!model) return;
+  model->takes_chords = takes_chords;
   model->load(std::vector<Pack>(params, params + p).data(), 1);
   for (Index i = 0; i < n; ++i) {
     model->evaluate(i, 1);

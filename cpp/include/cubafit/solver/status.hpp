@@ -86,17 +86,20 @@ struct Path {
 /// A parameter on a bound can switch a term off, as a height of 0 does a peak. The term's other
 /// parameters then lose their influence in step with it, and have not run away wherever they are.
 inline Indices runaways_among(const std::vector<Path>& paths) {
-  constexpr double kInStep = 10;
-  double switched_off = -1;  // the influence that a bound explains
-  for (const Path& path : paths) {
-    if (!path.on_bound) continue;
-    const double left = std::abs(path.end / path.start);
-    switched_off = std::max(switched_off, left < Path::kNoInfluence ? kInStep * left : 0);
-  }
+  // A bound may leave a small share of the term, and so of the influence, give or take this factor.
+  constexpr double kSmallShare = 0.05, kInStep = 10;
+  const auto is_switched_off = [&paths](double influence) {
+    return std::any_of(paths.begin(), paths.end(), [influence](const Path& path) {
+      const double left = std::abs(path.end / path.start);
+      const bool in_step = left < kSmallShare && influence <= kInStep * left &&
+                           (left < Path::kNoInfluence || influence >= left / kInStep);
+      return path.on_bound && (influence == 0 || in_step);
+    });
+  };
   Indices found;
   for (Index j = 0; j < static_cast<Index>(paths.size()); ++j) {
     const Path& path = paths[j];
-    if ((path.travels() || path.vanishes()) && !(path.influence <= switched_off))
+    if ((path.travels() || path.vanishes()) && !path.on_bound && !is_switched_off(path.influence))
       found.push_back(j);
   }
   return found;
