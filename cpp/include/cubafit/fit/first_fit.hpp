@@ -81,6 +81,9 @@ class FirstFit {
   /// Which rows are pins depends a little on the parameters.
   void solve_with_pins() {
     ease_pins(observations_, curve_, parameters_.values());
+    require(std::isfinite(observations_.whiten(observations_.values).squaredNorm()),
+            "sigma is so small beside y that the squares of y / sigma are beyond the range of the ",
+            "arithmetic; state a larger one");
     solve();
     const bool had_pins = observations_.eased.size() > 0;
     ease_pins(observations_, curve_, parameters_.values());

@@ -74,9 +74,15 @@ struct Linearisation {
  private:
   /// (Uᵀ·S⁻²·U)^(−1/2), where S is the whitened noise of each row: 1 but for the pins.
   [[nodiscard]] Matrix tightening(const Observations& observations) const {
-    const Vector excess =
-        (observations.whitened_spread().array().inverse().square() - 1).max(0).sqrt();
-    const Svd pins(excess.asDiagonal() * svd.u.leftCols(rank));
+    // A tighter pin is exact to rounding, and its own rounding would pin the other directions too.
+    constexpr double kTightest = 1e-12;
+    // A row with less leverage is one that no parameter moves, and its slope is rounding.
+    constexpr double kLeastLeverage = 1e-6;
+    const Vector spread = (leverage().array() < kLeastLeverage)
+                              .select(1, observations.whitened_spread().cwiseMax(kTightest));
+    const Vector excess = (spread.array().inverse().square() - 1).max(0).sqrt();
+    // This is U, but with the rows of replicates exactly equal.
+    const Svd pins(excess.asDiagonal() * Matrix(jacobian * root));
     const Vector factors = (1 + pins.values.array().square()).rsqrt();
     return pins.v * factors.asDiagonal() * pins.v.transpose();
   }

@@ -20,11 +20,24 @@ struct Pin {
   /// Replicates: the rows with one gradient.
   Indices rows;
   double eased_sigma;
+  /// The curve passes through it whatever its parameters, so it has no weight to get back.
+  bool idle = false;
 };
 
+/// Whether no parameter moves a row, as none moves a·x or exp(−k·x) at x = 0.
+inline bool is_idle(Index row, const Vector& values, const Matrix& jacobian, double largest_value,
+                    const Vector& largest_slopes) {
+  constexpr double kRounding = 1e-9;  // of a slope by differences
+  const double share = values[row] == 0 ? 0 : kRounding * std::abs(values[row]) / largest_value;
+  return (jacobian.row(row).transpose().array().abs() <= share * largest_slopes.array()).all();
+}
+
 /// Rows far more precise than the p-th most precise of their output. Those are fewer than p, so the
-/// other rows still matter.
-inline std::vector<Pin> suspect_pins(const Observations& observations, const Matrix& jacobian) {
+/// other rows still matter. Idle rows take no parameter, and are not counted.
+inline std::vector<Pin> suspect_pins(const Observations& observations, const Vector& values,
+                                     const Matrix& jacobian) {
+  // Of an idle value: so much noise hides its rounding from the solvers.
+  constexpr double kAboveRounding = 1e-6;
   const Vector& sigma = observations.sigma;
   const Matrix& factor = observations.correlation;
   const Index m = observations.n_outputs();
@@ -34,9 +47,15 @@ inline std::vector<Pin> suspect_pins(const Observations& observations, const Mat
     for (Index row = k; row < sigma.size(); row += m) order.push_back(row);
     std::stable_sort(order.begin(), order.end(),
                      [&](Index a, Index b) { return sigma[a] < sigma[b]; });
-    std::vector<Pin> pins;
+    const double largest_value = values(order).cwiseAbs().maxCoeff();
+    const Vector largest_slopes = jacobian(order, all).cwiseAbs().colwise().maxCoeff();
+    std::vector<Pin> pins, idle;
     double usual = 0;
     for (const Index row : order) {
+      if (is_idle(row, values, jacobian, largest_value, largest_slopes)) {
+        idle.push_back({{row}, kAboveRounding * std::abs(values[row]), true});
+        continue;
+      }
       const auto same = std::find_if(pins.begin(), pins.end(), [&](const Pin& pin) {
         return jacobian.row(pin.rows[0]) == jacobian.row(row);
       });
@@ -44,20 +63,22 @@ inline std::vector<Pin> suspect_pins(const Observations& observations, const Mat
       if (same != pins.end()) {
         same->rows.push_back(row);
       } else if (static_cast<Index>(pins.size()) + 1 < jacobian.cols()) {
-        pins.push_back({{row}, 0});
+        pins.push_back({{row}, kInfinity});
       } else {
         break;
       }
     }
-    for (const Pin& pin : pins) {
+    pins.insert(pins.end(), idle.begin(), idle.end());
+    for (Pin& pin : pins) {
+      pin.eased_sigma = std::min(pin.eased_sigma, kPinShare * usual);
       // The weight of a row that is correlated with others also decides theirs.
       const auto is_alone = [&](Index row) {
         const Index i = factor.size() > 0 ? row % factor.rows() : 0;
         return factor.size() == 0 || (factor(i, i) == 1 && factor.col(i).squaredNorm() == 1);
       };
-      if (sigma[pin.rows[0]] < kPinShare * usual &&
+      if (sigma[pin.rows[0]] < pin.eased_sigma &&
           std::all_of(pin.rows.begin(), pin.rows.end(), is_alone))
-        suspects.push_back({pin.rows, kPinShare * usual});
+        suspects.push_back(pin);
     }
   }
   return suspects;
@@ -73,7 +94,7 @@ inline void ease_pins(Observations& observations, const Curve& curve, const Vect
   Vector values;
   Matrix jacobian;
   curve.linearise(params, values, jacobian);
-  std::vector<Pin> pins = suspect_pins(observations, jacobian);
+  std::vector<Pin> pins = suspect_pins(observations, values, jacobian);
 
   // A suspect may just be a small value with small noise. Its leverage tells, and it gets back as
   // much of its weight as makes a difference.
@@ -85,6 +106,7 @@ inline void ease_pins(Observations& observations, const Curve& curve, const Vect
     const Vector leverage = Linearisation(curve, observations, params).leverage();
     settled = true;
     for (Pin& pin : pins) {
+      if (pin.idle) continue;
       const double missing = 1 - leverage(pin.rows).sum();
       if (missing < kSlack * square(kPinShare) || pin.eased_sigma <= sigma[pin.rows[0]]) continue;
       pin.eased_sigma *= kPinShare / std::sqrt(missing);
