@@ -40,9 +40,13 @@ inline void warn_of_missing_limits(const Target& target, BandTable& band) {
 }
 
 inline void warn_of_jumps(const ContinuedTarget& continued, const Reach& reach, BandTable& band) {
+  // The limits of a stair carry over exactly, unless they come from its moments.
+  const bool follows_stairs = entry_of(band.method).bands_only;
   Indices inside;
   for (Index row = 0; row < continued.nearest_jump.size(); ++row) {
-    if (continued.nearest_jump[row] < reach.factor[row]) inside.push_back(row);
+    if (continued.nearest_jump[row] < reach.factor[row] ||
+        (!follows_stairs && continued.nearest_stair[row] < reach.factor[row]))
+      inside.push_back(row);
   }
   if (inside.empty()) return;
   warn(band.warnings, Warning::Kind::accuracy, "the quantity jumps within its interval",

@@ -12,11 +12,20 @@ namespace cubafit::detail {
 
 /// A row that is an angle.
 struct Wrap {
+  [[nodiscard]] double period_at(const Vector& moved) const {
+    const double change = gradient.dot(moved - seen_at);
+    return by_frequency ? period / (1 - change / period) : period + change;
+  }
+
   Index row;
-  /// Its value and its period at the estimate, and the period's gradient in the free parameters:
-  /// that of a phase over a fitted frequency is not constant.
-  double centre, period;
+  double centre;  // its value at the estimate
+  /// Where it was seen to wrap, as a change of the free parameters, with the period there and its
+  /// gradient.
+  Vector seen_at;
+  double period;
   Vector gradient;
+  /// Whether one over the period is linear in the parameters, and not the period itself.
+  bool by_frequency = false;
 };
 
 /// A curve whose angles are moved by whole periods to lie nearest their values at the estimate.
@@ -36,12 +45,13 @@ class UnwrappedKernel final : public Kernel {
     inner_.kernel().evaluate(x, n, params, values, jacobian);
     const Vector moved = Vector::Map(params, shape.n_params)(free_) - estimate_;
     for (const Wrap& wrap : wraps_) {
-      const double period = wrap.period + wrap.gradient.dot(moved);
+      const double period = wrap.period_at(moved);
       const double turns = std::round((values[wrap.row] - wrap.centre) / period);
       if (turns == 0) continue;
       values[wrap.row] -= turns * period;
+      const double gain = turns * (wrap.by_frequency ? square(period / wrap.period) : 1);
       for (Index j = 0; jacobian != nullptr && j < moved.size(); ++j)
-        jacobian[free_[j] * n * shape.n_outputs + wrap.row] -= turns * wrap.gradient[j];
+        jacobian[free_[j] * n * shape.n_outputs + wrap.row] -= gain * wrap.gradient[j];
     }
   }
 
