@@ -50,9 +50,8 @@ class Experiment:
         return self.native.is_fitted_by(now[:, kept])
 
     def is_unchanged(self) -> bool:
-        return self.binding.backend == "compiled" or self.is_fitted_at(
-            self.binding.points, self.kept
-        )
+        compiled = self.binding.backend == "compiled"
+        return compiled or self.is_fitted_at(self.binding.points, self.kept)
 
     def require_unchanged(self) -> None:
         if not self.is_unchanged():

@@ -169,7 +169,9 @@ def fit(
     experiment = solve(binding)
     if binding.backend == "traced" and not experiment.is_unchanged():
         experiment = solve(binding.called_back(DISAGREES))  # the record held only at the start
-    if binding.points.n < points.n:
+    if binding.points.n < points.n and not seen[0] and experiment.coupling:
+        notes.append(_SHORT)  # it may count from its first point, which no repeat would show
+    elif binding.points.n < points.n:
         with suppress(Exception):  # an ODE solver refuses the repeats that stand in for the gaps
             notes += [] if experiment.is_fitted_at(binding.points.take(places), kept) else [_SHORT]
     notes += experiment.binding.slowness()

@@ -60,7 +60,7 @@ def plot_fit(fit: Any, experiment: Experiment, y: Array, ax: Axes | None, level:
     if len(inputs) == 1:
         ((label, x),) = inputs.items()
         abscissa = np.broadcast_to(x, residuals.shape)
-        ax = _draw_curves(fit, points, sigma, label, level, ax)
+        ax = _draw_curves(fit, experiment, sigma, label, level, ax)
         ax.set_ylabel("y")
     else:
         label, abscissa, ax = "fitted", y - residuals, _axes(ax)
@@ -108,14 +108,16 @@ def _along(points: Points, key: Any) -> tuple[Array, Any]:
 
 
 def _draw_curves(
-    fit: Any, points: Points, sigma: Array, key: Any, level: float, ax: Axes | None
+    fit: Any, experiment: Experiment, sigma: Array, key: Any, level: float, ax: Axes | None
 ) -> Axes:
-    m = len(sigma)
+    m, points, own = len(sigma), experiment.observed, experiment.binding.points
     # Where noise differs by point, that of a new observation is unknown.
     even = (sigma == sigma[:, :1]).all()
     shades = {"confidence": 0.3, "prediction": 0.1} if even else {"confidence": 0.3}
     for group, chosen in enumerate(_groups(points).values()):
         grid, x = _along(points.take(chosen), key)
+        if experiment.coupling and chosen.all():  # on another grid it would be another model
+            grid, x = own.numeric()[key], own.data
         bands = [fit.band(x, level, kind=kind) for kind in shades]
         ax = _axes(ax)  # only now, so that a bad level leaves no empty figure behind
         for k in range(m):

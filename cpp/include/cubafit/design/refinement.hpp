@@ -39,7 +39,7 @@ class Refinement {
         refitter.experiment,
         criterion_.of_parameters
             ? Curve(identity_kernel(static_cast<int>(parameters.all.size())), Matrix(0, 1))
-            : space_.pool.at(at));
+            : space_.part(at));
     const Integral integral = integrate(request, target, method);
     const MomentTable found = present(request, target, integral);
     const auto variance = found.variance.as<Vector>();

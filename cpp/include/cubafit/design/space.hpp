@@ -3,7 +3,7 @@
 #include <utility>
 #include <vector>
 
-#include "cubafit/fit/experiment.hpp"
+#include "cubafit/fit/consistency.hpp"
 
 namespace cubafit::detail {
 
@@ -28,7 +28,8 @@ struct DesignSpace {
         runtime(program) {
     const Index m = pool.n_outputs();
     pool.restrict_to(parameters);
-    const Vector values = pool.at(offered.points).values(parameters.values());
+    coupled_ = depends_on_others(offered) || depends_on_others(existing);
+    const Vector values = part(offered.points).values(parameters.values());
     for (Index i = 0; i < n_offered; ++i) {
       if (!values.segment(i * m, m).allFinite()) continue;
       candidates.points.push_back(offered.points[i]);
@@ -40,9 +41,14 @@ struct DesignSpace {
     if (at.empty()) at = candidates.points;
   }
 
+  /// The model at some of its points. If it couples them, it still sees them all.
+  [[nodiscard]] Curve part(const Indices& points) const {
+    return coupled_ ? pool.only(points) : pool.at(points);
+  }
+
   /// The model's gradients at some points, one row for each output of each.
   [[nodiscard]] Matrix gradients(const Indices& points, const char* argument) const {
-    Curve curve = pool.at(points);
+    Curve curve = part(points);
     curve.prepare(parameters, text("params, in ", argument));
     Vector values;
     Matrix jacobian;
@@ -58,7 +64,7 @@ struct DesignSpace {
     Vector sigma(count_of(points) * m);
     sigma.head(before) = existing.noise.sigma;
     sigma.tail(sigma.size() - before) = candidates.noise.sigma(rows_of(chosen, m));
-    return {pool.at(points),
+    return {part(points),
             parameters,
             {sigma, joint_correlation(before, sigma.size()), m},
             runtime,
@@ -74,6 +80,22 @@ struct DesignSpace {
   const Runtime& runtime;
 
  private:
+  [[nodiscard]] bool depends_on_others(const Sites& sites) const {
+    constexpr double kSolverSigmas = 0.1;  // an adaptive solver takes other steps for other points
+    if (pool.traits().pointwise || sites.points.empty()) return false;
+    const Vector params = parameters.values();
+    const Index m = pool.n_outputs();
+    const auto agree = [&](const Indices& points) {
+      const Vector slack =
+          Vector::Constant(count_of(points) * m, kSolverSigmas * sites.noise.sigma.minCoeff());
+      return values_agree(pool.at(points).values(params), pool.only(points).values(params), m,
+                          slack);
+    };
+    // The sites may be all of the points, but a design takes only some of them.
+    const auto middle = sites.points.begin() + count_of(sites.points) / 2;
+    return !agree(sites.points) || !agree(Indices(middle, sites.points.end()));
+  }
+
   [[nodiscard]] Matrix joint_correlation(Index before, Index rows) const {
     const Matrix &added = candidates.noise.correlation, &old = existing.noise.correlation;
     if (before == 0 || flatten(old) == flatten(added)) return added;
@@ -85,6 +107,8 @@ struct DesignSpace {
     }
     return joint;
   }
+
+  bool coupled_ = false;
 };
 
 /// The noise of n further measurements: as stated, on the scale of the fit's own sigma, or else
