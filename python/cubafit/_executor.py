@@ -46,10 +46,8 @@ class Spreader:
         sizes: dict[futures.Future[bytes], int] = {}
         try:
             for first in range(work.first, end, size):
-                piece = (work.description, first, min(size, end - first))
-                sizes[self.executor.submit(_run, self.plan, target, self.threads, *piece)] = piece[
-                    2
-                ]
+                task = self.threads, work.description, first, min(size, end - first)
+                sizes[self.executor.submit(_run, self.plan, target, *task)] = task[-1]
             waiting = set(sizes)
             while waiting:
                 # The timeout lets Ctrl-C through, and a cancelled task does not end the wait.

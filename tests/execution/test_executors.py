@@ -3,8 +3,9 @@
 import multiprocessing
 import os
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
+import distributed
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -12,7 +13,7 @@ from scipy.integrate import solve_ivp
 
 import cubafit
 from problems.cases import CASES
-from toolbox import CONC, OBSERVED, P0, allow_slow, on, rate
+from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate
 
 pytestmark = [allow_slow, pytest.mark.filterwarnings("ignore::cubafit.AccuracyWarning")]
 AT = np.array([0.05, 0.9])
@@ -67,7 +68,6 @@ def processes():
 
 @pytest.fixture(scope="module")
 def client():
-    distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
@@ -96,8 +96,6 @@ def test_an_adaptive_solver_gives_the_same_bits_elsewhere():
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_processes(name, processes):
-    if name == "python":
-        pytest.importorskip("cloudpickle")
     counting = Counting(processes)
     assert outcome(name, executor=counting) == outcome(name)
     assert counting.tasks > 4
@@ -126,8 +124,6 @@ def test_dask_survives_the_loss_of_a_worker(client, tmp_path):
 
 
 def test_a_models_exception_comes_back_from_another_process(processes):
-    pytest.importorskip("cloudpickle")
-
     def fragile(c, vm, k):
         return float(vm) * c / (k + c) + 0 / int(k < 0.07)
 
@@ -137,7 +133,6 @@ def test_a_models_exception_comes_back_from_another_process(processes):
 
 
 def test_a_model_that_differs_in_the_worker_is_refused(processes):
-    pytest.importorskip("cloudpickle")
     parent = os.getpid()
     fit = cubafit.fit(
         lambda c, vm, k: float(vm) * c / (k + c) + (os.getpid() != parent), CONC, OBSERVED, P0
@@ -151,3 +146,85 @@ def test_a_model_that_cannot_travel_is_refused(processes):
     fit = cubafit.fit(on("python", lambda c, vm, k: lock and rate(c, vm, k)), CONC, OBSERVED, P0)
     with pytest.raises(cubafit.InputError, match="cannot be sent"):
         fit.predict(AT, executor=processes)
+
+
+def heading(vm, k):
+    """An angle whose wrap is within its interval."""
+    return np.arctan2(k - 0.06, -vm / 2000)
+
+
+def profiles(backend, **where):
+    fit = cubafit.fit(on(backend, rate), CONC, OBSERVED, P0)
+    bands = (
+        fit.band(AT, method="profile", **where),
+        fit.band(AT, kind="prediction", method="profile", **where),
+        fit.band(lambda vm, k: heading(vm, k), method="profile", **where),
+    )
+    return [(np.r_[band.lower, band.upper].tobytes(), band.n_refits) for band in bands]
+
+
+@both_backends
+def test_profiles_are_spread_and_give_the_same_bits(backend, processes, client):
+    here, counting = profiles(backend), Counting(processes)
+    with ThreadPoolExecutor(2) as threads:
+        for executor in (threads, counting, client):
+            assert profiles(backend, executor=executor) == here
+    assert counting.tasks == 2 * (2 * len(AT) + 1)  # one for each limit
+
+
+def test_a_quantity_that_cannot_travel_is_profiled_here(processes):
+    lock, counting = threading.Lock(), Counting(processes)
+    fit = cubafit.fit(rate, CONC, OBSERVED, P0)
+    there, here = (
+        fit.band(lambda vm, k: lock and float(vm) / k, method="profile", **where)
+        for where in ({"executor": counting}, {})
+    )
+    assert (there.lower, there.upper, counting.tasks) == (here.lower, here.upper, 0)
+
+
+@pytest.mark.parametrize("workers", [2, 40, 100])
+def test_every_worker_gets_a_task(workers):
+    class AtOnce(ThreadPoolExecutor):
+        tasks = 0
+
+        def submit(self, work, *arguments):
+            self.tasks += 1
+            done = Future()
+            done.set_result(work(*arguments))
+            return done
+
+    fit = cubafit.fit(rate, CONC, OBSERVED, P0)
+    for_profiles, for_refits = AtOnce(workers), AtOnce(workers)
+    fit.band(np.linspace(0.1, 1, 100), method="profile", executor=for_profiles)
+    fit.predict(1, "monte-carlo", samples=2**17, executor=for_refits)  # one round of tasks
+    assert workers <= for_profiles.tasks <= 32 + 4 * workers
+    assert workers <= for_refits.tasks <= 32 + 4 * workers
+
+
+@pytest.mark.parametrize("method", ["monte-carlo", "profile"])
+def test_a_pool_that_is_shut_down_ends_the_wait(method):
+    class Closing(ThreadPoolExecutor):
+        """Its one worker is held until the pool has been shut down."""
+
+        def submit(self, *task):
+            queued.set()
+            return super().submit(*task)
+
+    queued, released, raised = threading.Event(), threading.Event(), []
+    pool, fit = Closing(1), cubafit.fit(rate, CONC, OBSERVED, P0)
+    ThreadPoolExecutor.submit(pool, released.wait)
+
+    def ask():
+        try:
+            fit.band(AT, method=method, executor=pool)
+        except (CancelledError, RuntimeError) as error:  # the latter if it was still submitting
+            raised.append(error)
+
+    asker = threading.Thread(target=ask, daemon=True)
+    asker.start()
+    queued.wait(30)
+    asker.join(0.2)
+    pool.shutdown(wait=False, cancel_futures=True)
+    released.set()
+    asker.join(30)
+    assert raised

@@ -4,7 +4,10 @@ import fcntl
 import os
 import pty
 import struct
+import subprocess
+import sys
 import termios
+import textwrap
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -129,6 +132,57 @@ def test_a_forked_child_works_after_its_parent_used_threads():
             os._exit(0 if work(fit, 1).std == expected else 1)
         assert os.waitpid(child, 0)[1] == 0
     """)
+
+
+def run_before_any_import(script):
+    done = subprocess.run(
+        [sys.executable, "-c", textwrap.dedent(script)], capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_a_child_may_first_import_it_after_its_parent_used_openmp():
+    out = run_before_any_import("""
+        import ctypes, os, signal
+        idle = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+        ctypes.CDLL("libgomp.so.1").GOMP_parallel(idle, None, 3, 0)
+        if (child := os.fork()) == 0:
+            signal.alarm(60)
+            import cubafit
+            plan = cubafit.plan(lambda x, a: a * x, [3, 4], [1], sigma=1)
+            for threads in (3, 2):
+                print(plan.predict(5, "monte-carlo", threads=threads).std, flush=True)
+            os._exit(0)
+        assert os.waitpid(child, 0)[1] == 0
+    """)
+    assert [float(std) for std in out.split()] == pytest.approx([1, 1], rel=0.01)
+
+
+def test_the_flags_of_glog_are_left_alone():
+    """The library is loaded first, so that its flags can be read before cubafit has run."""
+    out = run_before_any_import("""
+        import ctypes, subprocess, sys
+        maps = "import cubafit; print(open('/proc/self/maps').read())"
+        loaded = subprocess.check_output([sys.executable, "-c", maps], text=True).split()
+        flags = [
+            kind.in_dll(ctypes.CDLL(path), f"_ZN3fL{letter}{len(name) + 6}FLAGS_{name}E")
+            for path in {word for word in loaded if "/libglog" in word}
+            for name, letter, kind in [
+                ("minloglevel", "I", ctypes.c_int),
+                ("stderrthreshold", "I", ctypes.c_int),
+                ("v", "I", ctypes.c_int),
+                ("logtostderr", "B", ctypes.c_bool),
+            ]
+        ]
+        before = [flag.value for flag in flags]
+        import cubafit
+        solver = "ceres" if cubafit.build_info()["ceres"] else "auto"
+        fit = cubafit.fit(lambda x, a: x**a, [1, 2, 3], [1.1, 3.9, 9.1], solver=solver)
+        fit.predict(2, "sigma-points")
+        print(before == [flag.value for flag in flags])
+    """)
+    assert out == "True\n"
 
 
 def test_the_interpreter_can_end_while_a_daemon_thread_works():
