@@ -60,14 +60,15 @@ inline bool couples_points(const Experiment& experiment, const Curve& function) 
   Index lowest = 0, highest = 0;
   fitted.row(0).minCoeff(&lowest);
   fitted.row(0).maxCoeff(&highest);
-  for (const Indices& part : {range(n / 2, n - n / 2), Indices{lowest}, Indices{highest}}) {
+  const auto changes_alone = [&](const Indices& part) {
     function.kernel().set_complaint("");
     const Vector values = function.at(part).values(experiment.parameters.all);
-    if (adaptive && !function.kernel().complaint().empty()) continue;  // too few for a solver
+    if (adaptive && !function.kernel().complaint().empty()) return false;  // too few for a solver
     const Indices rows = rows_of(part, m);
-    if (!values_agree(values, experiment.linear.fitted(rows), m, slack(rows))) return true;
-  }
-  return false;
+    return !values_agree(values, experiment.linear.fitted(rows), m, slack(rows));
+  };
+  return changes_alone(range(n / 2, n - n / 2)) || changes_alone({lowest}) ||
+         changes_alone({highest});
 }
 
 }  // namespace cubafit::detail

@@ -132,7 +132,9 @@ class FirstFit {
   /// The levels weight the fit, and the fit gives the levels: repeat until they agree.
   void reweight_outputs() {
     constexpr int kMostRounds = 200;
-    constexpr double kAgreed = 1e-9, kLeastDof = 0.5;
+    // The levels cannot agree more closely than the model's own errors allow, times a margin.
+    constexpr double kAgreed = 1e-9, kMargin = 10;
+    constexpr double kLeastDof = 0.5;  // less is a whole output fitted exactly, but for rounding
     for (int round = 0; round < kMostRounds; ++round) {
       const Linearisation linear(curve_, observations_, parameters_.values());
       const Vector dof = dof_by_output(linear);
@@ -144,7 +146,7 @@ class FirstFit {
                 "estimate the noise of output ", k, ". Add points, or state sigma");
       }
       const Vector change = squares.cwiseQuotient(dof).cwiseSqrt();
-      if ((change.array() - 1).abs().maxCoeff() < kAgreed + 10 * linear.inexact) return;
+      if ((change.array() - 1).abs().maxCoeff() < kAgreed + kMargin * linear.inexact) return;
       observations_.rescale(change);
       solve();
     }

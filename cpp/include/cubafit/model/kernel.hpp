@@ -98,9 +98,9 @@ class LaneModel {
 
 /// What the stages may assume of a kernel. None of them asks which kind it is.
 struct Traits {
-  /// Whether the model may jump as its parameters change: never, in some way, or because it takes a
-  /// remainder or an angle. It has the last that applies.
-  enum class Breaks : std::uint8_t { none, unknown, remainder, angle };
+  /// Whether the model may jump as its parameters change: never, in some way, or because it takes
+  /// an angle. It has the last that applies.
+  enum class Breaks : std::uint8_t { none, unknown, angle };
 
   /// Otherwise they are differences, and a Jacobian costs far more than values do.
   bool exact_derivatives = true;

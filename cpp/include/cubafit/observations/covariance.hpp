@@ -18,7 +18,8 @@ namespace cubafit::detail {
 /// matrix anything up to 1e-5.
 inline double least_eigenvalue(const Eigen::LLT<Matrix>& cholesky) {
   constexpr int kRounds = 3;  // a matrix that is singular has one eigenvalue far below the next
-  Vector v = generate(cholesky.rows(), [](Index i) { return std::cos(square(i + 1.0)); });
+  Vector v = generate(cholesky.rows(),
+                      [](Index i) { return std::cos(square(static_cast<double>(i + 1))); });
   for (int round = 0; round < kRounds; ++round) v = cholesky.solve(v.normalized());
   return 1 / v.norm();
 }
@@ -69,9 +70,12 @@ inline FactoredCovariance factor_covariance(const Table& stated, const char* nam
   const double least = cholesky.info() == Eigen::Success ? least_eigenvalue(cholesky) : 0;
   // Independent errors in the entries move an eigenvalue by their size times the root of the rows.
   const double gain = std::sqrt(static_cast<double>(size));
-  require(least > 4 * gain * kEpsilon, name, " is not positive definite, as a covariance must be. ",
+  constexpr double kRoundings = 4;  // in an entry: its own, the scaling's and the factorisation's
+  constexpr double kTypicalShare = 0.5;  // of the worst rounding, which `rounding` is
+  require(least > kRoundings * gain * kEpsilon, name,
+          " is not positive definite, as a covariance must be. ",
           "If it is singular because it comes from too few replicates, use its diagonal");
-  if (least < gain * rounding / 2) {
+  if (least < kTypicalShare * gain * rounding) {
     warn(found.warnings, Warning::Kind::accuracy, name, " is singular to within the rounding of ",
          "its entries, so the fit and its errors rest on that rounding. If it comes from too few ",
          "replicates, use its diagonal; otherwise state it with all its digits");

@@ -63,7 +63,7 @@ class Observations {
   template <class Dense>
   [[nodiscard]] Dense whiten(Dense columns) const {
     columns.array().colwise() /= divisors().array();
-    if (block() > 0) decorrelate({columns.data(), block(), columns.size() / block()});
+    if (block() > 0) decorrelate(columns.data(), columns.size());
     return columns;
   }
 
@@ -112,7 +112,8 @@ class Observations {
       return factor * others.sigma.minCoeff() >= sigma.minCoeff() / kSlack &&
              factor * others.sigma.maxCoeff() <= sigma.maxCoeff() * kSlack;
     };
-    if (!noise.is_covariance() && std::max(level, 1 / level) >= 2 && is_like_own(1) &&
+    constexpr double kTellingLevel = 2;  // nearer to 1, the two readings cannot be told apart
+    if (!noise.is_covariance() && std::max(level, 1 / level) >= kTellingLevel && is_like_own(1) &&
         !is_like_own(level)) {
       warn(warnings, Warning::Kind::argument, name, " looks like fit.sigma, but is read on the ",
            "scale of the sigma given to fit, and so is multiplied by the estimated level, ",
@@ -143,7 +144,8 @@ class Observations {
   double level = 1;
 
  private:
-  void decorrelate(Eigen::Map<Matrix> blocks) const {
+  void decorrelate(double* numbers, Index count) const {
+    Eigen::Map<Matrix> blocks(numbers, block(), count / block());
     correlation.triangularView<Eigen::Lower>().solveInPlace(blocks);
   }
 

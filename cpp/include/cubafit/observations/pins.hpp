@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "cubafit/observations/linearisation.hpp"
@@ -45,8 +46,8 @@ inline std::vector<Pin> suspect_pins(const Observations& observations, const Vec
   for (Index k = 0; k < m; ++k) {
     Indices order;
     for (Index row = k; row < sigma.size(); row += m) order.push_back(row);
-    std::stable_sort(order.begin(), order.end(),
-                     [&](Index a, Index b) { return sigma[a] < sigma[b]; });
+    std::sort(order.begin(), order.end(),
+              [&](Index a, Index b) { return std::pair(sigma[a], a) < std::pair(sigma[b], b); });
     const double largest_value = values(order).cwiseAbs().maxCoeff();
     const Vector largest_slopes = jacobian(order, all).cwiseAbs().colwise().maxCoeff();
     std::vector<Pin> pins, idle;
@@ -87,7 +88,7 @@ inline std::vector<Pin> suspect_pins(const Observations& observations, const Vec
 /// Sets `observations.eased`, for the model at these parameters.
 inline void ease_pins(Observations& observations, const Curve& curve, const Vector& params) {
   constexpr int kMostRounds = 80;  // each may restore four decades, of the 300 that there are
-  constexpr double kSlack = 10;
+  constexpr double kSlack = 10;    // a pin this near the weight that it needs is left alone
   const Vector& sigma = observations.sigma;
   observations.eased.resize(0);
   if (!(sigma.minCoeff() < kPinShare * sigma.maxCoeff())) return;

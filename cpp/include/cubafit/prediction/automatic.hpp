@@ -28,9 +28,10 @@ class Automatic {
       return;
     }
     constexpr Index kPilotShare = 8;  // the pilot may take one part in so many of the budget
+    constexpr Index kMostPilotValues = kMaxReturnedNumbers / 4;  // all of them are held at once
     const Index pilot = Rule{Method::lu_darmofal, request.experiment.parameters.size()}.size();
     const bool affordable = kPilotShare * pilot <= budget_ &&
-                            pilot * request.experiment.curve.rows() <= kMaxReturnedNumbers / 4;
+                            pilot * request.experiment.curve.rows() <= kMostPilotValues;
     reduction_.emplace(request, affordable);
     cubature_.spent = reduction_->pilot_tally();
     const Index rule = reduction_->rule().rule.size();
@@ -47,8 +48,10 @@ class Automatic {
     const double error = cubature_.kinked ? kInfinity : cubature_.worst_error();
     if (error <= request_.options.rtol) return cubature_;
     Integral sampled = sample();
-    // A small budget may not improve on a rule that was nearly good enough.
-    if (sampled.kinked || sampled.tail > error / 2 || !(error < sampled.worst_error()))
+    // A small budget may not improve on a rule that was nearly good enough, unless the samples show
+    // tails that explain much of its error.
+    constexpr double kMuch = 0.5;
+    if (sampled.kinked || sampled.tail > kMuch * error || !(error < sampled.worst_error()))
       return sampled;
     Integral kept = cubature_;
     kept.spent = sampled.spent;

@@ -90,6 +90,7 @@ class Jumps {
 
   void walk(const Vector& line) {
     constexpr int kMostTries = 3;
+    constexpr double kErrorsInExcess = 4;  // an excess adds up the errors of so many values
     Matrix values(target_.rows(), 2 * kSteps + 1);
     for (Index i = 0; i < values.cols(); ++i)
       values.col(i) = target_.curve.values(params_at(place_of(i) * line));
@@ -102,8 +103,8 @@ class Jumps {
           along.maxCoeff<Eigen::PropagateNumbers>() - along.minCoeff<Eigen::PropagateNumbers>();
       range_[row] = std::max(range_[row], range);
       const double spread = target_.weighed_spread[row];
-      const double least =
-          kHarmless * (spread > 0 ? std::min(spread, range) : range) + 4 * target_.inexact[row];
+      const double least = kHarmless * (spread > 0 ? std::min(spread, range) : range) +
+                           kErrorsInExcess * target_.inexact[row];
       for (int tries = 0; tries < kMostTries; ++tries) {
         const auto usual = [&](Index i) {
           return (rises[i > 0 ? i - 1 : 1] + rises[i + 1 < rises.size() ? i + 1 : i - 1]) / 2;
@@ -121,8 +122,9 @@ class Jumps {
     }
   }
 
-  /// Halves the step that starts at `span`, for as long as one half keeps a rise of `least` beyond
-  /// what the slope explains. A rise that grows on the way is a pole, which shows as an open limit.
+  /// Halves the step that starts at `span`, for as long as one half keeps most of a rise of `least`
+  /// beyond what the slope explains. A rise that grows on the way is a pole, which shows as an open
+  /// limit.
   [[nodiscard]] std::optional<Jump> locate(const Vector& line, Index row, Jump span, double slope,
                                            double least) const {
     constexpr double kPole = 1e3;

@@ -38,13 +38,16 @@ inline Integral run_reduced(Request& request, const Target& target) {
 }
 
 /// How far a rule found the model from linear: by its variances, or by what its skewness implies.
+/// For z + c·z² the skewness is about 6c and the variance grows by 2c², or skewness² / 18. Terms of
+/// third order add about twice as much again.
 inline double nonlinearity(const Target& target, const Moments& moments) {
+  constexpr double kSkewToVariance = 6;
   return generate(target.rows(),
                   [&](Index row) {
                     const double variance = moments.variance(row);
                     if (!target.is_resolved(row, variance)) return 0.0;
                     return std::max(relative_gap(variance, target.linear_variance[row]),
-                                    square(moments.skewness(row)) / 6);
+                                    square(moments.skewness(row)) / kSkewToVariance);
                   })
       .maxCoeff();
 }
@@ -84,7 +87,9 @@ inline double judged_error(Request& request, const Target& target, const Integra
   const Integral& cubature = automatic.cubature();
   const bool open = gap_to(cubature, moments, 1) > kDoubtfulError &&
                     gap_to(cubature, moments, -1) < kDoubtfulError && !request.traits().costly;
-  return gap_to(open || cubature.simulations.empty() ? automatic.best() : cubature, moments, 0.5);
+  constexpr double kOneStandardError = 0.5;  // a judge's stated error is about two
+  return gap_to(open || cubature.simulations.empty() ? automatic.best() : cubature, moments,
+                kOneStandardError);
 }
 
 inline Integral run_full_rule(Request& request, const Target& target, Method method) {

@@ -57,7 +57,7 @@ class Sentinels {
 
   /// Sigma points lie at ±1 on each of their directions, so the directions carry the radii.
   static Simulation along(const Request& request, const Matrix& lines) {
-    constexpr double kTolerance = 3e-4;
+    constexpr double kTolerance = 3e-4;  // in σ: sentinels only judge, so they need few digits
     const Linearisation& linear = request.experiment.linear;
     const Matrix noise =
         request.refitter.setup().merged.merged(linear.jacobian * Matrix(linear.root * lines));
@@ -86,7 +86,7 @@ class Sentinels {
   void judge(const Target& target, const Vector& slopes, const Matrix& values,
              const Status* status) {
     constexpr std::array<double, kCount> kGaps{weight(0) - 1, weight(1), weight(2), weight(3)};
-    constexpr double kNearPole = 30;
+    constexpr double kNearPole = 30;  // how much further out than a sentinel a refit may land there
     for (Index row = 0; row < target.rows(); ++row) {
       const auto distance = [&](Index i) { return values(row, i) - target.value[row]; };
       const auto growth = [&](Index i) { return distance(i) / kRadii[i / 2]; };

@@ -72,13 +72,13 @@ struct Path {
 
   /// A parameter can also arrive in one jump at a size where it no longer matters.
   [[nodiscard]] bool vanishes() const {
-    constexpr double kGrown = 1.5;
+    constexpr double kGrown = 1.5;  // one that never mattered stays near its start
     return influence < kNoInfluence && std::abs(end) > kGrown * std::abs(start);
   }
 
   /// A value with the same fitted values as `end`, against which to test predictions.
   [[nodiscard]] double earlier() const {
-    constexpr double kStepBack = 0.25;
+    constexpr double kStepBack = 0.25;  // of its way: far enough to show, and still on the plateau
     return vanishes() && !travels() ? end - kStepBack * (end - start) : settled;
   }
 };

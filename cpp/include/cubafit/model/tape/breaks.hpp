@@ -11,9 +11,9 @@ inline Traits::Breaks breaks_of(const Tape& tape) {
   Breaks found = Breaks::none;
   for (const Node& node : tape.nodes) {
     if (node.op == Op::atan2) found = Breaks::angle;
-    if (node.op == Op::remainder) found = std::max(found, Breaks::remainder);
     // The arc tangent jumps where its argument has a pole.
-    for (const Op op : {Op::floor, Op::less, Op::at_most, Op::equal, Op::atan, Op::abs}) {
+    for (const Op op :
+         {Op::floor, Op::remainder, Op::less, Op::at_most, Op::equal, Op::atan, Op::abs}) {
       if (node.op == op) found = std::max(found, Breaks::unknown);
     }
   }

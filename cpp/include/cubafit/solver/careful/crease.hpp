@@ -21,6 +21,8 @@ class Crease {
   Result follow(double& radius) {
     // A jump of a third of a σ is a cliff, whose edge is no minimum.
     constexpr double kCliff = 0.1;
+    // A refused step shrinks as in the trust region. After one along the corner that corner is
+    // still close, so the search goes on with a far smaller radius.
     constexpr double kShrink = 4, kStillClose = 16;
     const Walk::Point& here = walk_.here;
     const bool differenced = walk_.objective.differenced;

@@ -36,7 +36,7 @@ class TrustRegion {
   /// `origin` is where the search began, if another solver has brought it as far as `start`.
   static Solution solve(const Objective& objective, const Vector& start, const Vector& origin,
                         const Options& options) {
-    constexpr int kMostCorners = 30;
+    constexpr int kMostCorners = 30;  // each round passes one, and a walk among many is a crawl
     TrustRegion solver(objective, start, options);
     if (!solver.walk_.here.is_finite()) return {solver.walk_.here, Status::failed, start, {}};
     if (origin != start) solver.walk_.widen_scale(objective.at(origin, true).jacobian);
@@ -58,6 +58,9 @@ class TrustRegion {
     // The textbook shares of the predicted decrease. Late in a search, fair steps must grow too, or
     // they creep along a valley for ever.
     constexpr double kPoor = 0.25, kFair = 0.4, kGood = 0.75;
+    // The radius follows the step, as in MINPACK: up after a good one, down after a poor one, and
+    // further down after a refusal. One too small to allow any progress is widened at once.
+    constexpr double kGrow = 2, kShrink = 2, kShrinkOnRefusal = 4, kWiden = 10;
     const Matrix& jacobian = walk_.here.jacobian;
     LocalModel local = walk_.linearise(jacobian);
     bool shrunk = false;
@@ -68,15 +71,16 @@ class TrustRegion {
       const Vector step = walk_.step_within(radius_, jacobian, reduced);
       const double length = walk_.length_of(step);
       if (!(walk_.decrease_by(step, jacobian) > enough)) {
-        if (shrunk || !(length >= radius_ / 2)) return;
-        radius_ *= 10;  // only a refusal shows that the radius is rightly this small
+        const bool limited_by_radius = length >= radius_ / kShrink;
+        if (shrunk || !limited_by_radius) return;
+        radius_ *= kWiden;  // only a refusal shows that the radius is rightly this small
         continue;
       }
       const double ratio = take(step);
       shrunk = ratio < kPoor;
-      if (shrunk) radius_ = length / (ratio > 0 ? 2 : 4);
+      if (shrunk) radius_ = length / (ratio > 0 ? kShrink : kShrinkOnRefusal);
       if (ratio > (walk_.iterations > kPatience ? kFair : kGood))
-        radius_ = std::max(radius_, 2 * length);
+        radius_ = std::max(radius_, kGrow * length);
       if (ratio > 0) local = walk_.linearise(jacobian);
     }
   }
@@ -101,6 +105,7 @@ class TrustRegion {
   bool slide_back(double expected) {
     constexpr int kMostSlides = 3;
     constexpr double kCreeping = 1e-2;  // of the sum of squares
+    constexpr double kReach = 2;  // times the wall's height: enough for its floor, and no further
     for (int i = 0;
          i < kMostSlides && walk_.iterations > kPatience && expected > walk_.negligible() &&
          expected < kCreeping * walk_.here.cost() && walk_.refused.is_finite();
@@ -112,8 +117,9 @@ class TrustRegion {
       wall.widen_scale(wall.here.jacobian);
       LocalModel local = wall.linearise(wall.here.jacobian);
       const double height = std::sqrt(wall.here.cost() - walk_.here.cost() + expected);
-      if (walk_.try_move(wall.destination(wall.step_within(2 * height, wall.here.jacobian, local)),
-                         walk_.here.cost()))
+      if (walk_.try_move(
+              wall.destination(wall.step_within(kReach * height, wall.here.jacobian, local)),
+              walk_.here.cost()))
         return true;
     }
     return false;
@@ -156,6 +162,7 @@ class TrustRegion {
                        local.rank == count_of(local.free) &&
                        unit.rank(walk_.objective.rank_threshold * unit.values[0]) == norms.size();
     solution.out_of_iterations = is_exhausted();
+    // Out of iterations, a fit has settled if the second half of them changed nothing.
     const bool settled = is_exhausted() ? 2 * walk_.settled_iteration < walk_.iterations
                                         : at_corner_ || walk_.is_stationary(here.jacobian);
     if (!solution.regular && !settled) return solution;
