@@ -19,7 +19,7 @@ template <class Enum, const auto& Names>
 struct NameCaster {
   PYBIND11_TYPE_CASTER(Enum, pybind11::detail::const_name("str"));
 
-  static constexpr auto kNames = Names;
+  static constexpr auto kNames = Names;  // NOLINT(*-redundant-parentheses): there are none
 
   bool load(pybind11::handle source, bool /*convert*/) {
     if (!pybind11::isinstance<pybind11::str>(source)) return false;

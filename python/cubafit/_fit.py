@@ -172,8 +172,10 @@ def fit(
     if binding.points.n < points.n and not seen[0] and experiment.coupling:
         notes.append(_SHORT)  # it may count from its first point, which no repeat would show
     elif binding.points.n < points.n:
+        following = np.minimum(seen.cumsum() - seen, binding.points.n - 1)
         with suppress(Exception):  # an ODE solver refuses the repeats that stand in for the gaps
-            notes += [] if experiment.is_fitted_at(binding.points.take(places), kept) else [_SHORT]
+            filled = (binding.points.take(stand_ins) for stand_ins in (places, following))
+            notes += [] if all(experiment.is_fitted_at(x, kept) for x in filled) else [_SHORT]
     notes += experiment.binding.slowness()
     return Fit(experiment, noise, notes, observed[:, kept], points.n)
 

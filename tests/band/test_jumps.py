@@ -134,3 +134,13 @@ CONTINUOUS = {
 @pytest.mark.parametrize("g", CONTINUOUS.values(), ids=CONTINUOUS)
 def test_corners_and_steep_stretches_are_no_jumps(g):
     assert vector(0, 1.05).band(g, method="linear").warnings == ()
+
+
+@pytest.mark.parametrize("stair", [np.sign, lambda z: np.floor(100 * z), lambda z: 1.0 * (z > 0)])
+@pytest.mark.parametrize("weights", [(1, 0), (1, 1), (1, -2)])
+def test_a_stair_keeps_the_limits_of_the_quantity_behind_it(stair, weights):
+    x = np.linspace(0, 6, 25)
+    plan = cubafit.plan(lambda x, u, v: u * np.cos(x) + v * np.sin(x), x, [0.093, 0], sigma=0.2)
+    half = 1.959964 * math.sqrt(np.array(weights) @ plan.covariance @ weights)
+    band = plan.band(lambda u, v: stair(weights[0] * u + weights[1] * v))
+    assert tuple(band) == pytest.approx((stair(0.093 - half), stair(0.093 + half)))

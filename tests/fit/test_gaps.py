@@ -157,3 +157,15 @@ def test_a_missing_x_that_changes_the_model_is_named(model, index):
 )
 def test_a_missing_x_that_changes_nothing_is_not(model, index):
     assert without_x(model, index).n_omitted == 1
+
+
+@pytest.mark.parametrize(
+    "neighbour",
+    [lambda u: np.roll(u, 1), lambda u: np.roll(u, -1), lambda u: np.diff(u, prepend=0)],
+)
+def test_a_missing_x_is_named_where_only_its_neighbour_reads_it(neighbour):
+    u = np.array([1, 4, 2, 9, 3, 7, 1, 5, 8, 2.0])
+    y = 2 * u + 0.5 * neighbour(u) + 0.01 * np.cos(2 * np.arange(10))
+    u[3] = np.nan
+    with pytest.warns(cubafit.AccuracyWarning, match="cannot see the points"):
+        cubafit.fit(lambda u, a, k: a * u + k * neighbour(u), u, y, [2, 0.5], nan_policy="omit")

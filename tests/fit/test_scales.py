@@ -100,6 +100,16 @@ def test_a_singular_covariance_is_named_however_it_rounds(argument, size, stored
             plan_with(argument, sample_covariance(size, size, seed).astype(stored_as))
 
 
+def test_a_singular_covariance_with_fixed_decimals_is_named():
+    for seed in range(40):
+        singular = sample_covariance(len(T), len(T), seed)
+        decimals = 3 - int(np.log10(singular.max()))
+        with pytest.raises((cubafit.InputError, cubafit.AccuracyWarning), match="sigma is "):
+            plan_with("sigma", singular.round(decimals))
+    walk = np.minimum.outer(*2 * [np.arange(1, len(T) + 1)]) * 0.25  # exact in two decimals
+    assert plan_with("sigma", walk).warnings == ()
+
+
 @covariances
 def test_a_covariance_of_full_rank_is_not(argument, size):
     for seed in range(20):

@@ -104,3 +104,12 @@ def test_refits_that_land_on_the_bound_leave_it(start):
     assert 0.05 < np.mean(found[:, 1] == 0) < 0.6
     assert_allclose(found, refits(lambda x, level, k: level + 2 * k * x / (1 + k * x)), atol=1e-4)
     assert_array_equal(found, refits(awkward, threads=2))
+
+
+@pytest.mark.parametrize("unit", 10.0 ** np.arange(-6, 9))
+def test_a_limit_is_found_in_any_unit(unit):
+    x = unit * np.linspace(1, 3, 8)
+    plan = cubafit.plan(lambda x, a, b: b * np.cosh(np.sqrt(a) * x), x, [0, 1], sigma=0.1)
+    slopes = np.column_stack([(x / unit) ** 2 / 2, np.ones(8)])
+    expected = 0.1 * np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes))) / [unit**2, 1]
+    assert_allclose(plan.stderr, expected, rtol=1e-5)

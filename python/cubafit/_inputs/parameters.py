@@ -187,6 +187,8 @@ def _read_bounds(bounds: Any, names: Sequence[str]) -> Bounds:
     if (pairs := by_name("bounds", bounds, names)) is None:
         if is_table(bounds):  # its columns are the sides, unless it is a bare array in a frame
             columns = entries(bounds)
+            if columns.keys() == {"lower", "upper"}:
+                columns = dict(sorted(columns.items()))
             bounds = np.asarray(bounds) if is_count(list(columns)) else columns.values()
         lows, highs = (_side(side, names) for side in _pair("bounds", bounds))
         pairs = {name: (lows.get(name), highs.get(name)) for name in lows | highs}

@@ -73,6 +73,8 @@ class Profile {
     // The first step falls short of a 95 % limit. Later ones aim just past it, and at most double
     // the distance, or quintuple it once the profile is plainly flat.
     constexpr double kFirstShare = 0.7, kFirstT = 2, kOvershoot = 1.02, kFlat = 30, kEndless = 1e9;
+    constexpr double kMostGrowth = 4;
+    constexpr double kWellPast = 4;  // times the linear limit: a quantity that can move has done so
     constexpr double kLargestScale = 1e100;  // for an infinite slope
     Step inner{0, 0, value_, experiment_.estimate};
     double scale = std::isinf(spread_) ? kLargestScale : spread_;
@@ -86,13 +88,13 @@ class Profile {
     while (outer.rise < t_ - kTolerance) {
       if (outer.distance > kEndless * scale) return side * kInfinity;
       if (std::abs(outer.reached - inner.reached) < kStandstill * scale &&
-          outer.distance > 4 * t_ * scale) {
+          outer.distance > kWellPast * t_ * scale) {
         // Steps give the pull no slope, but the axes have shown how far they go.
         return value_ + side * std::max(side * (outer.reached - value_), seen);
       }
       const double ahead =
           (t_ - outer.rise) * (outer.distance - inner.distance) / (outer.rise - inner.rise);
-      const double most = (outer.distance > kFlat * scale ? 4 : 1) * outer.distance;
+      const double most = (outer.distance > kFlat * scale ? kMostGrowth : 1) * outer.distance;
       inner = std::move(outer);
       outer = pull(side, inner.distance + (ahead > 0 ? std::min(kOvershoot * ahead, most) : most),
                    inner.params);
@@ -118,22 +120,54 @@ class Profile {
     return std::isfinite(outer.rise) ? outer.reached : kNaN;
   }
 
-  /// With no gradient to follow, looks along the principal axes for a start and a scale.
+  /// With no gradient to follow, looks along the principal axes for a start and a scale. A stair
+  /// goes furthest where the quantity behind it does: across the planes of its steps.
   double leave_stationary_point(double side, Vector& start) const {
     constexpr double kRounding = 1e-14;
-    const Linearisation& linear = experiment_.linear;
+    const Index rank = experiment_.linear.rank;
     double furthest = 0;
-    for (Index k = 0; k < 2 * linear.rank; ++k) {
-      const Vector params =
-          clamped(experiment_.estimate + (k % 2 == 0 ? t_ : -t_) * linear.root.col(k / 2),
-                  data_.lower, data_.upper);
-      const double change = side * (curve_.values(params)[row_] - value_);
-      if (change > std::max(furthest, kRounding * std::abs(value_))) {
-        furthest = change;
-        start = params;
-      }
-    }
+    const auto try_line = [&](const Vector& unit) {
+      const double change = change_at(side, t_ * unit);
+      if (!(change > std::max(furthest, kRounding * std::abs(value_)))) return;
+      furthest = change;
+      start = params_at(t_ * unit);
+    };
+    for (Index k = 0; k < 2 * rank; ++k)
+      try_line((k % 2 == 0 ? 1 : -1) * Vector::Unit(rank, k / 2));
+    const Vector across = generate(rank, [&](Index k) {
+      return nearness_of_step(side, furthest, Vector::Unit(rank, k)) -
+             nearness_of_step(side, furthest, -Vector::Unit(rank, k));
+    });
+    if (across.norm() > 0) try_line(across.normalized());
     return furthest / t_;
+  }
+
+  [[nodiscard]] Vector params_at(const Vector& unit) const {
+    return clamped(experiment_.estimate + experiment_.linear.root * unit, data_.lower, data_.upper);
+  }
+
+  [[nodiscard]] double change_at(double side, const Vector& unit) const {
+    return side * (curve_.values(params_at(unit))[row_] - value_);
+  }
+
+  /// One over the distance along a line at which the quantity has moved to this side, and by
+  /// `level`; or 0.
+  [[nodiscard]] double nearness_of_step(double side, double level, const Vector& line) const {
+    constexpr double kFurthest = 16;  // times t: a step beyond hardly tilts the plane
+    constexpr int kHalvings = 20;
+    const auto is_past = [&](double distance) {
+      const double change = change_at(side, distance * line);
+      return change > 0 && change >= level;
+    };
+    double inner = 0, outer = t_;
+    for (; !is_past(outer); outer *= 2) {
+      if (outer >= kFurthest * t_) return 0;
+    }
+    for (int i = 0; i < kHalvings; ++i) {
+      const double middle = (inner + outer) / 2;
+      (is_past(middle) ? outer : inner) = middle;
+    }
+    return 1 / outer;
   }
 
   /// The data, and after them the observation that the quantity is `wanted`.
@@ -157,6 +191,7 @@ class Profile {
 
   Step pull(double side, double distance, const Vector& start) {
     constexpr int kIterations = 300, kFreshStarts = 4;
+    constexpr double kNoGain = 1e-3;  // in σ², which moves a limit by less than kNear
     const double wanted = value_ + side * distance;
     bool met_undefined = false;
     Objective objective = data_;
@@ -179,7 +214,7 @@ class Profile {
       const double before = solution.point.cost();
       solution = solve(Vector(solution.point.params));
       finished = solution.status != Status::failed ||
-                 (!met_undefined && before - solution.point.cost() < 10 * kTolerance);
+                 (!met_undefined && before - solution.point.cost() < kNoGain);
     }
     const Vector& residuals = solution.point.residuals;
     const double cost = residuals.head(noise_ > 0 ? objective.rows : data_.rows).squaredNorm();

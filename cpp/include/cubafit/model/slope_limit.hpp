@@ -17,9 +17,11 @@ class SlopeLimit {
   /// Takes the next nearer sample. Returns whether another may still help.
   bool add(double distance, double value, double slope) {
     const double change = slope - slope_, previous_change = change_, previous_estimate = estimate_;
-    const double size = std::abs(slope) + std::abs(change) + std::abs(previous_change);
+    // Earlier slopes are left out of the size, because far from the point they may be enormous.
+    const double size = std::abs(slope) + std::abs(change);
     // Across a jump, or beyond a steep stretch, the slopes do not account for the value.
-    const bool joined = std::abs(value - value_) <= distance_ * size + kRounding * std::abs(value_);
+    const bool joined = std::abs(value - value_) <= distance_ * (size + std::abs(previous_change)) +
+                                                        kRounding * std::abs(value_);
     distance_ = distance;
     slope_ = estimate_ = slope;
     change_ = change;

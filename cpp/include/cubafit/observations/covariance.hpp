@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <string>
+#include <vector>
 
 #include "cubafit/observations/stated_noise.hpp"
 #include "cubafit/support/checks.hpp"
@@ -40,6 +41,25 @@ inline double rounding_of(const Matrix& numbers) {
   return std::all_of(begin, end, is_single) ? std::numeric_limits<float>::epsilon() / 2 : 0;
 }
 
+/// Half the last place of a measured matrix that has been written with fixed decimals; else 0. One
+/// from a formula is often exact in few decimals, but has no more than two values for each row.
+inline double fixed_rounding_of(const Table& stated) {
+  constexpr int kMostDecimals = 15, kLeastPlaces = 30;  // a largest entry with fewer was typed
+  const Vector numbers = stated.as<Matrix>().reshaped();
+  for (int decimals = 0; decimals <= kMostDecimals; ++decimals) {
+    const double shift = std::pow(10.0, decimals);
+    const auto is_whole = [shift](double x) {
+      return std::abs(x * shift - std::round(x * shift)) <= 4 * kEpsilon * std::abs(x * shift);
+    };
+    if (!std::all_of(numbers.begin(), numbers.end(), is_whole)) continue;
+    std::vector<double> values(numbers.begin(), numbers.end());
+    std::sort(values.begin(), values.end());
+    const Index distinct = std::unique(values.begin(), values.end()) - values.begin();
+    return distinct > 2 * stated.rows && values.back() * shift >= kLeastPlaces ? 0.5 / shift : 0;
+  }
+  return 0;
+}
+
 inline FactoredCovariance factor_covariance(const Table& stated, const char* name) {
   constexpr double kMostAsymmetry = 1e-6;  // what single precision leaves
   const Index size = stated.rows;
@@ -52,7 +72,7 @@ inline FactoredCovariance factor_covariance(const Table& stated, const char* nam
   require_each(text("the diagonal of ", name), Vector(matrix.diagonal()), is_positive,
                "a covariance must be positive definite");
   const Vector sigma = matrix.diagonal().cwiseSqrt();
-  const double rounding = rounding_of(matrix);
+  const double relative_rounding = rounding_of(matrix);
   bool correlated = false;
   for (Index j = 0; j < size; ++j) {
     for (Index i = j; i < size; ++i) {
@@ -75,6 +95,8 @@ inline FactoredCovariance factor_covariance(const Table& stated, const char* nam
   require(least > kRoundings * gain * kEpsilon, name,
           " is not positive definite, as a covariance must be. ",
           "If it is singular because it comes from too few replicates, use its diagonal");
+  const double rounding = std::max(
+      relative_rounding, fixed_rounding_of(stated) * sigma.cwiseAbs2().cwiseInverse().mean());
   if (least < kTypicalShare * gain * rounding) {
     warn(found.warnings, Warning::Kind::accuracy, name, " is singular to within the rounding of ",
          "its entries, so the fit and its errors rest on that rounding. If it comes from too few ",

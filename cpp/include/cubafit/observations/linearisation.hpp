@@ -80,7 +80,7 @@ struct Linearisation {
     constexpr double kLeastLeverage = 1e-6;
     const Vector spread = (leverage().array() < kLeastLeverage)
                               .select(1, observations.whitened_spread().cwiseMax(kTightest));
-    const Vector excess = (spread.array().inverse().square() - 1).max(0).sqrt();
+    const Vector excess = (spread.array().inverse().square() - 1).max(0.0).sqrt();
     // This is U, but with the rows of replicates exactly equal.
     const Svd pins(excess.asDiagonal() * Matrix(jacobian * root));
     const Vector factors = (1 + pins.values.array().square()).rsqrt();

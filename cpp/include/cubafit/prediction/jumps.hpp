@@ -5,6 +5,7 @@
 // reported.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <optional>
 #include <utility>
@@ -178,10 +179,10 @@ class Jumps {
     const double middle = (jump.before + jump.after) / 2,
                  allowed = (0.5 + kSlack) * std::abs(jump.before - jump.after);
     // No whole or half periods, which would land on the ends.
-    for (const double periods : {-2.3, -1.4, 1.4, 2.3}) {
-      if (std::abs(value_at(at + periods * turn, row) - middle) > allowed) return false;
-    }
-    return true;
+    constexpr std::array kPeriods{-2.3, -1.4, 1.4, 2.3};
+    return std::none_of(kPeriods.begin(), kPeriods.end(), [&](double periods) {
+      return std::abs(value_at(at + periods * turn, row) - middle) > allowed;
+    });
   }
 
   /// Finds the same wrap again where its period is another, to see whether that is a fitted period

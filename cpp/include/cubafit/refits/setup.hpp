@@ -77,7 +77,7 @@ struct RefitSetup {
     constexpr int kMostParameters = 12;  // beyond, the p³ terms cost more than they save
     // In standard errors: near, unless the model's noise would then drown the change.
     constexpr double kNoisy = 1e-6, kNear = 0.02, kFar = 0.5;
-    constexpr double kUndamped = 1e-4;  // of the least damping
+    constexpr double kHardlyAny = 1e-4;  // of the least damping
     const Linearisation& linear = experiment.linear;
     const int p = problem.p;
     if (linear.rank < p || p > kMostParameters) return;
@@ -102,7 +102,7 @@ struct RefitSetup {
     }
     if (!(strength < 1)) return;  // one standard error changes J by as much as J is
 
-    problem.first_damping = kUndamped * problem.least_damping;
+    problem.first_damping = kHardlyAny * problem.least_damping;
     Matrix hessians(jacobian.rows(), triangle(p));
     const auto entry = [](int a, int b) { return triangle(std::max(a, b)) + std::min(a, b); };
     for (int a = 0; a < p; ++a) {

@@ -70,12 +70,12 @@ class LevenbergMarquardt {
     adopt(batch, outcome.accepted);
     damping_.update(batch, outcome);
 
-    const PackFlags cornered = outcome.rejected & (batch.probing() > 0.0);
+    const PackFlags blocked = outcome.rejected & (batch.probing() > 0.0);
     const PackFlags exhausted = live & (batch.iterations() >= problem_.max_iterations);
-    const PackFlags going = live & ~cornered & ~exhausted;
+    const PackFlags going = live & ~blocked & ~exhausted;
     retire(batch, going, propose(batch, outcome, going));
-    if (any((cornered | exhausted) & batch.live()))
-      stopping_.stop_damped(batch, cornered, exhausted & ~cornered);
+    if (any((blocked | exhausted) & batch.live()))
+      stopping_.stop_damped(batch, blocked, exhausted & ~blocked);
   }
 
  private:

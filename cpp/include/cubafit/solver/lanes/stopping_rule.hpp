@@ -49,18 +49,18 @@ class StoppingRule {
     verdict_.converged(batch, done & ~singular);
   }
 
-  /// For lanes that are `cornered`, whose probe was rejected, or `exhausted` of iterations. They
+  /// For lanes that are `blocked`, whose probe was rejected, or `exhausted` of iterations. They
   /// are at a minimum if no step promises anything, and at an irregular one if no single parameter
   /// does or if the second half of their iterations gained nothing.
-  void stop_damped(Batch& batch, const PackFlags& cornered, const PackFlags& exhausted) {
+  void stop_damped(Batch& batch, const PackFlags& blocked, const PackFlags& exhausted) {
     step_.solve(batch.system, batch.scale, problem_.least_damping, batch.params);
     const Pack negligible = kNegligibleCost + kNegligibleNoise * batch.rounding();
     const PackFlags regular =
         (step_.decrease <= negligible) & ~has_lost_rank(problem_.least_damping);
     const PackFlags at_rest =
-        (cornered & (step_.steepest(batch.system, batch.scale) <= negligible)) |
+        (blocked & (step_.steepest(batch.system, batch.scale) <= negligible)) |
         (exhausted & (2.0 * batch.settled_iteration() < batch.iterations()));
-    const PackFlags stopping = cornered | exhausted;
+    const PackFlags stopping = blocked | exhausted;
     verdict_.converged(batch, stopping & regular);
     verdict_.irregular(batch, at_rest & batch.live());
     verdict_.failed(batch, stopping & batch.live());
