@@ -57,7 +57,8 @@ class FunctorKernel final : public Kernel {
  private:
   /// Calls store(point, output, slot, result), with slot 0 for a value and 1 + j for a derivative.
   template <class T, class Parameter, class Store>
-  CUBAFIT_INLINE void run(const double* x, Index n, const Parameter& parameter, Store store) const {
+  [[gnu::flatten]] void run(const double* x, Index n, const Parameter& parameter,
+                            Store store) const {
     const Shape used = shape;
     std::array<T, kParams> params;
 #pragma GCC unroll 16

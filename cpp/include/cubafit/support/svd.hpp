@@ -42,7 +42,8 @@ struct Svd {
     if (!r.allFinite()) r.setZero();
     const Eigen::JacobiSVD<Matrix, Eigen::NoQRPreconditioner> svd(
         r, Eigen::ComputeFullU | Eigen::ComputeFullV);
-    u = a.lazyProduct(svd.matrixU());
+    u.resizeLike(a);
+    for (Index j = 0; j < a.cols(); ++j) u.col(j).noalias() = a * svd.matrixU().col(j);
     v = svd.matrixV();
     values = svd.singularValues();
   }
