@@ -59,6 +59,8 @@ class LaneModel {
 
   /// Whether a short chord stands in where a singular point has no finite slope.
   bool takes_chords = false;
+  /// Otherwise the chain rule's slope stands there, which is enough for a rough start.
+  bool takes_limits = true;
 
  protected:
   LaneModel(Shape shape, Index n_points)

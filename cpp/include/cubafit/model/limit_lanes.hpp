@@ -28,7 +28,7 @@ class LimitLanes : public LaneModel {
 
   /// To follow `compute`.
   CUBAFIT_INLINE void take_limits(Index first, Index count) {
-    if (singular_.any()) take_limits_in_tile(first, count);
+    if (singular_.any() && takes_limits) take_limits_in_tile(first, count);
   }
 
   const Kernel& kernel_;

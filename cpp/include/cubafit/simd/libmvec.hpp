@@ -40,7 +40,7 @@
   using std::name;                \
   [[gnu::const]] Vec name(Vec, Vec) noexcept __asm__(CUBAFIT_MVEC_PREFIX "vv_" #name);
 
-#define CUBAFIT_SINCE_2_22(one, two) one(exp) one(log) one(sin) one(cos) two(pow)
+#define CUBAFIT_SINCE_2_22(one, two) one(log) one(sin) one(cos) two(pow)
 #define CUBAFIT_SINCE_2_35(one, two)                                                               \
   one(expm1) one(log1p) one(cbrt) one(tan) one(asin) one(acos) one(atan) one(sinh) one(cosh)       \
       one(tanh) one(asinh) one(acosh) one(atanh) one(erf) one(erfc) one(exp2) one(log2) one(log10) \
@@ -55,8 +55,10 @@ namespace cubafit::detail::math {
 // clang-format off
 #if CUBAFIT_GLIBC_MINOR >= 22
 CUBAFIT_SINCE_2_22(CUBAFIT_FROM_MVEC, CUBAFIT_FROM_MVEC_2)
+namespace plain { CUBAFIT_FROM_MVEC(exp) }
 #else
 CUBAFIT_SINCE_2_22(CUBAFIT_BY_LANE, CUBAFIT_BY_LANE_2)
+namespace plain { CUBAFIT_BY_LANE(exp) }
 #endif
 #if CUBAFIT_GLIBC_MINOR >= 35
 CUBAFIT_SINCE_2_35(CUBAFIT_FROM_MVEC, CUBAFIT_FROM_MVEC_2)
@@ -66,6 +68,17 @@ CUBAFIT_SINCE_2_35(CUBAFIT_BY_LANE, CUBAFIT_BY_LANE_2)
 CUBAFIT_BY_LANE(floor)
 CUBAFIT_BY_LANE(tgamma)
 // clang-format on
+
+/// libmvec takes twenty times as long where the result is 0, infinite or NaN, as it is in the tails
+/// of every narrow peak.
+using std::exp;
+CUBAFIT_INLINE Vec exp(Vec x) {
+  constexpr double kBeyondRange = 746;
+  const Flags within = is_less(x * x, broadcast(kBeyondRange * kBeyondRange));
+  if (to_bitset(within) == (1U << kWidth) - 1) return plain::exp(x);
+  const Vec limit = select(is_less(x, Vec{}), Vec{}, x * HUGE_VAL);
+  return select(within, plain::exp(select(within, x, Vec{})), limit);
+}
 
 /// std::lgamma writes the sign to a global variable, for which threads would race.
 inline double lgamma(double x) {

@@ -27,8 +27,12 @@ struct LaneProblem {
   /// follow a bound then, and fail where they meet one.
   std::vector<double> rotation, origin;
 
+  /// Parameters that enter linearly, in order, if they are to be solved for at every point.
+  Indices linear;
+
   /// The size of the rounding and noise in the model's values.
   double inexact = 0;
+  /// With none, the starts are only scored.
   int max_iterations = 1000;
   /// Every lane goes to the sink as failed, for another solver to fit.
   bool hands_all_back = false;
@@ -94,6 +98,9 @@ class LaneSink {
   double* params;
   Index stride;
   Status* status;
+  /// If not null, these get each sum of squares and the diagonal of JᵀJ, which is laid out as
+  /// `params` is. A lane that fails is then written like any other.
+  double *costs = nullptr, *diagonals = nullptr;
 };
 
 }  // namespace cubafit::detail

@@ -42,7 +42,10 @@ inline void blank_out(Matrix& covariance, Index j, double variance) {
   covariance(j, j) = variance;
 }
 
-inline Index count_of(const Indices& indices) { return static_cast<Index>(indices.size()); }
+template <class Entry>
+Index count_of(const std::vector<Entry>& list) {
+  return static_cast<Index>(list.size());
+}
 
 inline Indices range(Index first, Index count) {
   Indices indices(count);

@@ -26,7 +26,7 @@ class [[gnu::visibility("default")]] FitError : public std::runtime_error {
 /// A doubt about a result. Results carry their warnings; nothing is printed.
 struct Warning {
   /// `argument`: one that is allowed, but may not be what was meant.
-  enum class Kind : std::uint8_t { identifiability, refit, accuracy, argument };
+  enum class Kind : std::uint8_t { identifiability, refit, accuracy, argument, local_minimum };
   Kind kind;
   std::string message;
 };

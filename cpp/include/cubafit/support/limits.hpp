@@ -17,6 +17,10 @@ inline constexpr Index kMaxReturnedNumbers = Index{1} << 27;
 inline constexpr Index kMaxKeptNumbers = Index{1} << 23;
 inline constexpr int kMaxThreads = 1024;
 inline constexpr Index kMaxDesignPoints = 10'000;
+/// A search begins no heat after so many calls of a model that is called back, or else after so
+/// much work: rows evaluated, times (4 + p)².
+inline constexpr Index kMaxSearchCalls = 20'000;
+inline constexpr double kMaxSearchWork = 4e9;
 /// The largest y lies between these. Beyond them, squares of y or of its noise leave the doubles.
 inline constexpr double kLeastSizeOfY = 1e-140, kMostSizeOfY = 1e150;
 

@@ -23,6 +23,7 @@ class Workers {
 
   void expect(Index units) { total_ += units; }
   void advance(Index units) { done_.fetch_add(units, std::memory_order_relaxed); }
+  [[nodiscard]] const LaneRoutines& lanes() const { return *runtime_.lanes; }
   [[nodiscard]] int threads() const { return threads_; }
 
   /// Long tasks call this often, and return early once it is true.

@@ -2,6 +2,8 @@
 
 // The careful solver and Ceres, in the order in which they are tried.
 
+#include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "cubafit/solver/careful/trust_region.hpp"
@@ -23,19 +25,24 @@ class Minimiser {
   [[nodiscard]] bool is_ceres_only() const { return !native_; }
 
   /// From a poor start: one attempt after another, until one ends at a regular minimum.
-  [[nodiscard]] Solution from_afar(const Objective& objective, const Vector& start) const {
+  [[nodiscard]] Solution from_afar(const Objective& objective, const Vector& start,
+                                   bool brief = false) const {
     // Enough to creep along the valleys of NIST's hardest problems.
     constexpr int kIterations = 3000, kDifferencedIterations = 1000;
     constexpr double kTimid = 0.01, kRash = 100;
     TrustRegion::Options options{1, objective.differenced ? kDifferencedIterations : kIterations,
                                  0};
+    // A brief attempt is one of many, and most that arrive at all do so within this.
+    constexpr int kBriefIterations = 100;
+    if (brief) options.max_iterations = kBriefIterations;
     Solution best;
     if (ceres_ != nullptr) best = after_ceres(objective, start, options);
     for (const double boldness : {1.0, kTimid, kRash}) {
-      if (best.regular || !native_) break;
+      if (best.regular || !native_ || (brief && best.point.params.size() > 0)) break;
       options.boldness = boldness;
       keep_better(best, TrustRegion::solve(objective, start, start, options));
     }
+    if (!best.regular && native_ && !brief) try_logarithms(objective, start, best);
     return best;
   }
 
@@ -65,6 +72,41 @@ class Minimiser {
     }
   }
 
+  /// A factor of 10⁵⁰ undoes an exponential, as in a · exp(−k · year). Its valley crosses decades,
+  /// and is straight only in its logarithm.
+  static void try_logarithms(const Objective& objective, const Vector& start, Solution& best) {
+    constexpr double kExtreme = 30;  // the logarithm of a size that no usual unit explains
+    constexpr TrustRegion::Options kOptions{1, 200, 0};
+    Indices extreme;
+    for (Index j = 0; j < start.size(); ++j) {
+      if (start[j] > 0 && std::abs(std::log(start[j])) > kExtreme) extreme.push_back(j);
+    }
+    if (extreme.empty()) return;
+    const auto to_logs = [&](Vector params) {
+      params(extreme) = params(extreme).cwiseMax(0.0).array().log().eval();
+      return params;
+    };
+    const auto from_logs = [&](Vector logs) {
+      logs(extreme) = logs(extreme).array().exp().eval();
+      return clamped(logs, objective.lower, objective.upper);
+    };
+    Objective logarithmic = objective;
+    logarithmic.lower = to_logs(objective.lower);
+    logarithmic.upper = to_logs(objective.upper);
+    logarithmic.at = [&](const Vector& logs, bool with_jacobian) {
+      Objective::Point point = objective.at(from_logs(logs), with_jacobian);
+      for (const Index j : with_jacobian ? extreme : Indices{})
+        point.jacobian.col(j) *= point.params[j];
+      point.params = logs;
+      return point;
+    };
+    const Solution found =
+        TrustRegion::solve(logarithmic, to_logs(start), to_logs(start), kOptions);
+    if (!found.regular) return;
+    const Vector params = from_logs(found.point.params);
+    keep_better(best, TrustRegion::solve(objective, params, params, kOptions));
+  }
+
   /// The trust region finishes, so that one stopping rule holds with and without Ceres.
   [[nodiscard]] Solution after_ceres(const Objective& objective, const Vector& start,
                                      const TrustRegion::Options& options) const {
@@ -79,7 +121,9 @@ class Minimiser {
     };
     Vector reached = start;
     ceres_({objective.rows, p, objective.lower.data(), objective.upper.data(),
-            objective.differenced ? kDifferencedIterations : kIterations, evaluate},
+            std::min(options.max_iterations,
+                     objective.differenced ? kDifferencedIterations : kIterations),
+            evaluate},
            reached.data());
     return TrustRegion::solve(objective, reached, start, options);
   }

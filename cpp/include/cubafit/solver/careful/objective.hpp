@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cmath>
+#include <exception>
 #include <functional>
 #include <utility>
 
@@ -57,6 +58,21 @@ inline Objective least_squares(const Curve& curve, const Observations& observati
           parameters.upper,
           curve.rank_threshold(),
           !curve.traits().exact_derivatives};
+}
+
+/// For parameters that no user has chosen: where the model throws, it is not defined.
+inline Objective forgiving(Objective objective, const std::function<void()>& checkpoint) {
+  objective.at = [&checkpoint, at = std::move(objective.at), rows = objective.rows](
+                     const Vector& params, bool with_jacobian) {
+    try {
+      return at(params, with_jacobian);
+    } catch (const std::exception&) {
+      checkpoint();  // which throws again if it was the thrower
+      return Objective::Point{params, Vector::Constant(rows, kNaN),
+                              Matrix::Zero(rows, params.size())};
+    }
+  };
+  return objective;
 }
 
 }  // namespace cubafit::detail

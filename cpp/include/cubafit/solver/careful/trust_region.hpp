@@ -20,7 +20,7 @@ struct Solution {
   Indices runaways;
   /// The Jacobian has full rank, and an undamped step would change nothing.
   bool regular = false;
-  bool out_of_iterations = false;
+  bool at_corner = false, out_of_iterations = false;
 };
 
 class TrustRegion {
@@ -44,6 +44,14 @@ class TrustRegion {
     for (int round = 0; round < kMostCorners && solver.follow_crease(); ++round) solver.descend();
     solver.polish();
     return solver.conclude(origin);
+  }
+
+  /// The fit of all parameters but j, which is held at `value`.
+  static Objective::Point solve_holding(Objective objective, Index j, double value, Vector start,
+                                        double tolerance) {
+    constexpr int kIterations = 100;  // it starts near
+    objective.lower[j] = objective.upper[j] = start[j] = value;
+    return solve(objective, start, start, {1, kIterations, tolerance}).point;
   }
 
  private:
@@ -161,6 +169,7 @@ class TrustRegion {
     solution.regular = local.undamped_decrease() <= walk_.negligible() &&
                        local.rank == count_of(local.free) &&
                        unit.rank(walk_.objective.rank_threshold * unit.values[0]) == norms.size();
+    solution.at_corner = at_corner_;
     solution.out_of_iterations = is_exhausted();
     // Out of iterations, a fit has settled if the second half of them changed nothing.
     const bool settled = is_exhausted() ? 2 * walk_.settled_iteration < walk_.iterations

@@ -10,6 +10,7 @@
 
 #include "cubafit/solver/lanes/damping.hpp"
 #include "cubafit/solver/lanes/normal_equations.hpp"
+#include "cubafit/solver/lanes/projection.hpp"
 #include "cubafit/solver/lanes/secant.hpp"
 #include "cubafit/solver/lanes/stopping_rule.hpp"
 
@@ -25,6 +26,7 @@ class LevenbergMarquardt {
         starts_near_(source.starts_near()),
         verdict_(verdict),
         equations_(problem, model),
+        projection_(problem),
         step_(problem),
         secant_(p_),
         damping_(problem),
@@ -36,6 +38,10 @@ class LevenbergMarquardt {
 
   /// Proposes the first step for lanes that the source has just written.
   void start(Batch& batch) {
+    if (problem_.max_iterations == 0) {
+      batch.system[0] = project(batch, batch.params, batch.system);
+      return verdict_.failed(batch, batch.live());
+    }
     if (!starts_near_) evaluate(batch, batch.params, batch.system);
     for (int j = 0; j < p_; ++j) {
       const Pack& diagonal = batch.system[diagonal_at(p_, j)];
@@ -43,6 +49,7 @@ class LevenbergMarquardt {
       // Rotated coordinates are scaled already.
       batch.scale[j] = problem_.is_rotated() ? 1.0 : select(diagonal > 0.0, diagonal, 1.0);
     }
+    projection_.undamp(batch.system, p_, batch.scale);
     batch.settled_cost() = batch.system[0];
     batch.iterations() = batch.probing() = batch.slides() = batch.settled_iteration() = 0.0;
     measure_rounding(batch);
@@ -79,7 +86,15 @@ class LevenbergMarquardt {
   }
 
  private:
-  void evaluate(Batch& batch, const Pack* point, Pack* system) {
+  /// Gives the point its best linear parameters, and returns the sum of squares with them.
+  Pack project(Batch& batch, Pack* point, Pack* system) {
+    projection_.clear(point);
+    equations_.evaluate(point, batch.data, to_bitset(batch.live()), system);
+    return projection_.solve(system, p_, point);
+  }
+
+  void evaluate(Batch& batch, Pack* point, Pack* system) {
+    if (!projection_.is_idle()) project(batch, point, system);
     equations_.evaluate(verdict_.to_params(point), batch.data, to_bitset(batch.live()), system);
   }
 
@@ -153,7 +168,9 @@ class LevenbergMarquardt {
       batch.settled[j] = select(fell, batch.params[j], batch.settled[j]);
       batch.scale[j] = larger(batch.scale[j], batch.system[diagonal_at(p_, j)]);
     }
-    if (!starts_near_) measure_rounding(batch);  // which falls with the sum of squares
+    if (starts_near_) return;
+    measure_rounding(batch);  // which falls with the sum of squares
+    projection_.undamp(batch.system, p_, batch.scale);
   }
 
   /// What the stopping rule says of the lanes' next steps.
@@ -217,6 +234,7 @@ class LevenbergMarquardt {
   bool starts_near_;
   Verdict& verdict_;
   NormalEquations equations_;
+  Projection projection_;
   DampedStep step_;
   Secant secant_;
   Damping damping_;

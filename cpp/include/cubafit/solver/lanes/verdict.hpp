@@ -67,6 +67,13 @@ class Verdict {
 
   void failed(Batch& batch, const PackFlags& lanes) {
     for_each_lane(to_bitset(lanes), [&](int lane) {
+      if (sink_.costs != nullptr) {
+        const auto i = static_cast<Index>(batch.index()[lane]);
+        for (int j = 0; j < problem_.p; ++j)
+          sink_.params[j * sink_.stride + i] = batch.params[j][lane];
+        sink_.status[i] = Status::failed;
+        return;
+      }
       std::vector<double> data(problem_.rows());
       for (Index row = 0; row < problem_.rows(); ++row) data[row] = batch.data[row][lane];
       sink_.failed(static_cast<Index>(batch.index()[lane]), data.data());
@@ -97,6 +104,12 @@ class Verdict {
   }
 
   void release(Batch& batch, const PackFlags& lanes) {
+    for_each_lane(sink_.costs != nullptr ? to_bitset(lanes) : 0, [&](int lane) {
+      const auto i = static_cast<Index>(batch.index()[lane]);
+      sink_.costs[i] = batch.system[0][lane];
+      for (int j = 0; j < problem_.p; ++j)
+        sink_.diagonals[j * sink_.stride + i] = batch.system[diagonal_at(problem_.p, j)][lane];
+    });
     finished_ += __builtin_popcount(to_bitset(lanes));
     batch.index() = select(lanes, -1.0, batch.index());
   }
