@@ -45,7 +45,7 @@ def save_plot(fit: cubafit.Fit, path: str) -> None:
 
 
 def main(path: str = "puromycin.png") -> None:
-    fit = cubafit.fit(rate, CONC, OBSERVED, p0=[200, 0.1])
+    fit = cubafit.fit(rate, CONC, OBSERVED)
     print(fit, end="\n\n")
     compare_methods(fit)
     print()

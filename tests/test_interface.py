@@ -15,8 +15,8 @@ from toolbox import CONC, OBSERVED, P0, rate
 ROOT = Path(__file__).parents[1]
 PUBLIC = {
     cubafit: "AccuracyWarning Band CubafitWarning Design Fit FitError IdentifiabilityWarning "
-    "InputError Plan Prediction RefitWarning Refits Rule SlowModelWarning build_info fit "
-    "get_include models optimal_design plan rules",
+    "InputError LocalMinimumWarning Plan Prediction RefitWarning Refits Rule SlowModelWarning "
+    "build_info fit get_include models optimal_design plan rules",
     cubafit.models: "Exponential NRTL Quadratic",
     cubafit.rules: "Rule lu_darmofal mcnamee_stenger sigma_points sobol",
 }
@@ -59,7 +59,7 @@ def test_the_names_of_results():
     fit = cubafit.fit(rate, CONC, OBSERVED, P0)
     for result, names in [
         (cubafit.plan(rate, CONC, P0, sigma=1), PLAN),
-        (fit, f"{PLAN} converged dof n_omitted next_experiments plot residuals rss"),
+        (fit, f"{PLAN} converged dof minima n_omitted next_experiments plot residuals rss"),
         (fit.refit(), f"{REFITTED} names params status weights"),
         (fit.band(1), f"{REFITTED} kind level lower upper value"),
         (fit.next_experiments([1, 2]), f"{REFITTED} criterion indices plan plot value x"),

@@ -30,6 +30,12 @@ struct BoundModel {
   py::tuple recipe;
 };
 
+/// Carries Ctrl-C out of a model. It is no std::exception, which a search would take for a bad
+/// start.
+struct Interrupt {
+  py::error_already_set error;
+};
+
 void register_dispatch(py::module_& module);
 void register_models(py::module_& module);
 void register_tracing(py::module_& module);

@@ -43,6 +43,7 @@ namespace pybind11::detail {
   struct type_caster<cubafit::Enum>  \
       : cubafit::bindings::NameCaster<cubafit::Enum, cubafit::names> {};
 CUBAFIT_BY_NAME(Method, detail::kMethodNames)
+CUBAFIT_BY_NAME(Search, detail::kSearchNames)
 CUBAFIT_BY_NAME(Solver, detail::kSolverNames)
 CUBAFIT_BY_NAME(BandKind, detail::kBandKindNames)
 CUBAFIT_BY_NAME(Criterion, detail::kCriterionNames)
@@ -56,7 +57,7 @@ struct type_caster<cubafit::Warning> {
   static handle cast(const cubafit::Warning& source, return_value_policy /*policy*/,
                      handle /*parent*/) {
     constexpr std::array kClasses{"IdentifiabilityWarning", "RefitWarning", "AccuracyWarning",
-                                  "CubafitWarning"};
+                                  "CubafitWarning", "LocalMinimumWarning"};
     const char* kind = kClasses.at(static_cast<std::size_t>(source.kind));
     return module_::import("cubafit._errors").attr(kind)(source.message).release();
   }

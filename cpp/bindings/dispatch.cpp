@@ -35,6 +35,8 @@ void translate(std::exception_ptr thrown) {  // NOLINT(performance-*): pybind11'
   };
   try {
     if (thrown) std::rethrow_exception(thrown);
+  } catch (Interrupt& interrupt) {
+    interrupt.error.restore();
   } catch (const InputError& error) {
     raise("InputError", error);
   } catch (const FitError& error) {

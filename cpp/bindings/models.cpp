@@ -80,9 +80,10 @@ void register_models(py::module_& module) {
                             py::module_::import("cubafit._core").attr(recipe[0]);
                         return make(*recipe[1]).cast<BoundModel>();
                       }));
-  module.def("agree", [](const MatrixXd& found, const MatrixXd& expected) {
-    return detail::core::agree(found, expected);
-  });
+  module.def("agree",
+             [](const BoundModel& bound, const VectorXd& params, const MatrixXd& expected) {
+               return detail::core::agree({Access::inside(bound.model), bound.x}, params, expected);
+             });
   module.attr("MAX_QUADRATIC_INPUTS") = detail::kMostQuadraticInputs;
 }
 

@@ -99,7 +99,25 @@ void register_options(py::module_& module) {
       .def("check", [](const ParameterOptions& options, const VectorXd& values, const char* name) {
         detail::core::check(options, values, name);
       });
+  py::class_<FitOptions>(module, "FitOptions")
+      .def(py::init([](const ParameterOptions& restrictions, const Noise& noise, Solver solver,
+                       std::vector<Index> omit, Search search, std::vector<std::string> unknown,
+                       MatrixXd scales, std::uint64_t seed) {
+        return FitOptions{restrictions,
+                          noise,
+                          solver,
+                          std::move(omit),
+                          interruptible(),
+                          search,
+                          std::move(unknown),
+                          std::move(scales),
+                          seed};
+      }));
   module.def("default_start", detail::default_start);
+  module.def("other_starts", [](const ParameterOptions& options, const VectorXd& values,
+                                const std::vector<std::string>& unknown, const MatrixXd& inputs) {
+    return detail::core::other_starts(options, values, unknown, inputs).as<MatrixXd>();
+  });
   module.def("require_finite",
              [](const std::string& name, const MatrixXd& values, const char* advice) {
                detail::require_finite(name, values, advice);

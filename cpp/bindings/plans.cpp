@@ -83,6 +83,16 @@ void register_plans(py::module_& module) {
       .def_readonly("rss", &Fit::rss)
       .def_readonly("dof", &Fit::dof)
       .def_readonly("converged", &Fit::converged)
+      .def_readonly("searched", &Fit::searched)
+      .def_readonly("in_doubt", &Fit::in_doubt)
+      .def_property_readonly(
+          "minima",
+          [](const Fit& self) {
+            py::list minima;
+            for (const Minimum& minimum : self.minima)
+              minima.append(py::make_tuple(VectorXd(minimum.params), minimum.rss));
+            return minima;
+          })
       .def("next_experiments", [](const Fit& self, const BoundModel& pool,
                                   const MatrixXd& candidates, const MatrixXd& observed, Index n,
                                   const DesignOptions& options, const std::optional<Noise>& noise) {
@@ -92,9 +102,7 @@ void register_plans(py::module_& module) {
       });
 
   module.def("fit", [](const BoundModel& bound, const MatrixXd& x, const MatrixXd& y,
-                       std::vector<Index> omit, const VectorXd& p0,
-                       const ParameterOptions& restrictions, const Noise& noise, Solver solver) {
-    const FitOptions options{restrictions, noise, solver, std::move(omit), interruptible()};
+                       const VectorXd& p0, const FitOptions& options) {
     return released([&] { return fit(bound.model, x, y, p0, options); });
   });
   module.def("plan", [](const BoundModel& bound, const VectorXd& params, const Noise& noise,

@@ -23,6 +23,7 @@ from cubafit._errors import (
     FitError,
     IdentifiabilityWarning,
     InputError,
+    LocalMinimumWarning,
     RefitWarning,
     SlowModelWarning,
 )
@@ -40,6 +41,7 @@ __all__ = [
     "FitError",
     "IdentifiabilityWarning",
     "InputError",
+    "LocalMinimumWarning",
     "Plan",
     "Prediction",
     "RefitWarning",

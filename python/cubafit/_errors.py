@@ -55,6 +55,16 @@ class IdentifiabilityWarning(CubafitWarning):
     """
 
 
+class LocalMinimumWarning(CubafitWarning):
+    """The start led to a poor minimum, no good one was found, or another fits about as well.
+
+    >>> t = np.linspace(0, 20, 50)
+    >>> cubafit.fit(lambda t, a, w: a * np.sin(w * t), t, np.sin(3 * t).round(1), p0=[1, 2])
+    Traceback (most recent call last):
+    cubafit.LocalMinimumWarning: from p0 the fit ended at a = ...
+    """
+
+
 class RefitWarning(CubafitWarning):
     """Some refits failed.
 

@@ -2,24 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from cubafit import _core
 from cubafit._design import Design, next_experiments
-from cubafit._errors import AccuracyWarning, CubafitWarning
+from cubafit._errors import AccuracyWarning, CubafitWarning, FitError
 from cubafit._experiment import Experiment
-from cubafit._inputs.arrays import Array, Mask, choice, shaped
+from cubafit._inputs.arrays import Array, Mask, choice, shaped, whole_number
 from cubafit._inputs.labels import entries, is_table
 from cubafit._inputs.noise import Noise, noise_of_fit
 from cubafit._inputs.observations import find_gaps, index_notes, match_lengths, read_y
 from cubafit._inputs.options import refuse_unknown
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
-from cubafit._model.binding import Binding, bind
+from cubafit._model.binding import Binding
 from cubafit._model.function import Function
 from cubafit._model.reading import readable_points
+from cubafit._model.start import bind_at_some_start, misplaced_x
 from cubafit._model.trace import DISAGREES
 from cubafit._plan import Plan
 
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = (
     *("p0", "sigma", "absolute_sigma", "output_covariance"),
-    *("bounds", "fixed", "nan_policy", "solver"),
+    *("bounds", "fixed", "nan_policy", "solver", "search", "seed"),
 )
 _CURVE_FIT_OPTIONS = {
     **dict.fromkeys(
@@ -51,11 +53,17 @@ _SHORT = AccuracyWarning(
 )
 
 
+class Minimum(NamedTuple):
+    params: Array
+    rss: float
+
+
 class Fit(Plan):
     """A `Plan` that is centred at the least-squares estimate from data. Made by `fit`.
 
     It adds ``residuals`` (observed − fitted), ``rss`` (weighted by ``sigma`` as it was stated),
-    ``dof``, ``converged`` and ``n_omitted``. Like curve_fit's result, it unpacks as a pair.
+    ``dof``, ``converged``, ``n_omitted`` and ``minima``: the distinct ones that were found, best
+    first, each with its ``params`` and ``rss``. Like curve_fit's result, it unpacks as a pair.
 
     >>> params, covariance = fit
     >>> fit.dof, round(fit.sigma, 2)
@@ -67,6 +75,7 @@ class Fit(Plan):
     dof: int
     converged: bool
     n_omitted: int
+    minima: tuple[Minimum, ...]
 
     def __init__(
         self, experiment: Experiment, noise: Noise, notes: list[CubafitWarning], y: Array, n: int
@@ -75,6 +84,8 @@ class Fit(Plan):
         native: Any = experiment.native
         self.residuals = shaped(native.residuals, y.shape[len(y) == 1 :], len(y))
         self.rss, self.dof, self.converged = native.rss, native.dof, native.converged
+        self.minima = tuple(Minimum(*minimum) for minimum in native.minima)
+        self._searched, self._in_doubt = native.searched, native.in_doubt
         self._y, self.n_omitted = y, n - y.shape[1]
         super().__init__(experiment, noise, notes)
 
@@ -118,6 +129,8 @@ def fit(
     fixed: Any = None,
     nan_policy: str = "raise",
     solver: str = "auto",
+    search: bool | str = "auto",
+    seed: int = 0,
     **unknown: Any,
 ) -> Fit:
     """Fits ``model(x, *params)`` to y by least squares.
@@ -126,7 +139,8 @@ def fit(
         model: any callable, or one of `cubafit.models`. It returns shape (n,), or (m, n).
         x: shape (n,), (d, n) for d inputs, or a mapping or DataFrame of named columns.
         y: shape (n,), or (m, n) for m outputs.
-        p0: a sequence or a mapping by name. By default the signature's defaults, else ones.
+        p0: a sequence or a mapping by name. Parameters that it leaves out, and that have no
+            default in the signature, are searched for.
         sigma: the noise's standard deviation: one number; (n,) or an (n, n) covariance; for m
             outputs (m,), (m, n) or "per-output". By default one level is estimated.
         absolute_sigma: True if the noise is known, False if only its pattern counts. By default
@@ -136,13 +150,20 @@ def fit(
         fixed: ``{name: value}``.
         nan_policy: "raise", or "omit" to leave out points with a NaN. Masked ones always are.
         solver: "auto", "native" or "ceres".
+        search: "auto" also searches if the fit from p0 stalls or looks sick. True always searches,
+            and False never does.
+        seed: of the search.
 
-    >>> cubafit.fit(rate, conc, observed, p0=[200, 0.1]).params.round(4).tolist()
+    >>> cubafit.fit(rate, conc, observed).params.round(4).tolist()
     [212.6837, 0.0641]
     """
     refuse_unknown("fit", unknown, _OPTIONS, _CURVE_FIT_OPTIONS)
     choice("solver", solver, _core.SOLVERS)
+    choice("search", search, ("auto", True, False))
+    when = "auto" if isinstance(search, str) else "always" if search else "never"
     parameters = read_parameters(model, "p0", p0, bounds, fixed)
+    if when == "never":
+        parameters = replace(parameters, unknown=())
     function, given = Function(model, parameters), Points.of("x", x)
     observed, hidden = read_y(y, given)
     points = readable_points(function, match_lengths(given, observed))
@@ -155,18 +176,27 @@ def fit(
     places: Any = slice(None)
     kept, omit = places, np.empty(0, int)
     if (gaps := find_gaps(x, points, observed, hidden, noise, nan_policy)) is None:
-        binding = bind(function, points)
+        binding = bind_at_some_start(function, points)
     else:
         binding, seen = _bind_across_gaps(function, points, *gaps)
         places, kept, omit = np.maximum(seen.cumsum() - 1, 0), ~gaps[1], gaps[1].nonzero()[0]
 
     def solve(binding: Binding) -> Experiment:
-        start = parameters.values, parameters.restrictions()
-        data = binding.native.x[:, places], observed, omit
-        native = _core.fit(binding.native, *data, *start, noise.native(), solver)
+        start = binding.function.parameters
+        settings = start.restrictions(), noise.native(), solver, omit
+        searching = when, start.unknown, points.scales(), whole_number("seed", seed)
+        options = _core.FitOptions(*settings, *searching)
+        native = _core.fit(
+            binding.native, binding.native.x[:, places], observed, start.values, options
+        )
         return Experiment(binding, native, kept if gaps is None else places[kept])
 
-    experiment = solve(binding)
+    try:
+        experiment = solve(binding)
+    except FitError as error:
+        if hint := misplaced_x(model, parameters.names, True):
+            raise FitError(f"{hint}. As it is, {error}") from None
+        raise
     if binding.backend == "traced" and not experiment.is_unchanged():
         experiment = solve(binding.called_back(DISAGREES))  # the record held only at the start
     if binding.points.n < points.n and not seen[0] and experiment.coupling:
@@ -176,6 +206,8 @@ def fit(
         with suppress(Exception):  # an ODE solver refuses the repeats that stand in for the gaps
             filled = (binding.points.take(stand_ins) for stand_ins in (places, following))
             notes += [] if all(experiment.is_fitted_at(x, kept) for x in filled) else [_SHORT]
+    if hint := misplaced_x(model, parameters.names, bool(experiment.native.warnings)):
+        notes.insert(0, CubafitWarning(hint))
     notes += experiment.binding.slowness()
     return Fit(experiment, noise, notes, observed[:, kept], points.n)
 
@@ -186,7 +218,7 @@ def _bind_across_gaps(
     """A model may couple its points, so it sees every x that there is, unless it fails on them."""
     if (omitted & ~absent).any():
         with suppress(Exception):
-            whole = bind(function, points.take(~absent))
+            whole = bind_at_some_start(function, points.take(~absent))
             if not whole.function.pointwise:
                 return whole, ~absent
-    return bind(function, points.take(~omitted)), ~omitted
+    return bind_at_some_start(function, points.take(~omitted)), ~omitted

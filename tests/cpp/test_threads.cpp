@@ -30,6 +30,19 @@ TEST_CASE("the number of threads changes no bit") {
   CHECK(sampled_variance(puromycin(), 0, 1) == sampled_variance(puromycin(), 0, 3));
 }
 
+TEST_CASE("nor does it in a search") {
+  const VectorXd x = VectorXd::LinSpaced(120, 1e3, 9e4);
+  const VectorXd y = 7 * x.array() / (2e4 + x.array()) + 0.1 * x.array().square().sin();
+  const auto searched = [&](int threads) {
+    FitOptions options;
+    options.threads = threads;
+    return fit(Rate{}, x, y, {}, options);
+  };
+  const Fit alone = searched(1);
+  CHECK(alone.searched);
+  CHECK(alone.params == searched(3).params);
+}
+
 TEST_CASE("the caller's threads may share a fit, or make their own") {
   const Fit shared = puromycin();
   std::array<double, kCallers> found{};

@@ -36,6 +36,7 @@ ABSENT = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*no better than a constant")
 @unidentified
 @both_backends
 @pytest.mark.parametrize(("model", "start", "bounds", "off"), ABSENT.values(), ids=ABSENT)
@@ -59,7 +60,11 @@ def test_a_runaway_is_still_one_beside_a_bound():
     """For convex data the best saturating curve is a line, whose offset would be negative."""
     with pytest.warns(cubafit.IdentifiabilityWarning) as caught:
         fit = cubafit.fit(
-            lambda x, a, k, c: a * x / (k + x) + c, X, X**1.2, [9, 5, 1], bounds={"c": (0, None)}
+            lambda x, a, k, c: a * x / (k + x) + c,
+            X,
+            X**1.2,
+            [9, 5, 1],
+            bounds={"k": (0, None), "c": (0, None)},
         )
     assert not fit.converged and fit.params[2] == 0
     assert any("a and k ran away" in str(each.message) for each in caught)

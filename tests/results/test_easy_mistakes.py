@@ -42,9 +42,9 @@ def test_a_start_at_which_the_model_is_flat():
     x = np.linspace(500, 560, 61)
     y = peak(x, 5, 532, 3) + 1
     with pytest.raises(cubafit.FitError, match=r"does not respond.*p0"):
-        cubafit.fit(peak, x, y)
-    with pytest.warns(cubafit.IdentifiabilityWarning, match="respond to a, m and w at all"):
-        cubafit.fit(lambda x, a, m, w, floor: peak(x, a, m, w) + floor, x, y)
+        cubafit.fit(peak, x, y, search=False)
+    with pytest.warns(cubafit.LocalMinimumWarning, match="no better than a constant"):
+        cubafit.fit(lambda x, a, m, w, floor: peak(x, a, m, w) + floor, x, y, search=False)
 
 
 @pytest.mark.parametrize("method", ["auto", "profile"])

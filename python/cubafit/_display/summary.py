@@ -35,7 +35,12 @@ def summarise(result: Any, experiment: Experiment, noise: Noise) -> str:
         lines.append(f"Sum of squares: {result.rss:.6g} on {result.dof} degrees of freedom")
         if result.n_omitted:
             lines.append(f"Left out: {result.n_omitted} points that were masked or NaN")
-    lines.append(f"Linearisation: {_describe_linearisation(experiment)}")
+    if is_fit and (result._in_doubt or not result.converged):
+        lines.append("Linearisation: not checked, because this is no good minimum")
+    elif np.isinf(result.stderr).any():
+        lines.append("Linearisation: not checked, because some standard errors are infinite")
+    else:
+        lines.append(f"Linearisation: {_describe_linearisation(experiment)}")
     lines += [f"Warning: {message}" for message in result.warnings]
     wrapped = [textwrap.fill(line, 100, subsequent_indent="  ") for line in lines]
     return "\n".join([f"{title} ({binding.backend})", "", table(columns, None), "", *wrapped])

@@ -27,6 +27,8 @@ class Parameters:
     fixed: dict[str, float]
     n_positional: int
     """The rest are passed by keyword."""
+    unknown: tuple[str, ...] = ()
+    """Those that were given no value, and have the usual start."""
 
     def restrictions(self) -> _core.ParameterOptions:
         return _core.ParameterOptions(self.names, self.bounds, self.fixed)
@@ -144,15 +146,14 @@ def read_parameters(
             listed = ", ".join(names)
             raise InputError(f"{source}: there is no parameter {name!r}; the model has {listed}")
     start |= held
-    guessed = given is None and argument == "p0"
-    for name in names:
-        if name not in start and name not in signature.defaults and not guessed:
-            raise InputError(f"{argument} has no value for {name}")
-        if name not in start:
-            usual = _core.default_start(*limits.get(name, (-math.inf, math.inf)))
-            start[name] = signature.defaults.get(name, usual)
+    unknown = tuple(name for name in names if name not in start and name not in signature.defaults)
+    if unknown and argument != "p0":
+        raise InputError(f"{argument} has no value for {unknown[0]}")
+    for name in unknown:
+        start[name] = _core.default_start(*limits.get(name, (-math.inf, math.inf)))
+    start = signature.defaults | start
     values = floats(argument, np.array([start[name] for name in names]))
-    parameters = Parameters(names, values, limits, held, len(positional))
+    parameters = Parameters(names, values, limits, held, len(positional), unknown)
     parameters.restrictions().check(values, argument)
     return parameters
 

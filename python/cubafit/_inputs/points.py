@@ -168,6 +168,13 @@ class Points:
     def numeric(self) -> dict[Any, Array]:
         return {key: row for key, row in self.labelled().items() if row.dtype == np.float64}
 
+    def scales(self) -> Array:
+        """The inputs that are numbers and that the model reads, as (d, n)."""
+        if not isinstance(self.data, dict):
+            return self.data.reshape(-1, self.n)
+        read = [column for key, column in self.numeric().items() if key in (self.read or self.data)]
+        return np.array(read).reshape(-1, self.n)
+
     def labelled(self) -> dict[Any, NDArray[Any]]:
         """The inputs that the model reads."""
         if isinstance(self.data, dict):

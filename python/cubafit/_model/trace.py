@@ -35,14 +35,14 @@ def trace(function: Function, points: Points, expected: Array) -> _core.Model:
         recorder.finish()
     if recorder.objection:
         raise Untraceable(recorder.objection)
-    if not _core.agree(model.values(params), expected):
+    if not _core.agree(model, params, expected):
         raise Untraceable(DISAGREES)
     for other in _core.check_points(parameters.restrictions(), params):
         try:
             direct = function.values(points, other)
         except Exception as error:
             raise Untraceable(f"it raises at other parameter values ({error!r:.200})") from None
-        if not _core.agree(model.values(other), direct):
+        if not _core.agree(model, other, direct):
             raise Untraceable(DISAGREES)
     return model
 

@@ -2,8 +2,10 @@
 
 #include <Eigen/Core>
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -19,6 +21,20 @@ struct FitOptions : ParameterOptions {
   std::vector<std::ptrdiff_t> omit = {};  // NOLINT(*-member-init): braces may leave it out
   /// As in Options. A fit has no total to report, but may be cancelled.
   std::function<void(std::ptrdiff_t done, std::ptrdiff_t total)> progress = nullptr;
+  Search search = Search::automatic;
+  /// The names of parameters that are to be searched for, whatever p0 holds for them.
+  std::vector<std::string> unknown = {};  // NOLINT(*-member-init)
+  /// Where x only numbers the points, the inputs that they stand for. They guide the search.
+  Eigen::MatrixXd scales = {};  // NOLINT(*-member-init)
+  /// Of the search, as in Options.
+  std::uint64_t seed = 0;
+  int threads = 0;
+};
+
+/// A minimum of the sum of squares, with all the parameters.
+struct Minimum {
+  Eigen::VectorXd params;
+  double rss;
 };
 
 /// A plan that is centred at the least-squares estimate from data.
@@ -52,6 +68,10 @@ class Fit : public Plan {
   std::ptrdiff_t dof;
   /// False if the fit has no finite minimum.
   bool converged;
+  /// The distinct minima that were found, best first.
+  std::vector<Minimum> minima;
+  /// Whether it searched, and whether it warns that this may be no good minimum.
+  bool searched, in_doubt;
 
  private:
   friend struct detail::Access;
@@ -61,17 +81,24 @@ class Fit : public Plan {
         residuals(found.report.residuals.as<Eigen::VectorXd>()),
         rss(found.report.rss),
         dof(found.report.dof),
-        converged(found.report.converged) {}
+        converged(found.report.converged),
+        searched(found.report.searched),
+        in_doubt(found.report.in_doubt) {
+    for (const auto& [at, sum] : found.report.minima)
+      minima.push_back({at.as<Eigen::VectorXd>(), sum});
+  }
 };
 
 /// x has one row for each input and y one for each output; a single row may be a plain vector.
+/// With an empty p0, the parameters are searched for.
 inline Fit fit(const Model& model, const Eigen::MatrixXd& x, const Eigen::MatrixXd& y,
-               const Eigen::VectorXd& p0, const FitOptions& options = {}) {
+               const Eigen::VectorXd& p0 = {}, const FitOptions& options = {}) {
   using detail::Access;
   return Access::make<Fit>(
       model, detail::core::fit(detail::local_runtime(), {Access::inside(model), x},
-                               {y, p0, options, Access::inside(options.noise), options.solver,
-                                options.omit, options.progress}));
+                               {y, p0, options.scales, options, Access::inside(options.noise),
+                                options.solver, options.omit, options.progress, options.search,
+                                options.unknown, options.seed, options.threads}));
 }
 
 }  // namespace cubafit

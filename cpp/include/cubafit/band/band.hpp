@@ -4,6 +4,7 @@
 #include <optional>
 #include <utility>
 
+#include "cubafit/band/loose_band.hpp"
 #include "cubafit/band/percentile.hpp"
 #include "cubafit/band/profile_band.hpp"
 #include "cubafit/band/skewed.hpp"
@@ -64,9 +65,10 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
   require(wanted.level > 0 && wanted.level < 1, "level is ", wanted.level,
           "; it must be between 0 and 1, such as 0.95");
   const double pointwise = student_factor(wanted.level, experiment.observations.dof.minCoeff());
-  const Search search{wanted.derived, std::max(ContinuedTarget::kUsualReach, kBeyondT * pointwise)};
-  const ContinuedTarget continued(experiment, std::move(curve), search.derived, search.reach);
-  const Target& target = continued.target;
+  const WrapSearch search{wanted.derived,
+                          std::max(ContinuedTarget::kUsualReach, kBeyondT * pointwise)};
+  ContinuedTarget continued(experiment, std::move(curve), search.derived, search.reach);
+  Target& target = continued.target;
   Warnings doubts;
   const Vector noise = new_noise(experiment.observations, target, wanted, doubts);
   const Factor factor(request, target, noise, wanted, pointwise);
@@ -74,6 +76,10 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
 
   Method method = wanted.method;
   std::optional<MomentTable> moments;
+  std::optional<LooseLimits> loose;
+  const bool has_lost_rank = experiment.linear.rank < experiment.parameters.size();
+  if (has_lost_rank && (method == Method::automatic || method == Method::profile))
+    loose.emplace(request, target, reach, wanted.level);
   if (method == Method::automatic) {
     moments = describing_moments(request, target);
     method = request.traits().costly && target.rows() > kCostlyProfiles ? Method::percentile
@@ -81,16 +87,20 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
   } else if (!entry_of(method).bands_only) {
     moments = predict(request, target, method);
   }
+  if (!loose && !moments && method == Method::profile)
+    loose.emplace(request, target, reach, wanted.level);
   BandTable band = moments                     ? skewed_band(*moments, reach)
                    : method == Method::profile ? profile_band(request, target, reach, search)
                                                : percentile_band(request, target, factor, noise);
   band.warnings.insert(band.warnings.begin(), doubts.begin(), doubts.end());
+  if (band.method == Method::profile) mend_profile(request, target, reach, wanted.level, band);
   if (!moments && band.n_failed == 0) warn_of_missing_limits(target, band);
   if (wanted.derived) warn_of_jumps(continued, reach, band);
   for (const Index row : target.blind) {
     band.lower[row] = -kInfinity;
     band.upper[row] = kInfinity;
   }
+  if (loose) loose->write_into(band);
   return band;
 }
 

@@ -13,7 +13,7 @@
 namespace cubafit::detail {
 
 /// How a target was searched for wraps, so that another process finds the same.
-struct Search {
+struct WrapSearch {
   bool derived;
   double reach;
 };
@@ -51,7 +51,7 @@ inline ProfileLimits trace_profiles(Request& request, const Target& target, cons
 /// The other end of Request::delegate, for profiles.
 inline std::string do_profile_piece(Request& request, Curve curve, const std::string& description,
                                     Index first, Index count) {
-  Search search{};
+  WrapSearch search{};
   Reach reach;
   Unpacker::unpack(description, search, reach);
   const ContinuedTarget continued(request.experiment, std::move(curve), search.derived,
@@ -61,7 +61,7 @@ inline std::string do_profile_piece(Request& request, Curve curve, const std::st
 }
 
 inline BandTable profile_band(Request& request, const Target& target, const Reach& reach,
-                              const Search& search) {
+                              const WrapSearch& search) {
   const Index count = 2 * target.rows();
   request.workers.expect(count);
   ProfileLimits found{Vector(count)};

@@ -52,7 +52,7 @@ struct Designed {
 CUBAFIT_CORE FactoredCovariance factor(const Table& covariance, const char* name);
 CUBAFIT_CORE void check(const ParameterOptions& options, const Table& values, const char* name);
 
-CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, const FitRequest& request);
+CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, FitRequest request);
 CUBAFIT_CORE Centred plan(const Runtime& runtime, const ModelAt& model, const Table& params,
                           const StatedNoise& noise, const ParameterOptions& options);
 
@@ -81,7 +81,10 @@ CUBAFIT_CORE std::pair<Table, Table> tabulate(const LaneRoutines& lanes, const R
 
 // For models that may change or travel, as those of Python do. Values have a row for each output.
 
-CUBAFIT_CORE bool agree(const Table& found, const Table& expected);
+CUBAFIT_CORE bool agree(const ModelAt& model, const Table& params, const Table& expected);
+/// In rows, for a model that throws at `values`: those with other guesses for the `unknown`.
+CUBAFIT_CORE Table other_starts(const ParameterOptions& options, const Table& values,
+                                const std::vector<std::string>& unknown, const Table& inputs);
 CUBAFIT_CORE bool is_fitted_by(const Refitter& refitter, const Table& values);
 /// `function` is the model at the observed points, in a form that is evaluated anew at any of them.
 CUBAFIT_CORE Warnings warn_of_coupling(const Refitter& refitter, const ModelAt& function);

@@ -17,11 +17,37 @@ CUBAFIT_CORE void check(const ParameterOptions& options, const Table& values, co
                            name);
 }
 
-CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, const FitRequest& request) {
+/// With no p0, every parameter has its usual start, and is unknown.
+inline Parameters start_of(const Shape& shape, FitRequest& request) {
+  Vector values = request.p0.as<Vector>();
+  const ParameterOptions& options = request.parameters;
+  if (values.size() == 0) {
+    values = generate(shape.n_params, [&](Index j) {
+      const auto found =
+          options.bounds.find(j < count_of(options.names) ? options.names[j] : text("p", j));
+      return found == options.bounds.end()
+                 ? 1
+                 : default_start(found->second.first, found->second.second);
+    });
+  }
+  Parameters start(options, std::move(values), shape.n_params, "p0");
+  for (const std::string& name : request.unknown) (void)start.index_of(name, "unknown");
+  if (request.p0.size() == 0) request.unknown = start.names;
+  require(request.threads >= 0 && request.threads <= kMaxThreads, "threads is ", request.threads,
+          "; it must be between 1 and ", kMaxThreads);
+  return start;
+}
+
+CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, FitRequest request) {
   const Shape& shape = model.kernel->shape;
-  Parameters start(request.parameters, request.p0.as<Vector>(), shape.n_params, "p0");
+  Parameters start = start_of(shape, request);
   auto [curve, observed] = observed_curve(model, request.omit);
-  const Index n = raw_points(*model.kernel, model.x, "x").cols();
+  const Matrix x = raw_points(*model.kernel, model.x, "x");
+  const Index n = x.cols();
+  const Matrix scales =
+      request.scales.size() > 0 ? as_rows(request.scales, request.scales.rows == n ? 1 : 0) : x;
+  require(scales.cols() == n, "scales has ", scales.cols(), " points, but x has ", n);
+  const Matrix inputs = scales(all, observed);
   Matrix y = as_rows(request.y, shape.n_outputs);
   require(y.rows() == shape.n_outputs, "y has ", y.rows(), " outputs, but the model returns ",
           shape.n_outputs);
@@ -32,10 +58,8 @@ CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, const Fit
   FitReport report;
   Observations observations(request.noise, std::move(observed), n, y.rows(), report.warnings);
   observations.values = observations.pick(y);
-  Experiment experiment =
-      FirstFit(std::move(curve), std::move(observations), std::move(start), request, runtime)
-          .run(report);
-  warn_of_estimate(experiment, report.warnings);
+  Experiment experiment = first_fit(std::move(curve), std::move(observations), inputs,
+                                    std::move(start), request, runtime, report);
   return centred(std::move(experiment), std::move(report));
 }
 
@@ -47,7 +71,8 @@ CUBAFIT_CORE Centred plan(const Runtime& runtime, const ModelAt& model, const Ta
   Observations observations = planned(noise, curve.n_points(), curve.n_outputs(), report.warnings);
   Experiment experiment(std::move(curve), std::move(at), std::move(observations), runtime,
                         Solver::automatic);
-  warn_of_estimate(experiment, report.warnings);
+  warn_of_blindness(experiment, {}, report.warnings);
+  warn_of_bounds(experiment, report.warnings);
   return centred(std::move(experiment), std::move(report));
 }
 

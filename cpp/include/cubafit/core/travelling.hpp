@@ -2,17 +2,32 @@
 
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "cubafit/band/profile_band.hpp"
 #include "cubafit/core/arguments.hpp"
 #include "cubafit/fit/consistency.hpp"
+#include "cubafit/search/draws.hpp"
 
 // NOLINTBEGIN(misc-definitions-in-headers): see support/build.hpp
 namespace cubafit::detail::core {
 
-CUBAFIT_CORE bool agree(const Table& found, const Table& expected) {
-  return values_agree(found.as<Vector>(), expected.as<Vector>(), expected.rows,
-                      Vector::Zero(expected.size()));
+CUBAFIT_CORE bool agree(const ModelAt& model, const Table& params, const Table& expected) {
+  return gives_values(curve_of(model), params.as<Vector>(), expected.as<Vector>());
+}
+
+CUBAFIT_CORE Table other_starts(const ParameterOptions& options, const Table& values,
+                                const std::vector<std::string>& unknown, const Table& inputs) {
+  constexpr Index kStarts = 200;
+  const Parameters start(options, values.as<Vector>(), values.size(), "p0");
+  std::vector<Axis> axes;
+  add_axes(inputs.as<Matrix>(), kMostGivenAxes, axes);
+  const Scales scales(axes, axes.size(), {});
+  Dice dice(0);
+  Matrix starts = start.all.transpose().replicate(kStarts, 1);
+  starts(all, start.free) =
+      StartDraws(scales, axes, start, dice).fresh(kStarts, start.places_of(unknown)).params;
+  return starts;
 }
 
 CUBAFIT_CORE bool is_fitted_by(const Refitter& refitter, const Table& values) {

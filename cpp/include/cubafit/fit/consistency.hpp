@@ -32,12 +32,26 @@ inline bool values_agree(const Vector& found, const Vector& expected, Index m,
   return true;
 }
 
+/// The order of operations changes this many roundings, which the sine of a large phase magnifies.
+inline constexpr double kRoundings = 16;
+
+inline bool gives_values(const Curve& curve, const Vector& params, const Vector& expected) {
+  Vector values = curve.values(params);
+  if (values_agree(values, expected, curve.n_outputs(), Vector::Zero(values.size()))) return true;
+  Matrix jacobian;
+  curve.linearise(params, values, jacobian);
+  const Vector slack = kRoundings * curve.inexactness(params, values, jacobian);
+  return values_agree(values, expected, curve.n_outputs(),
+                      slack.array().isFinite().select(slack, 0));
+}
+
 /// A change of this many σ alters no result.
 inline constexpr double kHarmlessChange = 1e-5;
 
 inline bool are_fitted_values(const Experiment& experiment, const Vector& values) {
   constexpr double kOwnScatter = 0.3;  // what a simulator with random noise is allowed, in σ
-  const double share = experiment.curve.traits().repeatable ? kHarmlessChange : kOwnScatter;
+  const double share = (experiment.curve.traits().repeatable ? kHarmlessChange : kOwnScatter) +
+                       kRoundings * std::fmax(experiment.linear.rounding, 0);
   return values_agree(values, experiment.linear.fitted, experiment.curve.n_outputs(),
                       share * experiment.observations.divisors());
 }

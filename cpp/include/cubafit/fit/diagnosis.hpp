@@ -11,15 +11,25 @@
 
 namespace cubafit::detail {
 
-inline void warn_of_estimate(const Experiment& experiment, Warnings& warnings) {
+/// `edges` have no slope, but a scan has shown that their place matters.
+inline void warn_of_blindness(const Experiment& experiment, const Indices& edges,
+                              Warnings& warnings) {
   const Parameters& parameters = experiment.parameters;
-  if (const Indices blind = experiment.linear.unidentified(); !blind.empty()) {
+  const Indices blind = experiment.linear.unidentified();
+  if (!edges.empty()) {
+    warn(warnings, Warning::Kind::identifiability, "the fit changes in steps with ",
+         parameters.names_of(edges),
+         ", which a scan has placed between two points. Standard errors and predict cannot "
+         "identify ",
+         parameters.names_of(blind),
+         "; use band, whose intervals are as wide as the data leave them");
+  } else if (!blind.empty()) {
     warn(warnings, Warning::Kind::identifiability, "the data cannot identify ",
          parameters.names_of(blind), ": other values give the same fit, so the standard ",
          "error is infinite. Hold a parameter with fixed, or simplify the model");
   }
   Indices idle;
-  for (Index j = 0; j < parameters.size(); ++j) {
+  for (Index j = 0; j < parameters.size() && edges.empty(); ++j) {
     if (experiment.linear.norms[j] == 0) idle.push_back(j);
   }
   if (!idle.empty()) {
@@ -27,6 +37,10 @@ inline void warn_of_estimate(const Experiment& experiment, Warnings& warnings) {
         text(". The model does not respond to ", parameters.names_of(idle),
              " at all here; if it should, start from values nearer the answer");
   }
+}
+
+inline void warn_of_bounds(const Experiment& experiment, Warnings& warnings) {
+  const Parameters& parameters = experiment.parameters;
   for (Index j = 0; j < parameters.size(); ++j) {
     const bool low = experiment.estimate[j] <= parameters.lower[j];
     if (!low && experiment.estimate[j] < parameters.upper[j]) continue;

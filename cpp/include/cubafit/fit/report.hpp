@@ -1,6 +1,9 @@
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "cubafit/model/parameter_options.hpp"
@@ -8,16 +11,31 @@
 #include "cubafit/solver/solver.hpp"
 #include "cubafit/support/runtime.hpp"
 
+namespace cubafit {
+
+/// When a fit searches for a better minimum. `automatic` does so for parameters that have no start,
+/// and where the fit from a given start stalls or looks sick.
+enum class Search : std::uint8_t { automatic, always, never };
+
+}  // namespace cubafit
+
 namespace cubafit::detail {
+
+inline constexpr std::array kSearchNames{"auto", "always", "never"};
 
 /// The arguments of a fit besides its model and x, in plain data.
 struct FitRequest {
-  Table y, p0;
+  Table y, p0, scales;
   const ParameterOptions& parameters;
   const StatedNoise& noise;
   Solver solver;
   const Indices& omit;
   const Progress& progress;
+  Search search;
+  /// The names of the parameters whose start is only a guess.
+  std::vector<std::string> unknown;
+  std::uint64_t seed;
+  int threads;
 };
 
 /// What a fit tells its user. A plan has no residuals.
@@ -26,7 +44,11 @@ struct FitReport {
   Table params, covariance, sigma, residuals;
   double rss = 0;  // weighted by the noise as it was stated
   Index dof = 0;
-  bool converged = true;
+  bool converged = true, searched = false, in_doubt = false;
+  /// The parameters and the sum of squares of each.
+  std::vector<std::pair<Table, double>> minima;
+  /// The free parameters that have no slope, and were placed by a scan.
+  Indices edges;
   Warnings warnings;
 };
 

@@ -140,7 +140,7 @@ class Differences {
       return std::isnan(sum) ? kInfinity : sum;
     };
     const Probe first = first_probe(f, at, centre, j);
-    Probe best = first;
+    Probe best = first, flat = first;
     for (const double factor : {0.1, 10.0}) {
       constexpr int kMostDecades = 30;
       Probe last = first;
@@ -156,14 +156,17 @@ class Differences {
         last = probe(f, at, centre, j, previous * factor);
         if (last.step == previous) break;
         if (flaw(last) < flaw(best)) best = last;
+        if (last.is_flat()) flat = last;
       }
     }
     // No step suits a jump or a corner. Beside it the function may still be smooth.
     for (int side = -1; side <= 1 && flaw(best) > kPoorFlaw; side += 2) {
       Probe beside = probe(f, at, centre, j, first.step, side);
+      if (beside.is_flat()) flat = beside;
       if (flaw(beside) < kSmoothFlaw) best = std::move(beside);
     }
-    return best;
+    // Flat nearby and a jump further off: that is a stair, and a chord across it is no slope.
+    return flat.is_flat() && best.ratio() > 1 ? flat : best;
   }
 
   /// A parameter at 0 or 1 may be in the unit of y, however large or small that is. Its own size

@@ -61,6 +61,22 @@ struct Parameters {
     return enumerate(listed);
   }
 
+  /// Among the free parameters.
+  [[nodiscard]] Indices places_of(const std::vector<std::string>& chosen) const {
+    Indices places;
+    for (Index j = 0; j < size(); ++j) {
+      if (std::find(chosen.begin(), chosen.end(), name(j)) != chosen.end()) places.push_back(j);
+    }
+    return places;
+  }
+
+  [[nodiscard]] Index index_of(const std::string& name, const char* argument) const {
+    const auto found = std::find(names.begin(), names.end(), name);
+    require(found != names.end(), argument, ": there is no parameter '", name, "'; the model has ",
+            enumerate(names));
+    return found - names.begin();
+  }
+
   template <class Self>
   static auto fields(Self& self) {
     return std::tie(self.names, self.all, self.free, self.lower, self.upper);
@@ -70,14 +86,6 @@ struct Parameters {
   Vector all;
   Indices free;
   Vector lower, upper;
-
- private:
-  [[nodiscard]] Index index_of(const std::string& name, const char* argument) const {
-    const auto found = std::find(names.begin(), names.end(), name);
-    require(found != names.end(), argument, ": there is no parameter '", name, "'; the model has ",
-            enumerate(names));
-    return found - names.begin();
-  }
 };
 
 }  // namespace cubafit::detail

@@ -1,0 +1,273 @@
+#pragma once
+
+// Limits where slopes say too little: at an edge, beside a sharp step, along a direction that the
+// data leave open. Each loose parameter is held at one value after another, and the others are
+// refitted. Every such fit whose sum of squares has risen by less than t² is a point of the
+// confidence region.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+#include <utility>
+#include <vector>
+
+#include "cubafit/band/reach.hpp"
+#include "cubafit/search/scan.hpp"
+
+namespace cubafit::detail {
+
+class LooseRegion {
+ public:
+  /// `t` is the largest factor of the band, at this `level`. A parameter is suspected once its
+  /// standard error is `far_above` times its size.
+  LooseRegion(Request& request, double t, double level, double far_above)
+      : experiment_(request.experiment),
+        checkpoint_([&request] { request.workers.checkpoint(); }),
+        observed_(experiment_.observations.whiten(experiment_.observations.values)),
+        data_(forgiving(least_squares(experiment_.curve, experiment_.observations, observed_,
+                                      experiment_.parameters, checkpoint_),
+                        checkpoint_)),
+        errors_(experiment_.linear.covariance().diagonal().cwiseSqrt()),
+        least_((observed_ - experiment_.observations.whiten(experiment_.linear.fitted))
+                   .squaredNorm()) {
+    constexpr std::size_t kMost = 8;  // each costs about a hundred fits
+    for (Index j = 0; j < errors_.size(); ++j) {
+      if (is_loose(j, far_above)) loose_.push_back(j);
+    }
+    if (loose_.empty() || loose_.size() > kMost) return;
+    // The likelihood ratio of an edge is that of a random walk, not χ² (Siegmund 1988).
+    const double for_edge =
+        -2 * std::log(1 - std::sqrt(level)) / square(student_factor(level, kInfinity));
+    add(data_.at(experiment_.estimate, true), {});
+    for (const Index j : loose_) {
+      const double most = square(t) * (experiment_.linear.norms[j] == 0 ? for_edge : 1);
+      for (const double side : {-1.0, 1.0}) walk(j, side, most);
+    }
+  }
+
+  /// A column for each side. They are NaN for a row that no loose parameter moves.
+  [[nodiscard]] Matrix limits(const Target& target, const Reach& reach) const {
+    const Index rows = target.rows(), count = count_of(anchors_);
+    Matrix found = Matrix::Constant(rows, 2, kNaN);
+    if (count == 0) return found;
+    Matrix values(rows, count), gradients;
+    std::array<Matrix, kWays> reaches{values, values};
+    for (Index a = 0; a < count; ++a) {
+      Vector there;
+      target.curve.linearise(anchors_[a].params, there, gradients);
+      values.col(a) = there;
+      for (int way = 0; way < kWays; ++way) {
+        const Vector spread = finite_or_zero(gradients * anchors_[a].roots[way]).rowwise().norm();
+        reaches[way].col(a) = generate(rows, [&](Index row) {
+          return room(a, reach, row) * std::hypot(spread[row], reach.noise[row]);
+        });
+      }
+    }
+    for (Index row = 0; row < rows; ++row) {
+      if (!std::isfinite(target.value[row])) continue;
+      const double slight = kSlight * reaches[0](row, 0) + kRounded * target.inexact[row];
+      const bool moves = ((values.row(row).array() - target.value[row]).abs() > slight).any();
+      if (!moves && target.counts[row]) continue;
+      for (const int side : {-1, 1}) {
+        double limit = target.value[row];
+        for (int way = 0; way < kWays; ++way) {
+          Index best = 0;
+          (side * values.row(row) + reaches[way].row(row)).maxCoeff<Eigen::PropagateNumbers>(&best);
+          limit = side *
+                  std::fmax(side * limit, side * limit_from(best, way, target, reach, row, side));
+        }
+        found(row, (side + 1) / 2) =
+            is_endless(values.row(row), side, slight) ? side * kInfinity : limit;
+      }
+    }
+    return found;
+  }
+
+  Index fits = 0;
+
+ private:
+  /// A move below this share of the band's half-width is none.
+  static constexpr double kSlight = 1e-2;
+  /// Nor is one within so many times the rounding of the quantity.
+  static constexpr double kRounded = 1e3;
+
+  /// From an anchor, the room that is left goes to the parameters that are not loose, or to all
+  /// that were not held. The second way goes further where it can be followed.
+  static constexpr int kWays = 2;
+
+  struct Anchor {
+    Vector params;
+    double rise;
+    /// root · rootᵀ is the covariance there of the parameters that move.
+    std::array<Matrix, kWays> roots;
+  };
+
+  /// It is not identified; or its standard error is far above its size, and not because it happens
+  /// to be near 0, where the sum of squares would rise by 1 over that error.
+  bool is_loose(Index j, double far_above) {
+    constexpr double kOff = 2;
+    const double centre = experiment_.estimate[j];
+    if (std::isinf(errors_[j])) return true;
+    if (centre == 0 || !(errors_[j] > far_above * std::abs(centre))) return false;
+    const auto is_off = [&](double value) {
+      Vector params = experiment_.estimate;
+      if (value < data_.lower[j] || value > data_.upper[j]) return false;
+      const double rise = refit(j, value, -kInfinity, params, params);
+      return !(rise > 1 / kOff && rise < kOff);
+    };
+    return is_off(centre - errors_[j]) || is_off(centre + errors_[j]);
+  }
+
+  static Matrix finite_or_zero(const Matrix& a) { return a.array().isFinite().select(a, 0); }
+
+  /// The standard deviations that are left to the other parameters.
+  [[nodiscard]] double room(Index a, const Reach& reach, Index row) const {
+    return std::sqrt(std::max(square(reach.factor[row]) - anchors_[a].rise, 0.0));
+  }
+
+  /// The other parameters use up the room that is left, within their bounds.
+  [[nodiscard]] double limit_from(Index a, int way, const Target& target, const Reach& reach,
+                                  Index row, int side) const {
+    const Index m = target.curve.n_outputs();
+    const bool alone = target.curve.traits().pointwise;
+    const Curve curve = alone ? target.curve.at({row / m}) : target.curve;
+    const Index place = alone ? row % m : row;
+    const Anchor& anchor = anchors_[a];
+    Vector values;
+    Matrix gradients;
+    curve.linearise(anchor.params, values, gradients, Curve::Care::quick);
+    const Vector factor = finite_or_zero(gradients.row(place) * anchor.roots[way]).transpose();
+    const double spread = std::hypot(factor.norm(), reach.noise[row]);
+    if (spread == 0) return values[place];
+    const double share = side * room(a, reach, row) / spread;
+    const Vector moved =
+        stay_inside(anchor, share * anchor.roots[way] * factor, square(reach.factor[row]));
+    const double reached =
+        side * std::fmax(side * values[place], side * curve.values(moved)[place]);
+    return reached + share * square(reach.noise[row]);
+  }
+
+  /// Shortens a step until the sum of squares has risen by no more than about `most`.
+  [[nodiscard]] Vector stay_inside(const Anchor& anchor, Vector step, double most) const {
+    constexpr double kAbout = 1.1, kShorter = 0.8;
+    constexpr int kMostTries = 12;
+    for (int i = 0; i < kMostTries && !step.isZero(0); ++i, step *= kShorter) {
+      Vector moved = clamped(anchor.params + step, data_.lower, data_.upper);
+      if (data_.at(moved, false).cost() - least_ <= kAbout * most) return moved;
+    }
+    return anchor.params;
+  }
+
+  /// The quantity still moved that way at the end of a walk that met no limit.
+  [[nodiscard]] bool is_endless(const Vector& values, int side, double slight) const {
+    return std::any_of(open_ends_.begin(), open_ends_.end(), [&](Index a) {
+      return side * (values[a] - values[a - 1]) >
+                 slight + kSlight * std::abs(values[a] - values[0]) ||
+             side * values[a] == kInfinity;
+    });
+  }
+
+  [[nodiscard]] Matrix root_without(Matrix jacobian, const Indices& held) const {
+    jacobian(all, held).setZero();
+    const Vector norms = jacobian.colwise().norm();
+    const Vector unscale = (norms.array() > 0).select(norms.cwiseInverse(), 0);
+    const Svd svd(jacobian * unscale.asDiagonal());
+    return unscale.asDiagonal() * svd.inverse_root(svd.rank(data_.rank_threshold * svd.values[0]));
+  }
+
+  void add(const Objective::Point& point, const Indices& held) {
+    anchors_.push_back(
+        {point.params,
+         std::max(point.cost() - least_, 0.0),
+         {root_without(point.jacobian, loose_), root_without(point.jacobian, held)}});
+  }
+
+  /// The rise of the sum of squares with parameter j held. Within `most`, the fit becomes an
+  /// anchor.
+  double hold(Index j, double value, double most, Vector& params) {
+    double rise = refit(j, value, most, params, params);
+    if (experiment_.linear.norms[j] > 0) return rise;
+    // No solver moves another edge, so a neighbour in the signature is tried as a follower.
+    for (const Index k : {j - 1, j + 1}) {
+      if (k < 0 || k == params.size() || experiment_.linear.norms[k] > 0) continue;
+      for (const double multiple : kFollowings) {
+        if (rise < most) return rise;
+        const Vector start =
+            params + multiple * (value - params[j]) * Vector::Unit(params.size(), k);
+        rise =
+            std::min(rise, refit(j, value, most, clamped(start, data_.lower, data_.upper), params));
+      }
+    }
+    return rise;
+  }
+
+  double refit(Index j, double value, double most, const Vector& start, Vector& params) {
+    constexpr double kTolerance = 1e-3;
+    ++fits;
+    const Objective::Point point = TrustRegion::solve_holding(data_, j, value, start, kTolerance);
+    if (!point.is_finite()) return kInfinity;
+    if (point.cost() - least_ < most) {
+      add(point, {j});
+      params = point.params;
+    }
+    return point.cost() - least_;
+  }
+
+  /// Walks out in growing steps and closes in on the limit. The sum of squares may jump there, and
+  /// come down again further on.
+  void walk(Index j, double side, double most) {
+    // In the parameter's size: the first step, and where a walk has no end. Steps grow by factors
+    // that land on no round number, and faster once the size is passed.
+    constexpr double kFirst = 1e-3, kEndless = 1e7, kSlowly = 2.1, kQuickly = 5;
+    // Of the distance: how closely the limit is found, and the spacing of the looks beyond a jump.
+    constexpr double kClose = 2e-3, kLookAhead = 0.25;
+    constexpr double kJumped = 1.5;  // times the rise that was sought
+    constexpr int kMostFits = 1000, kMostHalvings = 50, kLooks = 12;
+    const double centre = experiment_.estimate[j], size = centre == 0 ? 1 : std::abs(centre);
+    const double furthest = side * ((side < 0 ? data_.lower[j] : data_.upper[j]) - centre);
+    const Index fits_before = fits, anchors_before = count_of(anchors_);
+    Vector params = experiment_.estimate;
+    double inner = 0, rise = 0;
+    const auto holds = [&](double distance) {
+      distance = std::min(distance, furthest);
+      const double found = hold(
+          j, std::clamp(centre + side * distance, data_.lower[j], data_.upper[j]), most, params);
+      (found < most ? inner : rise) = found < most ? distance : found;
+      return found < most;
+    };
+    while (inner < furthest && inner < kEndless * size && fits - fits_before < kMostFits) {
+      double outer = inner == 0 ? kFirst * size : inner * (inner < size ? kSlowly : kQuickly);
+      if (holds(outer)) continue;
+      outer = std::min(outer, furthest);
+      for (int i = 0; i < kMostHalvings && outer - inner > kClose * outer; ++i) {
+        const double middle = (inner + outer) / 2;
+        if (!holds(middle)) outer = middle;
+      }
+      const bool undefined = std::isinf(rise);
+      const bool jumped = rise > kJumped * most;
+      bool goes_on = false;
+      for (int i = 1; i <= kLooks && jumped && !goes_on; ++i)
+        goes_on = holds(outer * (1 + kLookAhead * i));
+      // Where the model overflows, it is not the data that end the walk.
+      if (!goes_on && !(undefined && inner > size)) return;
+      if (!goes_on) break;
+    }
+    if (inner < furthest && count_of(anchors_) > anchors_before)
+      open_ends_.push_back(count_of(anchors_) - 1);
+  }
+
+  const Experiment& experiment_;
+  std::function<void()> checkpoint_;
+  Vector observed_;
+  Objective data_;
+  Vector errors_;
+  double least_;
+  Indices loose_;
+  /// The first is the estimate.
+  std::vector<Anchor> anchors_;
+  /// The last anchors of the walks that met no limit.
+  Indices open_ends_;
+};
+
+}  // namespace cubafit::detail

@@ -1,0 +1,59 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "cubafit/band/loose.hpp"
+#include "cubafit/band/results.hpp"
+
+namespace cubafit::detail {
+
+/// The limits of the rows that loose parameters move. The band's own method is spared those rows.
+class LooseLimits {
+ public:
+  LooseLimits(Request& request, Target& target, const Reach& reach, double level) {
+    constexpr double kFarAbove = 10;  // up to here a profile seldom loses its way
+    const LooseRegion region(request, reach.factor.maxCoeff(), level, kFarAbove);
+    fits_ = region.fits;
+    limits_ = region.limits(target, reach);
+    for (Index row = 0; row < target.rows(); ++row) {
+      if (!limits_.row(row).hasNaN()) target.counts[row] = false;
+    }
+    const auto is_bounded = [&](Index row) { return limits_.row(row).allFinite(); };
+    target.blind.erase(std::remove_if(target.blind.begin(), target.blind.end(), is_bounded),
+                       target.blind.end());
+  }
+
+  void write_into(BandTable& band) const {
+    band.n_refits += fits_;
+    for (Index row = 0; row < limits_.rows(); ++row) {
+      if (limits_.row(row).hasNaN()) continue;
+      band.lower[row] = limits_(row, 0);
+      band.upper[row] = limits_(row, 1);
+    }
+  }
+
+ private:
+  Matrix limits_;
+  Index fits_;
+};
+
+/// Where a profile has lost its way, the parameters with an error above their size are walked.
+inline void mend_profile(Request& request, const Target& target, const Reach& reach, double level,
+                         BandTable& band) {
+  Indices lost;
+  for (Index row = 0; row < target.rows(); ++row) {
+    if (target.counts[row] && (std::isnan(band.lower[row]) || std::isnan(band.upper[row])))
+      lost.push_back(row);
+  }
+  if (lost.empty()) return;
+  const LooseRegion region(request, reach.factor.maxCoeff(), level, 1);
+  const Matrix limits = region.limits(target, reach);
+  band.n_refits += region.fits;
+  for (const Index row : lost) {
+    if (std::isnan(band.lower[row])) band.lower[row] = limits(row, 0);
+    if (std::isnan(band.upper[row])) band.upper[row] = limits(row, 1);
+  }
+}
+
+}  // namespace cubafit::detail

@@ -1,0 +1,226 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <exception>
+#include <functional>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "cubafit/fit/runaways.hpp"
+#include "cubafit/observations/pins.hpp"
+#include "cubafit/search/health.hpp"
+#include "cubafit/solver/careful/minimise.hpp"
+#include "cubafit/support/workers.hpp"
+
+namespace cubafit::detail {
+
+/// The fit to the real data from one start.
+class Attempt {
+ public:
+  /// What all attempts at one fit share.
+  struct Setting {
+    Minimiser minimiser;
+    Workers& workers;
+    /// x as the user gave it, with a column for each observed point.
+    const Matrix& inputs;
+    /// With `own_levels`, each output's noise is estimated.
+    bool known_noise, own_levels;
+  };
+
+  Attempt(Curve model, Observations present, Parameters start, const Setting& setting)
+      : curve(std::move(model)),
+        observations(std::move(present)),
+        parameters(std::move(start)),
+        setting_(&setting) {}
+
+  /// An error is kept in `failure`, because another start may do better. A `brief` attempt gives up
+  /// on a long valley.
+  void run(const Vector& start, bool brief = false) {
+    parameters.all(parameters.free) = start;
+    brief_ = brief;
+    failure = nullptr;
+    linear.reset();
+    solution = {};
+    curve.kernel().set_complaint("");
+    try {
+      curve.prepare(parameters, "the starting values p0");
+      solve_with_pins();
+      if (setting_->own_levels) reweight_outputs();
+      linear.emplace(curve, observations, parameters.values());
+      if (linear->rank == 0) fail("the model does not respond to any parameter there");
+      residuals = observations.values - linear->fitted;
+    } catch (const InputError&) {
+      failure = std::current_exception();
+    } catch (const FitError&) {
+      failure = std::current_exception();
+    } catch (const std::exception&) {
+      if (!is_guess) throw;
+      setting_->workers.checkpoint();
+      failure = std::current_exception();
+    }
+  }
+
+  /// For an attempt whose start came from a search.
+  void seek_runaways() {
+    constexpr double kUnknown = 100;  // a standard error of so many times the size
+    if (!is_valid() || solution.status == Status::runaway) return;
+    const Vector data = observations.whiten(observations.values),
+                 errors = linear->covariance().diagonal();
+    const std::function<void()> checkpoint = [this] { setting_->workers.checkpoint(); };
+    const Objective objective =
+        forgiving(least_squares(curve, observations, data, parameters, checkpoint), checkpoint);
+    const double noise = setting_->own_levels ? 1 : variance();
+    for (Index j = 0; j < parameters.size(); ++j) {
+      const double size = std::abs(solution.point.params[j]);
+      if (size > 0 && noise * errors[j] > square(kUnknown * size) && linear->norms[j] > 0 &&
+          is_at_infinity(objective, solution.point, j, noise))
+        solution.runaways.push_back(j);
+    }
+    if (solution.runaways.empty()) return;
+    solution.status = Status::runaway;
+    solution.regular = false;
+  }
+
+  [[nodiscard]] const Setting& setting() const { return *setting_; }
+  [[nodiscard]] bool is_valid() const { return !failure; }
+  [[nodiscard]] bool has_ended_somewhere() const {
+    return solution.point.params.size() > 0 && solution.point.is_finite();
+  }
+  /// A parameter has no effect or ran away, or the minimum is singular.
+  [[nodiscard]] bool is_degenerate() const {
+    return !is_valid() || !(solution.regular || solution.at_corner) ||
+           linear->rank < parameters.size();
+  }
+
+  [[nodiscard]] bool is_blind_to(Index j) const {
+    return linear->is_blind_to(Vector::Unit(parameters.size(), j));
+  }
+  [[nodiscard]] Health health() const {
+    return {observations, setting_->inputs, observations.whiten(residuals), linear->rank,
+            linear->inexact};
+  }
+
+  /// Weighted by the noise as it was stated.
+  [[nodiscard]] double rss() const {
+    return (setting_->own_levels ? residuals : observations.whiten(residuals)).squaredNorm();
+  }
+
+  /// What the fit minimises. With a level for each output, that is the geometric mean of their
+  /// sums.
+  [[nodiscard]] double objective() const {
+    if (!is_valid())
+      return has_ended_somewhere() && !setting_->own_levels ? solution.point.cost() : kInfinity;
+    if (!setting_->own_levels) return rss();
+    return std::exp(observations.by_output(residuals.cwiseAbs2()).array().log().mean());
+  }
+
+  [[nodiscard]] double dof() const {
+    return static_cast<double>(curve.rows() - (linear ? linear->rank : parameters.size()));
+  }
+
+  /// Of the noise, in the units of the objective. It is never near the model's own errors.
+  [[nodiscard]] double variance() const {
+    const double floor =
+        linear && !setting_->own_levels ? square(kAboveInexact * linear->inexact) : 0;
+    return std::max(setting_->known_noise ? 1 : objective() / std::max(dof(), 1.0), floor);
+  }
+
+  /// Each output pays for the parameters by its share of the leverage.
+  [[nodiscard]] Vector dof_by_output(const Linearisation& at) const {
+    return observations.by_output(Vector::Ones(curve.rows()) - at.leverage());
+  }
+
+  /// "a = 1 and b = 2".
+  [[nodiscard]] std::string place() const {
+    std::vector<std::string> values;
+    for (Index j = 0; j < parameters.size(); ++j)
+      values.push_back(text(parameters.name(j), " = ", solution.point.params[j]));
+    return enumerate(values);
+  }
+
+  Curve curve;
+  Observations observations;
+  Parameters parameters;
+  Solution solution;
+  std::optional<Linearisation> linear;
+  Vector residuals;
+  std::exception_ptr failure;
+  /// Its start is not the user's, so an exception from the model only fails it.
+  bool is_guess = false;
+
+ private:
+  /// Which rows are pins depends a little on the parameters.
+  void solve_with_pins() {
+    ease_pins(observations, curve, parameters.values());
+    require(std::isfinite(observations.whiten(observations.values).squaredNorm()),
+            "sigma is so small beside y that the squares of y / sigma are beyond the range of the ",
+            "arithmetic; state a larger one");
+    solve();
+    const bool had_pins = observations.eased.size() > 0;
+    ease_pins(observations, curve, parameters.values());
+    if (had_pins || observations.eased.size() > 0) solve();
+  }
+
+  void solve() {
+    const Vector data = observations.whiten(observations.values), start = parameters.values();
+    const std::function<void()> checkpoint = [this] { setting_->workers.checkpoint(); };
+    const auto objective = [&] {
+      Objective plain = least_squares(curve, observations, data, parameters, checkpoint);
+      return is_guess ? forgiving(std::move(plain), checkpoint) : plain;
+    };
+    const auto adopt = [&] { parameters.all(parameters.free) = solution.point.params; };
+    solution = setting_->minimiser.from_afar(objective(), start, brief_);
+    adopt();
+    if (!curve.traits().exact_derivatives && solution.point.is_finite()) {
+      // The steps and the noise were measured at the start, which may be far away.
+      constexpr int kFinishingIterations = 200;
+      curve.calibrate(parameters);
+      Solution again =
+          TrustRegion::solve(objective(), parameters.values(), start, {1, kFinishingIterations, 0});
+      if (again.regular || solution.status == Status::failed) solution = std::move(again);
+      adopt();
+    }
+    if (solution.status != Status::failed) return;
+    fail(solution.out_of_iterations ? "it was still creeping when the iterations ran out"
+                                    : "this is no minimum, but a step away the model is NaN, "
+                                      "infinite, discontinuous or flat");
+  }
+
+  [[noreturn]] void fail(const char* cause) const {
+    throw FitError(text("the fit stalled at ", place(), ": ", cause,
+                        ". Try a p0 nearer the answer, or bounds that keep the model defined",
+                        curve.kernel().complaint()));
+  }
+
+  /// The levels weight the fit, and the fit gives the levels: repeat until they agree.
+  void reweight_outputs() {
+    constexpr int kMostRounds = 200;
+    // The levels cannot agree more closely than the model's own errors allow, times a margin.
+    constexpr double kAgreed = 1e-9, kMargin = 10;
+    constexpr double kLeastDof = 0.5;  // less is a whole output fitted exactly, but for rounding
+    for (int round = 0; round < kMostRounds; ++round) {
+      const Linearisation tangent(curve, observations, parameters.values());
+      const Vector dof = dof_by_output(tangent);
+      const Vector whitened = observations.whiten(Vector(observations.values - tangent.fitted));
+      const Vector squares = observations.by_output(whitened.cwiseAbs2());
+      for (Index k = 0; k < dof.size(); ++k) {
+        require(dof[k] > kLeastDof && squares[k] > 0,
+                "sigma='per-output': no degrees of freedom are left to ",
+                "estimate the noise of output ", k, ". Add points, or state sigma");
+      }
+      const Vector change = squares.cwiseQuotient(dof).cwiseSqrt();
+      if ((change.array() - 1).abs().maxCoeff() < kAgreed + kMargin * tangent.inexact) return;
+      observations.rescale(change);
+      solve();
+    }
+    throw FitError("sigma='per-output': the noise levels do not settle. State sigma");
+  }
+
+  const Setting* setting_;
+  bool brief_ = false;
+};
+
+}  // namespace cubafit::detail

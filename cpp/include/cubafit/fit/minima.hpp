@@ -1,0 +1,194 @@
+#pragma once
+
+// Which minimum a fit returns: when to search, and when to leave the one that its start leads to.
+
+#include <algorithm>
+#include <exception>
+#include <utility>
+#include <vector>
+
+#include "cubafit/fit/report.hpp"
+#include "cubafit/fit/sickness.hpp"
+#include "cubafit/search/search.hpp"
+
+namespace cubafit::detail {
+
+class Minima {
+ public:
+  /// `first` holds the problem and its start, and has not run.
+  Minima(Attempt first, const FitRequest& request) : request_(request), start_(first.parameters) {
+    const Indices unknown = start_.places_of(request.unknown);
+    for (Index j = 0; j < start_.size(); ++j) {
+      if (!std::binary_search(unknown.begin(), unknown.end(), j)) known_.push_back(j);
+    }
+    attempts_.push_back(std::move(first));
+  }
+
+  /// The attempt to return. Throws if none has reached a minimum.
+  Attempt choose(FitReport& report) {
+    const bool may_search = request_.search != Search::never;
+    const bool brief = may_search && !is_given() && !is_costly();
+    attempts_[0].is_guess = may_search && !is_given();
+    attempts_[0].run(start_.values(), brief);
+    // A start that was given must be one at which the model is defined.
+    if ((is_given() || !may_search) && !first().has_ended_somewhere()) give_up(false);
+
+    report.searched = wants_search();
+    if (report.searched) search();
+    // Where no start has led to a regular minimum, the usual one gets its full chance.
+    if (brief && first().is_degenerate() && lowest().is_degenerate())
+      attempts_[0].run(start_.values());
+    if (!keeps_first()) chosen_ = lowest_of(attempts_);
+    has_moved_ = chosen_ != 0;
+    if (has_moved_) attempts_[chosen_].seek_runaways();
+    if (may_search && chosen().is_degenerate() && !is_linear_) scan_edges(report);
+    if (!chosen().is_valid()) give_up(report.searched);
+    tell(report);
+    return std::move(attempts_[chosen_]);
+  }
+
+ private:
+  [[nodiscard]] const Attempt& first() const { return attempts_[0]; }
+  [[nodiscard]] const Attempt& chosen() const { return attempts_[chosen_]; }
+  [[nodiscard]] const Attempt& lowest() const { return attempts_[lowest_of(attempts_)]; }
+  [[nodiscard]] bool is_given() const { return count_of(known_) == start_.size(); }
+  [[nodiscard]] bool is_costly() const { return first().curve.traits().costly; }
+
+  [[noreturn]] void give_up(bool searched) const {
+    constexpr const char* kInVain = ". A search from other starts found no minimum either";
+    if (!searched) std::rethrow_exception(first().failure);
+    try {
+      std::rethrow_exception(first().failure);
+    } catch (const InputError& error) {
+      throw InputError(text(error.what(), first().has_ended_somewhere() ? "" : kInVain));
+    } catch (const FitError& error) {
+      throw FitError(text(error.what(), kInVain));
+    }
+  }
+
+  bool wants_search() {
+    // A simulator is spared the search if its usual start explains all but this share.
+    constexpr double kConvincing = 0.02;
+    if (request_.search == Search::always) return true;
+    const bool automatic = request_.search == Search::automatic;
+    is_sick_ = looks_sick(first());
+    if (!is_sick_ && (is_given() || !automatic)) return false;
+    is_linear_ = is_linear(first());
+    if (is_linear_ || !automatic) return false;
+    return !is_costly() ||
+           (!is_given() && (is_sick_ || first().health().unexplained > kConvincing));
+  }
+
+  [[nodiscard]] StartSearch searcher() const {
+    const Attempt::Setting& setting = first().setting();
+    return {first().curve, first().observations, setting.own_levels, setting.inputs,
+            start_,        setting.workers};
+  }
+
+  const Attempt& attempt_from(const Vector& start, bool brief) {
+    Attempt attempt = first();
+    attempt.is_guess = true;
+    attempt.run(start, brief);
+    return attempts_.emplace_back(std::move(attempt));
+  }
+
+  /// With many points the race is on a few hundred, and on more if that leaves the fit sick. A
+  /// simulator's cost is in its calls, so it races once.
+  void search() {
+    constexpr Index kFewPoints = 256, kManyPoints = 2048;
+    if (!is_costly()) {
+      race_on(kFewPoints);
+      const bool confirmed =
+          is_given() && keeps_first() && first().is_valid() && !first().health().is_worthless();
+      if (searcher().is_raced_whole(kFewPoints) || confirmed || !looks_sick(lowest())) return;
+    }
+    race_on(kManyPoints);
+  }
+
+  /// Fits all the data from the winner, and from the regular minima that came next.
+  void race_on(Index most_points) {
+    constexpr Index kRunnersUp = 3, kCostlyRunnersUp = 1;
+    // Beyond this many rows a further fit is dear, so its cost must be within a factor of the best.
+    constexpr Index kDearRows = 2000;
+    constexpr double kStandsAChance = 1.3;
+    const Vector reached =
+        lowest().has_ended_somewhere() ? lowest().solution.point.params : Vector();
+    const Field found = searcher().race(most_points, reached, known_, request_.seed);
+    const bool dear = first().curve.rows() > kDearRows || is_costly();
+    Index places = is_costly() ? kCostlyRunnersUp : kRunnersUp;
+    for (Index i = 0; i < found.size(); ++i) {
+      const bool is_needed = i == 0 || (i <= kRunnersUp && !lowest().is_valid());
+      const bool is_worthy =
+          found.is_regular(i) && !(dear && found.cost[i] > kStandsAChance * found.cost[0]);
+      if (is_needed || (is_worthy && places-- > 0)) attempt_from(found.params.row(i), i > 0);
+    }
+  }
+
+  /// The usual start wins ties. One that was given must be rejected by the data, because a user who
+  /// gives a start often knows which basin is meant.
+  [[nodiscard]] bool keeps_first() const {
+    const Attempt& best = lowest();
+    if (!best.is_valid()) return false;
+    // A minimum above the point where a given start stalled is no answer.
+    if (!first().is_valid()) return is_given() && excess(best, first()) > kTie;
+    if (is_given()) return !is_rejected(first(), best);
+    return !(excess(first(), best) > kTie) && (best.is_degenerate() || !first().is_degenerate());
+  }
+
+  /// An edge has no slope, so the place where it started says nothing, and is left without a test.
+  void scan_edges(FitReport& report) {
+    constexpr Index kMostEdges = 8;
+    if (!chosen().has_ended_somewhere()) return;
+    const Objective::Point& point = chosen().solution.point;
+    Indices suspects;
+    for (Index j = 0; j < start_.size(); ++j) {
+      const bool is_open = !chosen().is_valid() || chosen().is_blind_to(j);
+      if (is_costly() ? point.jacobian.col(j).isZero(0) : is_open) suspects.push_back(j);
+    }
+    if (suspects.empty() || count_of(suspects) > kMostEdges) return;
+    Vector params = point.params;
+    Indices edges;
+    if (!searcher().scan_edges(suspects, params, edges)) return;
+    const Attempt& scanned = attempt_from(params, false);
+    if (!scanned.is_valid()) return;
+    edges.erase(std::remove_if(edges.begin(), edges.end(),
+                               [&](Index j) { return !scanned.is_blind_to(j); }),
+                edges.end());
+    if (chosen().is_valid() &&
+        (edges.empty() ? !is_rejected(chosen(), scanned) : excess(scanned, chosen()) > kTie))
+      return;
+    has_moved_ = has_moved_ || edges.empty();
+    report.edges = std::move(edges);
+    chosen_ = count_of(attempts_) - 1;
+  }
+
+  void tell(FitReport& report) const {
+    if (has_moved_ && is_given()) warn_of_move(first(), chosen(), report.warnings);
+    const Indices distinct = distinct_among(attempts_, chosen_);
+    for (const Index i : distinct)
+      report.minima.emplace_back(attempts_[i].parameters.all, attempts_[i].rss());
+    if (is_linear_ || (!report.searched && !is_sick_)) return;
+    if (const char* symptom = symptom_of(chosen(), report.searched && is_given() && !has_moved_)) {
+      warn_of_symptom(symptom, report.searched, report.warnings);
+      report.in_doubt = true;
+      return;
+    }
+    const auto rival = std::find_if(distinct.begin(), distinct.end(),
+                                    [&](Index i) { return is_rival(attempts_[i], chosen()); });
+    if (rival != distinct.end()) warn_of_rival(attempts_[*rival], chosen(), report.warnings);
+  }
+
+  const FitRequest& request_;
+  Parameters start_;
+  /// The parameters that were given a start.
+  Indices known_;
+  /// The first is from the start.
+  std::vector<Attempt> attempts_;
+  Index chosen_ = 0;
+  /// Of the first attempt.
+  bool is_sick_ = false, is_linear_ = false;
+  /// To another minimum than the first attempt's, and not just by placing an edge.
+  bool has_moved_ = false;
+};
+
+}  // namespace cubafit::detail

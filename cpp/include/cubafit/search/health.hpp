@@ -1,0 +1,88 @@
+#pragma once
+
+// What the residuals say of a minimum. Every fit pays for this, so it is a few passes over them.
+
+#include <algorithm>
+#include <cmath>
+
+#include "cubafit/observations/observations.hpp"
+#include "cubafit/support/distributions.hpp"
+
+namespace cubafit::detail {
+
+/// Residuals within this many times the model's own errors are no noise, and say nothing.
+inline constexpr double kAboveInexact = 100;
+
+/// The whitened sum of squares of the best constant for each output.
+inline double cost_of_constant(const Observations& observations) {
+  const Vector& divisors = observations.divisors();
+  const Vector weights = (divisors.minCoeff() * divisors.cwiseInverse()).cwiseAbs2();
+  const Vector means = observations.by_output(weights.cwiseProduct(observations.values))
+                           .cwiseQuotient(observations.by_output(weights));
+  const Index n = observations.rows() / observations.n_outputs();
+  return observations.whiten(Vector(observations.values - means.replicate(n, 1))).squaredNorm();
+}
+
+struct Health {
+  /// `inputs` has a column for each point, and `residuals` are whitened. `inexact` is the size of
+  /// the model's own errors, and `p` the number of its free parameters.
+  Health(const Observations& observations, const Matrix& inputs, const Vector& residuals, Index p,
+         double inexact)
+      : rows(static_cast<double>(residuals.size())), dof(rows - static_cast<double>(p)) {
+    constexpr Index kMostOrders = 3;  // each one adds its share of false alarms
+    const Index m = observations.n_outputs(), n = residuals.size() / m;
+    const double cost = residuals.squaredNorm();
+    if (cost <= square(kAboveInexact * inexact)) return;
+    unexplained = cost / cost_of_constant(observations);
+    const auto by_point = residuals.reshaped(m, n);
+    for (Index k = 0; k < std::clamp<Index>(inputs.rows(), 1, kMostOrders); ++k) {
+      Indices order = range(0, n);
+      if (k < inputs.rows()) sort_along(inputs.row(k), order);
+      double products = 0;
+      for (Index i = 1; i < n; ++i)
+        products += by_point.col(order[i]).dot(by_point.col(order[i - 1]));
+      correlation = std::max(correlation, products / cost);
+    }
+  }
+
+  /// Worth a search. A healthy fit to a clear signal is so less than once in two hundred.
+  [[nodiscard]] bool is_suspect() const {
+    constexpr double kHalf = 0.5, kRare = 2.9, kNoticeable = 0.2;
+    return unexplained > kHalf || (smoothness() > kRare && correlation > kNoticeable);
+  }
+
+  /// No better than a constant, beyond what its parameters would gain on pure noise.
+  [[nodiscard]] bool is_worthless() const {
+    constexpr double kMostOfIt = 0.5, kChance = 1e-3;
+    if (!(unexplained > kMostOfIt) || dof < 1) return false;
+    const double gain = dof * std::max(1 / unexplained - 1, 0.0);
+    return radius_tail(std::sqrt(gain), std::max(rows - dof - 1, 1.0), dof) > kChance;
+  }
+
+  /// The residuals are a curve of their own, large enough to see in a plot.
+  [[nodiscard]] bool misses_a_feature() const {
+    constexpr double kCertain = 4, kCurve = 0.6, kVisible = 1e-3;
+    return smoothness() > kCertain && correlation > kCurve && unexplained > kVisible;
+  }
+
+  double rows, dof;
+  /// The sum of squares over that of a constant for each output.
+  double unexplained = 0;
+  /// Between the residuals of neighbouring points.
+  double correlation = -1;
+
+ private:
+  /// In standard deviations. Each fitted parameter lowers the correlation of noise by 1 / rows.
+  [[nodiscard]] double smoothness() const {
+    return (correlation + 1 - dof / rows) * std::sqrt(rows);
+  }
+
+  static void sort_along(const Vector& input, Indices& order) {
+    if (!input.allFinite() || std::is_sorted(input.begin(), input.end())) return;
+    std::sort(order.begin(), order.end(), [&](Index a, Index b) {
+      return input[a] < input[b] || (input[a] == input[b] && a < b);
+    });
+  }
+};
+
+}  // namespace cubafit::detail

@@ -1,0 +1,246 @@
+#pragma once
+
+// Where starts race: the lane solver on the data, or on a part of them.
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <limits>
+#include <memory>
+#include <utility>
+#include <vector>
+
+#include "cubafit/search/health.hpp"
+#include "cubafit/search/trial_kernel.hpp"
+#include "cubafit/solver/lane_problem.hpp"
+#include "cubafit/support/workers.hpp"
+
+namespace cubafit::detail {
+
+/// The runners of a heat, one in each row.
+struct Field {
+  Field(Index count, Index p)
+      : params(count, p),
+        cost(Vector::Constant(count, kInfinity)),
+        status(count, Status::failed),
+        origin(range(0, count)) {}
+
+  [[nodiscard]] Index size() const { return cost.size(); }
+
+  [[nodiscard]] double least() const { return size() > 0 ? cost.minCoeff() : kInfinity; }
+  [[nodiscard]] bool has_arrived(Index i) const { return status[i] != Status::failed; }
+  [[nodiscard]] bool is_regular(Index i) const {
+    return status[i] == Status::converged || status[i] == Status::on_bound;
+  }
+
+  [[nodiscard]] Field take(const Indices& rows) const {
+    Field part(count_of(rows), params.cols());
+    part.params = params(rows, all);
+    part.cost = cost(rows);
+    for (Index i = 0; i < part.size(); ++i) {
+      part.status[i] = status[rows[i]];
+      part.origin[i] = origin[rows[i]];
+    }
+    return part;
+  }
+
+  /// The lowest, in order. Of those whose costs differ by less than the share `apart`, only one.
+  [[nodiscard]] Field best(Index count, double apart = -1) const {
+    Indices order, kept;
+    for (Index i = 0; i < size(); ++i) {
+      if (cost[i] < kInfinity) order.push_back(i);
+    }
+    std::sort(order.begin(), order.end(),
+              [&](Index a, Index b) { return cost[a] < cost[b] || (cost[a] == cost[b] && a < b); });
+    for (const Index i : order) {
+      if (count_of(kept) == count) break;
+      if (kept.empty() || cost[i] - cost[kept.back()] > apart * cost[i]) kept.push_back(i);
+    }
+    return take(kept);
+  }
+
+  void append(const Field& others) {
+    const Index before = size();
+    params.conservativeResize(before + others.size(), Eigen::NoChange);
+    params.bottomRows(others.size()) = others.params;
+    cost.conservativeResize(params.rows());
+    cost.tail(others.size()) = others.cost;
+    status.insert(status.end(), others.status.begin(), others.status.end());
+    origin.insert(origin.end(), others.origin.begin(), others.origin.end());
+  }
+
+  Matrix params;
+  /// Infinite where the model is not finite.
+  Vector cost;
+  /// `failed` also stands for a runner that has not finished.
+  std::vector<Status> status;
+  /// Its row in the field that was first drawn.
+  Indices origin;
+};
+
+class Track {
+ public:
+  /// `inputs` has a column for each point of the curve.
+  Track(const Curve& model, Observations observed, Matrix x, const Parameters& parameters,
+        Workers& workers)
+      : observations(std::move(observed)),
+        inputs(std::move(x)),
+        native_(model),
+        trial_(std::make_shared<TrialKernel>(model, parameters)),
+        guarded_(trial_, Matrix(0, model.n_points())),
+        is_guarded_(model.traits().costly),
+        workers_(workers) {
+    // The solver's thresholds are in σ, which is not known yet. A hundredth of the data will do.
+    constexpr double kSignalToNoise = 100;
+    const double size =
+        observations.whiten(observations.values).norm() / std::sqrt(observations.rows());
+    if (size > 0) observations.rescale(Vector::Constant(model.n_outputs(), size / kSignalToNoise));
+    data_ = observations.whiten(observations.values);
+    problem_.p = parameters.size();
+    problem_.traits = model.traits();
+    problem_.weights = observations.for_lanes();
+    problem_.lower = flatten(parameters.lower);
+    problem_.upper = flatten(parameters.upper);
+    problem_.bounded = parameters.are_bounded();
+    problem_.inexact = kRoundings * kEpsilon * data_.norm();
+  }
+
+  /// Never throws.
+  [[nodiscard]] const Curve& curve() const { return guarded_; }
+  [[nodiscard]] Index calls() const { return trial_->calls; }
+  void project(const Indices& linear) { problem_.linear = trial_->linear = linear; }
+
+  /// Rejects runners at which a wave turns by more than so many radians when one of these
+  /// parameters changes by its own size. They are trusted near the values in `given` that are not
+  /// NaN.
+  void limit_waves(Indices waving, Vector given, double radians) {
+    waving_ = std::move(waving);
+    given_ = std::move(given);
+    most_turn_ = square(radians) * cost_of_constant(observations);
+  }
+
+  /// Costs this close are those of one minimum.
+  static bool are_equal(double a, double b, double share) {
+    return std::abs(a - b) <= share * std::min(a, b) + square(kTolerance) * kRoundings;
+  }
+
+  [[nodiscard]] Vector residuals(const Vector& params) const {
+    return data_ - observations.whiten(guarded_.values(params));
+  }
+
+  [[nodiscard]] Health health(const Vector& residuals) const {
+    return {observations, inputs, residuals, problem_.p, problem_.inexact};
+  }
+
+  /// The most calls of a model by differences for one runner. Each point takes them twice.
+  [[nodiscard]] Index calls_for(int iterations) const {
+    const Index q = count_of(problem_.linear), projecting = 1 + 2 * q;
+    return iterations == 0 ? projecting : (1 + iterations) * (projecting + 1 + problem_.p + q);
+  }
+
+  /// Moves the first `most` runners on. With no iterations, each only gets its linear parameters
+  /// and its cost.
+  void run(Field& field, int iterations, Index most = std::numeric_limits<Index>::max()) {
+    const Index count = std::min(most, field.size());
+    constexpr Index kWorthAThread = 50000;  // rows evaluated: some hundred microseconds
+    problem_.max_iterations = iterations;
+    trial_->scoring = iterations == 0;
+    const Index work = observations.rows() * std::min(1 + 2 * iterations, kLanes);
+    const Index block = kLanes * (1 + kWorthAThread / (kLanes * work));
+    const Field starts = field;
+    Matrix diagonals(field.size(), problem_.p);
+    const auto heat = [&](Index part) {
+      Starts source(starts.params, data_, part * block, std::min((part + 1) * block, count));
+      Finish sink(field, diagonals, workers_);
+      const auto model = (is_guarded_ ? guarded_ : native_).lanes(true);
+      model->takes_limits = false;
+      workers_.lanes().solve(problem_, *model, source, sink);
+    };
+    std::atomic<bool> threw{false};
+    workers_.run((count + block - 1) / block, problem_.traits.thread_safe, [&](Index part) {
+      try {
+        heat(part);
+      } catch (const std::exception&) {
+        threw = true;
+      }
+    });
+    // A functor that throws takes its neighbours with it, so from now on each lane is on its own.
+    if (threw && !std::exchange(is_guarded_, true)) return run(field = starts, iterations, most);
+    for (Index i = 0; i < count; ++i) {
+      const bool finite = std::isfinite(field.cost[i]) && field.params.row(i).allFinite();
+      const bool resolved = iterations == 0 || is_resolved(field.params.row(i), diagonals.row(i));
+      field.cost[i] = finite && resolved ? std::max(field.cost[i], 0.0) : kInfinity;
+    }
+  }
+
+  Observations observations;
+  Matrix inputs;
+
+ private:
+  static constexpr double kTolerance = 1e-6, kRoundings = 10;
+
+  [[nodiscard]] bool is_resolved(const Vector& params, const Vector& diagonal) const {
+    constexpr double kNear = 3;
+    bool is_fast = false, is_given = false, has_left = false;
+    for (const Index j : waving_) {
+      const double ratio = std::abs(params[j] / given_[j]);
+      const bool is_too_fast = square(params[j]) * diagonal[j] > most_turn_;
+      is_fast = is_fast || is_too_fast;
+      is_given = is_given || (is_too_fast && !std::isnan(ratio));
+      // A period that shrinks makes a phase that is a time turn faster.
+      has_left = has_left || ratio < 1 / square(kNear) || (is_too_fast && ratio > kNear);
+    }
+    return !is_fast || (is_given && !has_left);
+  }
+
+  class Starts final : public LaneSource {
+   public:
+    Starts(const Matrix& params, const Vector& data, Index first, Index end)
+        : LaneSource(kTolerance), params_(params), data_(data), next_(first), end_(end) {}
+
+    bool fill(const Lanes& lanes) override {
+      if (next_ >= end_) return false;
+      const int count = static_cast<int>(std::min<Index>(kLanes, end_ - next_));
+      for (int lane = 0; lane < kLanes; ++lane)
+        (*lanes.index)[lane] = lane < count ? static_cast<double>(next_ + lane) : -1;
+      for (Index j = 0; j < params_.cols(); ++j)
+        lanes.start[j] = Pack::load(&params_(next_, j), count);
+      for (Index row = 0; row < data_.size(); ++row) lanes.data[row] = data_[row];
+      next_ += count;
+      return true;
+    }
+
+   private:
+    const Matrix& params_;
+    const Vector& data_;
+    Index next_, end_;
+  };
+
+  class Finish final : public LaneSink {
+   public:
+    Finish(Field& field, Matrix& norms, Workers& workers)
+        : LaneSink(field.params.data(), field.size(), field.status.data()), workers_(workers) {
+      costs = field.cost.data();
+      diagonals = norms.data();
+    }
+    void ran_away(Index /*index*/, const double* /*earlier*/) override {}
+    void failed(Index /*index*/, const double* /*data*/) override {}
+    bool proceed(Index /*finished*/) override { return !workers_.cancelled(); }
+
+   private:
+    Workers& workers_;
+  };
+
+  Curve native_;
+  std::shared_ptr<TrialKernel> trial_;
+  Curve guarded_;
+  bool is_guarded_;
+  Workers& workers_;
+  Vector data_;
+  LaneProblem problem_;
+  Indices waving_;
+  Vector given_;
+  double most_turn_ = kInfinity;
+};
+
+}  // namespace cubafit::detail
