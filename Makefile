@@ -19,7 +19,7 @@ CORE := CMakeLists.txt $(shell find cpp -type f)
 PACKAGE := $(CORE) pyproject.toml NOTICE examples/puromycin.py $(shell find python -name '*.py*' -not -name '*.pyc')
 CONSUMERS := .ci/consumers.sh $(shell find tests/packaging examples/reactor -type f -not -name '*.py*' -not -path '*/build/*')
 
-.PHONY: demo test bench study accuracy wheel format clean
+.PHONY: demo test bench study accuracy start wheel format clean
 .PHONY: checks lint test-python test-quick test-cpp test-sanitizers test-races
 
 demo: $(DONE)/extension
@@ -35,6 +35,9 @@ bench: $(DONE)/extension $(DONE)/tools-bench
 
 study accuracy: $(DONE)/extension $(DONE)/tools-bench $(DONE)/data
 	$(RUN) -m $@
+
+start: $(DONE)/extension $(DONE)/tools-bench $(DONE)/data
+	$(RUN) -m start --part all --peers
 
 wheel: $(DONE)/tools-wheel
 	.ci/wheel.sh dist $(CERES)
@@ -93,6 +96,7 @@ test-python: $(DONE)/extension $(DONE)/tools-test $(DONE)/data
 test-quick: $(DONE)/extension $(DONE)/tools-test $(DONE)/data
 	$(RUN) -m study --quick
 	$(RUN) -m accuracy --quick
+	$(RUN) -m start --part all --quick
 
 # Two compilers and two vector widths between them.
 test-cpp: FLAGS := -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS='-O2 -march=native'
