@@ -41,6 +41,15 @@ def test_an_edge_is_known_to_the_gap_between_two_points(backend, p0):
     assert lower[1] < 2 and upper[1] > 7
 
 
+@pytest.mark.parametrize(("origin", "unit"), [(-11.5, 0.1), (-11.5, 1e9), (0, 1e-9), (1.7e9, 60)])
+def test_and_so_on_any_axis(origin, unit):
+    x = unit * X + (origin * unit if origin < 0 else origin)
+    fit = cubafit.fit(step, x, step(X, 2, 7, 11.5) + noise(0.2))
+    assert tuple(fit.band(lambda low, high, edge: edge)) == pytest.approx(
+        x[11:13], abs=unit / 100, rel=0
+    )
+
+
 def test_an_edge_in_loud_noise_is_covered():
     covered = 0
     for seed in range(100):
@@ -72,6 +81,33 @@ def test_a_delay_with_a_jump():
     assert tuple(fit.band(lambda a, k, delay: delay)) == pytest.approx((11, 12), abs=0.01)
     lower, upper = fit.band(lambda a, k, delay: a)
     assert (lower, upper) == pytest.approx(3 * np.exp([-0.07, 0.03]), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("model", "x", "truth"),
+    [
+        (lambda t, a, b, v: np.where(t < 10 / v, a, b), np.linspace(0, 0.1, 400), [2, 7, 343]),
+        (
+            lambda t, a, p: a * np.sign(np.sin(2 * np.pi * t / p)),
+            np.linspace(0.05, 100, 200),
+            [2, 13.3],
+        ),
+    ],
+)
+def test_an_edge_may_follow_from_a_speed_or_a_period(model, x, truth):
+    for seed in range(5):
+        errors = noise(0.2, len(x), seed)
+        with pytest.warns(cubafit.IdentifiabilityWarning, match="changes in steps"):
+            assert cubafit.fit(model, x, model(x, *truth) + errors).rss <= errors @ errors
+
+
+def test_a_sharp_step_may_be_anywhere_in_its_gap():
+    for seed in range(160):
+        y = step(X, 2, 7, 11.3) + noise(0.2, seed=seed)
+        fit = cubafit.fit(lambda x, low, a, m, k: low + logistic(x, a, m, k), X, y, sigma=0.2)
+        if (np.var(y[:12]) * 12 + np.var(y[12:]) * 28) / 0.04 < fit.rss + 3:  # a pure step fits
+            lower, upper = fit.band([11.2, 11.5, 11.8])
+            assert np.all(lower < 2.3) and np.all(upper > 6.7), seed
 
 
 def test_a_product_has_no_edge():

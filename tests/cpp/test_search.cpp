@@ -29,9 +29,8 @@ BlackBox called_peak(bool fussy, int& calls) {
   return box;
 }
 
-Fit fit_far_peak(const Model& model, const VectorXd& p0, FitOptions options = {}) {
+Fit fit_far_peak(const Model& model, const VectorXd& p0, const FitOptions& options = {}) {
   const VectorXd x = VectorXd::LinSpaced(21, 500, 560);
-  options.noise = Noise::sigma(0.01);
   return fit(model, x, VectorXd(5 * (-((x.array() - 532) / 6).square()).exp()), p0, options);
 }
 

@@ -68,6 +68,13 @@ KINDS = {
         linspace(1950, 2020, 30),
         [3e6, math.exp(0.06 * 1985), 0.06],
     ),
+    "a corner": (lambda x, a, b: abs(a * x + b), linspace(1, 12, 50), [2, -13]),
+    "a triangle": (lambda x, h, m: np.maximum(h - abs(x - m), 0), np.arange(1.0, 13), [3, 8.3]),
+    "a narrow line on a slope": (
+        lambda x, a, m, s, b, c: peak(x, a, m, s) + b + c * x,
+        linspace(4000, 7000, 20_000),
+        [0.6, 6563, 0.8, 1, 1e-3],
+    ),
     "a power law": (lambda x, a, b, c: a * x**b + c, geomspace(800, 4e4, 9), [20, -0.5, 0.2]),
     "a model that is NaN at ones": (
         lambda t, a, end, b: a * (end - t) ** b,
@@ -184,6 +191,16 @@ class TestAGivenStart:
         for minimum in pickle.loads(pickle.dumps(fit)).minima:
             assert np.sum((wave(T, *minimum.params) - Y) ** 2) == pytest.approx(minimum.rss)
 
+    @pytest.mark.parametrize("seed", range(5))
+    def test_terms_keep_the_order_of_their_starts(self, seed):
+        def model(x, a, m, s, b, n, t, c, o, u):
+            return peak(x, a, m, s) + peak(x, b, n, t) + peak(x, c, o, u)
+
+        y = observe(model, T, [1, 14, 0.5, 2, 4, 0.5, 3, 9, 0.5])
+        with pytest.warns(cubafit.LocalMinimumWarning, match="from p0"):
+            fit = cubafit.fit(model, T, y, [1, 19, 0.1, 2, 4, 0.5, 3, 9, 0.5], seed=seed)
+        assert_allclose(fit.params[1::3], [14, 4, 9], atol=0.1)
+
     def test_defaults_count_as_given(self):
         with pytest.warns(cubafit.LocalMinimumWarning, match="from p0"):
             cubafit.fit(lambda t, a=3, w=1.2, phase=0, c=5: wave(t, a, w, phase, c), T, Y)
@@ -270,6 +287,35 @@ class TestACalledModel:
         t = linspace(100, 3000, 12)
         fit = cubafit.fit(model, t, observe(model, t, [4e-3, 2e5]))
         assert_allclose(fit.params, [4e-3, 2e5], rtol=0.05)
+
+
+@allow_slow
+@pytest.mark.filterwarnings("ignore:from p0")
+@pytest.mark.parametrize(("backend", "p0"), [("python", None), ("traced", [1, 1, 0, 1, 1])])
+def test_a_fast_wave_in_the_residuals_starts_a_search(backend, p0):
+    def model(t, a, w, phase, b, c):
+        return wave(t, a, w, phase, b) + c * t
+
+    t, truth = linspace(0, 20, 60), [0.5, 4.4, 0.3, 1, 1]
+    y = observe(model, t, truth, 0.002)
+    assert cubafit.fit(on(backend, model), t, y, p0).rss <= least_rss(model, t, y, truth) * 1.0001
+
+
+@allow_slow
+@both_backends
+@pytest.mark.parametrize("p0", [None, [1, 1]])
+def test_an_imperfect_model_is_no_bad_minimum(backend, p0):
+    x = linspace(0, 5, 200)
+    y = observe(lambda x, c: exp(-x) + c, x, [0.03], 0.005)
+    fit = cubafit.fit(on(backend, lambda x, a, k: a * exp(-k * x)), x, y, p0)
+    assert all("slow" in message for message in fit.warnings)
+
+
+@allow_slow
+@both_backends
+def test_a_line_through_noise_is_neither_searched_nor_doubted(backend):
+    fit = cubafit.fit(on(backend, lambda t, a, b: a + b * t), T, Y)
+    assert all("slow" in message for message in fit.warnings) and not fit._searched
 
 
 class TestNoGoodMinimum:

@@ -113,3 +113,12 @@ def test_a_limit_is_found_in_any_unit(unit):
     slopes = np.column_stack([(x / unit) ** 2 / 2, np.ones(8)])
     expected = 0.1 * np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes))) / [unit**2, 1]
     assert_allclose(plan.stderr, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("exponent", [690, 707, 709.7, 711])
+def test_a_logistic_is_flat_where_its_exponential_nearly_overflows(exponent):
+    def errors(far):
+        model = lambda x, a, m, k: a / (1 + np.exp(-k * (x - m)))  # noqa: E731
+        return cubafit.plan(model, [-1e-9, 0, 1e-9, 2e-9, far], [5, 0, 1e9], sigma=1).stderr
+
+    assert_allclose(errors(-exponent * 1e-9), errors(-1e-7))

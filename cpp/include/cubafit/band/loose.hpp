@@ -8,10 +8,11 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <functional>
+#include <iterator>
 #include <utility>
 #include <vector>
 
+#include "cubafit/band/observed_fit.hpp"
 #include "cubafit/band/reach.hpp"
 #include "cubafit/search/scan.hpp"
 
@@ -23,19 +24,21 @@ class LooseRegion {
   /// standard error is `far_above` times its size.
   LooseRegion(Request& request, double t, double level, double far_above)
       : experiment_(request.experiment),
-        checkpoint_([&request] { request.workers.checkpoint(); }),
-        observed_(experiment_.observations.whiten(experiment_.observations.values)),
-        data_(forgiving(least_squares(experiment_.curve, experiment_.observations, observed_,
-                                      experiment_.parameters, checkpoint_),
-                        checkpoint_)),
-        errors_(experiment_.linear.covariance().diagonal().cwiseSqrt()),
-        least_((observed_ - experiment_.observations.whiten(experiment_.linear.fitted))
-                   .squaredNorm()) {
+        observed_(request),
+        data_(observed_.forgiving_objective()),
+        errors_(experiment_.linear.covariance().diagonal().cwiseSqrt()) {
     constexpr std::size_t kMost = 8;  // each costs about a hundred fits
-    for (Index j = 0; j < errors_.size(); ++j) {
-      if (is_loose(j, far_above)) loose_.push_back(j);
-    }
-    if (loose_.empty() || loose_.size() > kMost) return;
+    const auto is_suspect = [&](Index j) {
+      const double size = std::abs(experiment_.estimate[j]);
+      return std::isinf(errors_[j]) || (size > 0 && errors_[j] > far_above * size && is_loose(j));
+    };
+    const Indices every = range(0, errors_.size());
+    if (std::none_of(every.begin(), every.end(), is_suspect)) return;
+    // Beside one that is loose, another may be so whatever its size, as the place of a sharp step
+    // is.
+    std::copy_if(every.begin(), every.end(), std::back_inserter(loose_),
+                 [&](Index j) { return is_loose(j); });
+    if (loose_.size() > kMost) return;
     // The likelihood ratio of an edge is that of a random walk, not χ² (Siegmund 1988).
     const double for_edge =
         -2 * std::log(1 - std::sqrt(level)) / square(student_factor(level, kInfinity));
@@ -103,20 +106,20 @@ class LooseRegion {
     std::array<Matrix, kWays> roots;
   };
 
-  /// It is not identified; or its standard error is far above its size, and not because it happens
-  /// to be near 0, where the sum of squares would rise by 1 over that error.
-  bool is_loose(Index j, double far_above) {
+  /// It is not identified, or the sum of squares is not the parabola that its standard error
+  /// implies.
+  bool is_loose(Index j) {
     constexpr double kOff = 2;
     const double centre = experiment_.estimate[j];
     if (std::isinf(errors_[j])) return true;
-    if (centre == 0 || !(errors_[j] > far_above * std::abs(centre))) return false;
-    const auto is_off = [&](double value) {
+    const auto is_off = [&](double multiple) {
+      const double value = centre + multiple * errors_[j];
       Vector params = experiment_.estimate;
       if (value < data_.lower[j] || value > data_.upper[j]) return false;
-      const double rise = refit(j, value, -kInfinity, params, params);
-      return !(rise > 1 / kOff && rise < kOff);
+      const double rise = refit(j, value, -kInfinity, params, params) / square(multiple);
+      return rise < 1 / kOff || rise > kOff;
     };
-    return is_off(centre - errors_[j]) || is_off(centre + errors_[j]);
+    return is_off(-1) || is_off(1) || is_off(2);
   }
 
   static Matrix finite_or_zero(const Matrix& a) { return a.array().isFinite().select(a, 0); }
@@ -154,7 +157,7 @@ class LooseRegion {
     constexpr int kMostTries = 12;
     for (int i = 0; i < kMostTries && !step.isZero(0); ++i, step *= kShorter) {
       Vector moved = clamped(anchor.params + step, data_.lower, data_.upper);
-      if (data_.at(moved, false).cost() - least_ <= kAbout * most) return moved;
+      if (data_.at(moved, false).cost() - observed_.least <= kAbout * most) return moved;
     }
     return anchor.params;
   }
@@ -179,7 +182,7 @@ class LooseRegion {
   void add(const Objective::Point& point, const Indices& held) {
     anchors_.push_back(
         {point.params,
-         std::max(point.cost() - least_, 0.0),
+         std::max(point.cost() - observed_.least, 0.0),
          {root_without(point.jacobian, loose_), root_without(point.jacobian, held)}});
   }
 
@@ -207,62 +210,85 @@ class LooseRegion {
     ++fits;
     const Objective::Point point = TrustRegion::solve_holding(data_, j, value, start, kTolerance);
     if (!point.is_finite()) return kInfinity;
-    if (point.cost() - least_ < most) {
+    if (point.cost() - observed_.least < most) {
       add(point, {j});
       params = point.params;
     }
-    return point.cost() - least_;
+    return point.cost() - observed_.least;
   }
 
-  /// Walks out in growing steps and closes in on the limit. The sum of squares may jump there, and
-  /// come down again further on.
-  void walk(Index j, double side, double most) {
-    // In the parameter's size: the first step, and where a walk has no end. Steps grow by factors
-    // that land on no round number, and faster once the size is passed.
-    constexpr double kFirst = 1e-3, kEndless = 1e7, kSlowly = 2.1, kQuickly = 5;
+  /// One parameter's way to one side, as a distance from its estimate.
+  struct Way {
+    Index j;
+    double side, most, furthest;
+    Vector params;
+    /// The furthest that has held, and the rise at the last distance that has not.
+    double inner = 0, rise = 0;
+  };
+
+  bool holds(Way& way, double distance) {
+    distance = std::min(distance, way.furthest);
+    const Index j = way.j;
+    const double value =
+        std::clamp(experiment_.estimate[j] + way.side * distance, data_.lower[j], data_.upper[j]);
+    const double rise = hold(j, value, way.most, way.params);
+    if (rise < way.most) {
+      way.inner = distance;
+    } else {
+      way.rise = rise;
+    }
+    return rise < way.most;
+  }
+
+  /// Closes in on the limit before `outer`. The sum of squares may jump there, and come down again
+  /// further on: returns whether it does.
+  bool passes_limit(Way& way, double outer) {
     // Of the distance: how closely the limit is found, and the spacing of the looks beyond a jump.
     constexpr double kClose = 2e-3, kLookAhead = 0.25;
     constexpr double kJumped = 1.5;  // times the rise that was sought
-    constexpr int kMostFits = 1000, kMostHalvings = 50, kLooks = 12;
-    const double centre = experiment_.estimate[j], size = centre == 0 ? 1 : std::abs(centre);
-    const double furthest = side * ((side < 0 ? data_.lower[j] : data_.upper[j]) - centre);
-    const Index fits_before = fits, anchors_before = count_of(anchors_);
-    Vector params = experiment_.estimate;
-    double inner = 0, rise = 0;
-    const auto holds = [&](double distance) {
-      distance = std::min(distance, furthest);
-      const double found = hold(
-          j, std::clamp(centre + side * distance, data_.lower[j], data_.upper[j]), most, params);
-      (found < most ? inner : rise) = found < most ? distance : found;
-      return found < most;
-    };
-    while (inner < furthest && inner < kEndless * size && fits - fits_before < kMostFits) {
-      double outer = inner == 0 ? kFirst * size : inner * (inner < size ? kSlowly : kQuickly);
-      if (holds(outer)) continue;
-      outer = std::min(outer, furthest);
-      for (int i = 0; i < kMostHalvings && outer - inner > kClose * outer; ++i) {
-        const double middle = (inner + outer) / 2;
-        if (!holds(middle)) outer = middle;
-      }
-      const bool undefined = std::isinf(rise);
-      const bool jumped = rise > kJumped * most;
-      bool goes_on = false;
-      for (int i = 1; i <= kLooks && jumped && !goes_on; ++i)
-        goes_on = holds(outer * (1 + kLookAhead * i));
-      // Where the model overflows, it is not the data that end the walk.
-      if (!goes_on && !(undefined && inner > size)) return;
-      if (!goes_on) break;
+    constexpr int kMostHalvings = 50, kLooks = 12;
+    for (int i = 0; i < kMostHalvings && outer - way.inner > kClose * outer; ++i) {
+      const double middle = (way.inner + outer) / 2;
+      if (!holds(way, middle)) outer = middle;
     }
-    if (inner < furthest && count_of(anchors_) > anchors_before)
+    Way ahead = way;
+    for (int i = 1; i <= kLooks && way.rise > kJumped * way.most; ++i) {
+      if (!holds(ahead, outer * (1 + kLookAhead * i))) continue;
+      way = ahead;
+      return true;
+    }
+    return false;
+  }
+
+  /// Walks out in growing steps, to the limit or until there plainly is none.
+  void walk(Index j, double side, double most) {
+    // The first step is a share of the parameter's size. Steps grow by factors that land on no
+    // round number, and faster once the size is passed.
+    constexpr double kFirst = 1e-3, kSlowly = 2.1, kQuickly = 5;
+    constexpr double kEndless = 1e7;  // times that size or the inputs', for it may be 0 by chance
+    constexpr int kMostFits = 1000;
+    const double centre = experiment_.estimate[j], size = centre == 0 ? 1 : std::abs(centre);
+    const double inputs = finite_or_zero(experiment_.curve.points()).lpNorm<Eigen::Infinity>();
+    const double end = kEndless * std::max({size, inputs, 1.0});
+    const Index fits_before = fits, anchors_before = count_of(anchors_);
+    Way way{j, side, most, side * ((side < 0 ? data_.lower[j] : data_.upper[j]) - centre),
+            experiment_.estimate};
+    while (way.inner < std::min(way.furthest, end) && fits - fits_before < kMostFits) {
+      const double outer =
+          way.inner == 0 ? kFirst * size : way.inner * (way.inner < size ? kSlowly : kQuickly);
+      if (holds(way, outer) || passes_limit(way, std::min(outer, way.furthest))) continue;
+      // Where the model overflows, it is not the data that end the walk.
+      if (std::isinf(way.rise) && way.inner > size) break;
+      return;
+    }
+    if (way.inner < way.furthest && count_of(anchors_) > anchors_before)
       open_ends_.push_back(count_of(anchors_) - 1);
   }
 
   const Experiment& experiment_;
-  std::function<void()> checkpoint_;
-  Vector observed_;
+  ObservedFit observed_;
   Objective data_;
   Vector errors_;
-  double least_;
   Indices loose_;
   /// The first is the estimate.
   std::vector<Anchor> anchors_;

@@ -5,9 +5,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <utility>
 
+#include "cubafit/band/observed_fit.hpp"
 #include "cubafit/band/reach.hpp"
 
 namespace cubafit::detail {
@@ -16,10 +16,7 @@ class Profile {
  public:
   Profile(Request& request, const Target& target, Index row, const Reach& reach)
       : experiment_(request.experiment),
-        checkpoint_([&request] { request.workers.checkpoint(); }),
-        observed_(experiment_.observations.whiten(experiment_.observations.values)),
-        data_(least_squares(experiment_.curve, experiment_.observations, observed_,
-                            experiment_.parameters, checkpoint_)),
+        observed_(request),
         curve_(target.curve.traits().pointwise ? target.curve.at({row / target.curve.n_outputs()})
                                                : target.curve),
         row_(target.curve.traits().pointwise ? row % target.curve.n_outputs() : row),
@@ -28,9 +25,7 @@ class Profile {
                     ? target.weighed_spread[row]
                     : 0),
         noise_(reach.noise[row]),
-        t_(reach.factor[row]),
-        least_cost_((observed_ - experiment_.observations.whiten(experiment_.linear.fitted))
-                        .squaredNorm()) {
+        t_(reach.factor[row]) {
     curve_.take_chords();
     if (!std::isfinite(spread_)) {
       Vector values;
@@ -160,8 +155,9 @@ class Profile {
       return change > 0 && change >= level;
     };
     double inner = 0, outer = t_;
-    for (; !is_past(outer); outer *= 2) {
+    while (!is_past(outer)) {
       if (outer >= kFurthest * t_) return 0;
+      outer *= 2;
     }
     for (int i = 0; i < kHalvings; ++i) {
       const double middle = (inner + outer) / 2;
@@ -218,7 +214,7 @@ class Profile {
     }
     const Vector& residuals = solution.point.residuals;
     const double cost = residuals.head(noise_ > 0 ? objective.rows : data_.rows).squaredNorm();
-    const double rise = std::sqrt(std::max(cost - least_cost_, 0.0));
+    const double rise = std::sqrt(std::max(cost - observed_.least, 0.0));
     // A point inside the region counts even if its fit did not finish.
     const bool usable = finished || rise < t_;
     return {distance, usable ? rise : kInfinity,
@@ -226,12 +222,11 @@ class Profile {
   }
 
   const Experiment& experiment_;
-  std::function<void()> checkpoint_;
-  Vector observed_;
-  Objective data_;
+  ObservedFit observed_;
+  const Objective& data_ = observed_.objective;
   Curve curve_;
   Index row_;
-  double value_, spread_, noise_, t_, least_cost_;
+  double value_, spread_, noise_, t_;
   double weight_ = 0;
   /// Near a pin the true spread is below that under the eased weights, by this factor.
   double tightening_ = 1;

@@ -19,7 +19,7 @@ CUBAFIT_CORE void check(const ParameterOptions& options, const Table& values, co
 
 /// With no p0, every parameter has its usual start, and is unknown.
 inline Parameters start_of(const Shape& shape, FitRequest& request) {
-  Vector values = request.p0.as<Vector>();
+  auto values = request.p0.as<Vector>();
   const ParameterOptions& options = request.parameters;
   if (values.size() == 0) {
     values = generate(shape.n_params, [&](Index j) {

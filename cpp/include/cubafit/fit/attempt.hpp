@@ -183,10 +183,31 @@ class Attempt {
       if (again.regular || solution.status == Status::failed) solution = std::move(again);
       adopt();
     }
+    if (is_guess && is_on_plateau()) solution.status = Status::singular;
     if (solution.status != Status::failed) return;
     fail(solution.out_of_iterations ? "it was still creeping when the iterations ran out"
                                     : "this is no minimum, but a step away the model is NaN, "
                                       "infinite, discontinuous or flat");
+  }
+
+  /// It has stalled, but only in parameters that hardly matter there, as those of a very sharp step
+  /// do.
+  [[nodiscard]] bool is_on_plateau() const {
+    const Objective::Point& point = solution.point;
+    if (solution.status != Status::failed || solution.out_of_iterations || !point.is_finite())
+      return false;
+    const double negligible = kNegligibleCost * point.cost_per_row();
+    for (Index j = 0; j < point.params.size(); ++j) {
+      const double squares = point.jacobian.col(j).squaredNorm();
+      if (square(point.jacobian.col(j).dot(point.residuals)) <= negligible * squares) continue;
+      // At the end of a domain, as of √a, a parameter is small but does matter.
+      Vector beyond = point.params;
+      beyond[j] = std::clamp(-beyond[j], parameters.lower[j], parameters.upper[j]);
+      if (point.params[j] == 0 || square(point.params[j]) * squares > negligible ||
+          !curve.values(beyond).allFinite())
+        return false;
+    }
+    return true;
   }
 
   [[noreturn]] void fail(const char* cause) const {

@@ -22,7 +22,7 @@ inline void warn_of_blindness(const Experiment& experiment, const Indices& edges
          ", which a scan has placed between two points. Standard errors and predict cannot "
          "identify ",
          parameters.names_of(blind),
-         "; use band, whose intervals are as wide as the data leave them");
+         "; use the default band, whose intervals are as wide as the data leave them");
   } else if (!blind.empty()) {
     warn(warnings, Warning::Kind::identifiability, "the data cannot identify ",
          parameters.names_of(blind), ": other values give the same fit, so the standard ",

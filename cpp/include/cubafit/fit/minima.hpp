@@ -72,11 +72,13 @@ class Minima {
     if (request_.search == Search::always) return true;
     const bool automatic = request_.search == Search::automatic;
     is_sick_ = looks_sick(first());
-    if (!is_sick_ && (is_given() || !automatic)) return false;
-    is_linear_ = is_linear(first());
-    if (is_linear_ || !automatic) return false;
-    return !is_costly() ||
-           (!is_given() && (is_sick_ || first().health().unexplained > kConvincing));
+    const bool is_content =
+        is_given() || !automatic ||
+        (is_costly() && !is_sick_ && first().health().unexplained <= kConvincing);
+    if (!is_sick_ && is_content) return false;
+    const bool may_go_wild = automatic && (!is_costly() || !is_given());
+    is_linear_ = is_linear(first(), is_costly() && !may_go_wild);
+    return may_go_wild && !is_linear_;
   }
 
   [[nodiscard]] StartSearch searcher() const {
@@ -113,14 +115,18 @@ class Minima {
     constexpr double kStandsAChance = 1.3;
     const Vector reached =
         lowest().has_ended_somewhere() ? lowest().solution.point.params : Vector();
-    const Field found = searcher().race(most_points, reached, known_, request_.seed);
+    StartSearch search = searcher();
+    const Field found = search.race(most_points, reached, known_, request_.seed);
+    is_confirmed_ = search.is_confirmed;
     const bool dear = first().curve.rows() > kDearRows || is_costly();
+    bool has_arrived = false;
     Index places = is_costly() ? kCostlyRunnersUp : kRunnersUp;
     for (Index i = 0; i < found.size(); ++i) {
-      const bool is_needed = i == 0 || (i <= kRunnersUp && !lowest().is_valid());
+      const bool is_needed = i == 0 || (i <= kRunnersUp && !has_arrived);
       const bool is_worthy =
-          found.is_regular(i) && !(dear && found.cost[i] > kStandsAChance * found.cost[0]);
-      if (is_needed || (is_worthy && places-- > 0)) attempt_from(found.params.row(i), i > 0);
+          found.is_regular(i) && (!dear || found.cost[i] <= kStandsAChance * found.cost[0]);
+      if (is_needed || (is_worthy && places-- > 0))
+        has_arrived = attempt_from(found.params.row(i), has_arrived).is_valid() || has_arrived;
     }
   }
 
@@ -162,13 +168,22 @@ class Minima {
     chosen_ = count_of(attempts_) - 1;
   }
 
+  /// The more is known of a minimum, the more of a misfit is put down to the model.
+  [[nodiscard]] double tolerated_misfit(bool searched) const {
+    constexpr double kIfConfirmed = 0.1, kIfUnsearched = 0.02;
+    if (searched && is_given() && !has_moved_) return kInfinity;
+    if (chosen().is_degenerate()) return 0;
+    if (!searched) return kIfUnsearched;
+    return is_confirmed_ ? kIfConfirmed : 0;
+  }
+
   void tell(FitReport& report) const {
     if (has_moved_ && is_given()) warn_of_move(first(), chosen(), report.warnings);
     const Indices distinct = distinct_among(attempts_, chosen_);
     for (const Index i : distinct)
       report.minima.emplace_back(attempts_[i].parameters.all, attempts_[i].rss());
     if (is_linear_ || (!report.searched && !is_sick_)) return;
-    if (const char* symptom = symptom_of(chosen(), report.searched && is_given() && !has_moved_)) {
+    if (const char* symptom = symptom_of(chosen(), tolerated_misfit(report.searched))) {
       warn_of_symptom(symptom, report.searched, report.warnings);
       report.in_doubt = true;
       return;
@@ -189,6 +204,7 @@ class Minima {
   bool is_sick_ = false, is_linear_ = false;
   /// To another minimum than the first attempt's, and not just by placing an edge.
   bool has_moved_ = false;
+  bool is_confirmed_ = false;
 };
 
 }  // namespace cubafit::detail

@@ -6,9 +6,9 @@
 #include <cmath>
 #include <exception>
 #include <string>
-#include <utility>
 
 #include "cubafit/fit/comparison.hpp"
+#include "cubafit/search/scales.hpp"
 
 namespace cubafit::detail {
 
@@ -24,29 +24,35 @@ inline bool looks_sick(const Attempt& attempt) {
   return attempt.is_degenerate() || attempt.health().is_suspect() || contradicts_noise(attempt);
 }
 
-/// A model that is linear in all its parameters has one minimum. This takes only a small step, so a
-/// simulator can bear it.
-inline bool is_linear(const Attempt& attempt) {
-  constexpr double kStep = 0.03, kSameSlope = 1e-6;
-  if (!attempt.is_valid() || attempt.linear->norms.minCoeff() == 0) return false;
+/// A model that is linear in all its parameters has one minimum. It must keep to its tangent plane
+/// far out in all directions, which shows any corner. A `timid` test takes only small steps, so
+/// that a simulator can bear it.
+inline bool is_linear(const Attempt& attempt, bool timid) {
+  constexpr int kSteps = 16, kTimidSteps = 2;
+  constexpr double kTimidShare = 0.03, kMostLogShare = 14, kStraight = 1e-6;
+  if (attempt.is_degenerate()) return false;
   const Parameters& parameters = attempt.parameters;
+  const Linearisation& linear = *attempt.linear;
   const Vector here = parameters.values();
-  const Vector there = generate(here.size(), [&](Index j) {
-    const double uneven = 1 + std::sin(static_cast<double>(j)) / 2;  // so that ratios change too
-    const double step = kStep * uneven * (here[j] == 0 ? 1 : std::abs(here[j]));
-    return here[j] + step <= parameters.upper[j] ? here[j] + step
-                                                 : std::max(here[j] - step, parameters.lower[j]);
-  });
-  Vector values;
-  Matrix jacobian;
-  try {
-    attempt.curve.linearise(there, values, jacobian);
-  } catch (const std::exception&) {
-    return false;
+  Dice dice(0);
+  for (int i = 0; i < (timid ? kTimidSteps : kSteps); ++i) {
+    const Vector moved = generate(here.size(), [&](Index j) {
+      const double size = here[j] == 0 ? 1 : here[j], either = dice.uniform(-1, 1);
+      if (timid) return here[j] + kTimidShare * either * size;
+      return std::copysign(size, either) * std::exp(dice.uniform(-kMostLogShare, kMostLogShare));
+    });
+    const Vector there = clamped(moved, parameters.lower, parameters.upper);
+    try {
+      const Vector change =
+          attempt.observations.whiten(Vector(attempt.curve.values(there) - linear.fitted));
+      const double allowed =
+          kStraight * (there - here).cwiseAbs().dot(linear.norms) + kAboveInexact * linear.inexact;
+      if (!((change - linear.jacobian * Vector(there - here)).norm() <= allowed)) return false;
+    } catch (const std::exception&) {
+      return false;
+    }
   }
-  const Matrix change = attempt.observations.whiten(std::move(jacobian)) - attempt.linear->jacobian;
-  return (change.colwise().norm().transpose().array() < kSameSlope * attempt.linear->norms.array())
-      .all();
+  return true;
 }
 
 inline std::string describe(const Attempt& attempt) {
@@ -68,15 +74,16 @@ inline void warn_of_rival(const Attempt& rival, const Attempt& chosen, Warnings&
        "latter. See minima, and add bounds or data to tell them apart");
 }
 
-/// What is so wrong with a minimum that it is not to be believed, or null. Where a search has
-/// `confirmed` a given start, smooth residuals only show that the model is imperfect.
-inline const char* symptom_of(const Attempt& attempt, bool confirmed) {
+/// What is so wrong with a minimum that it is not to be believed, or null. Smooth residuals count
+/// if they are more than the share `tolerated` of the data's variation: below it, the model is
+/// merely imperfect.
+inline const char* symptom_of(const Attempt& attempt, double tolerated) {
   const Health health = attempt.health();
   // Where the stated noise explains the residuals, the signal is merely weak.
   const bool is_weak =
       attempt.setting().known_noise && !contradicts_noise(attempt) && !health.misses_a_feature();
   if (health.is_worthless() && !is_weak) return "fits no better than a constant";
-  return !confirmed && health.misses_a_feature()
+  return health.unexplained > tolerated && health.misses_a_feature()
              ? "leaves residuals that are far smoother than noise"
              : nullptr;
 }
@@ -84,9 +91,9 @@ inline const char* symptom_of(const Attempt& attempt, bool confirmed) {
 inline void warn_of_symptom(const char* symptom, bool searched, Warnings& warnings) {
   if (searched) {
     warn(warnings, Warning::Kind::local_minimum, "no good minimum was found: the best ", symptom,
-         ". Either the data hold no such curve, or the search has missed it, so errors and bands "
-         "may ",
-         "mean little. Look at a plot, and give p0 or bounds");
+         ". The data may hold no such curve, their noise may be correlated, or the search has "
+         "missed. ",
+         "Errors and bands may then mean little. Look at a plot, and mend the model or give p0");
   } else {
     warn(warnings, Warning::Kind::local_minimum, "this may not be the best minimum: it ", symptom,
          ". Look at a plot, and try another p0, or search=True if the model can bear wild "

@@ -131,6 +131,14 @@ class Differences {
     return found;
   }
 
+  static bool is_too_short(const Probe& last, double size) {
+    return last.change + last.bend < kLeastChange * size || last.is_flat();
+  }
+  static bool is_too_long(const Probe& last, double size, double value) {
+    return !(last.change + last.bend <= kMostChange * size) ||
+           (last.is_flat() && last.step > kLongestStep * std::max(1.0, std::abs(value)));
+  }
+
   /// Walks by decades to a step whose truncation and rounding errors are both small.
   [[nodiscard]] Probe search(const Function& f, const Vector& at, const Vector& centre,
                              Index j) const {
@@ -141,28 +149,27 @@ class Differences {
     };
     const Probe first = first_probe(f, at, centre, j);
     Probe best = first, flat = first;
+    const auto take = [&](double step, int side) {
+      Probe found = probe(f, at, centre, j, step, side);
+      if (found.is_flat()) flat = found;
+      return found;
+    };
     for (const double factor : {0.1, 10.0}) {
       constexpr int kMostDecades = 30;
       Probe last = first;
       for (int decade = 0; decade < kMostDecades && flaw(best) > kGoodFlaw; ++decade) {
-        const double moved = last.change + last.bend;
         const bool exhausted =
-            factor < 1
-                ? moved < kLeastChange * size || last.is_flat()
-                : !(moved <= kMostChange * size) ||
-                      (last.is_flat() && last.step > kLongestStep * std::max(1.0, std::abs(at[j])));
+            factor < 1 ? is_too_short(last, size) : is_too_long(last, size, at[j]);
         if (exhausted || (flaw(last) > kPastTheBest * flaw(best) && flaw(best) < kFairFlaw)) break;
         const double previous = last.step;
-        last = probe(f, at, centre, j, previous * factor);
+        last = take(previous * factor, 0);
         if (last.step == previous) break;
         if (flaw(last) < flaw(best)) best = last;
-        if (last.is_flat()) flat = last;
       }
     }
     // No step suits a jump or a corner. Beside it the function may still be smooth.
     for (int side = -1; side <= 1 && flaw(best) > kPoorFlaw; side += 2) {
-      Probe beside = probe(f, at, centre, j, first.step, side);
-      if (beside.is_flat()) flat = beside;
+      Probe beside = take(first.step, side);
       if (flaw(beside) < kSmoothFlaw) best = std::move(beside);
     }
     // Flat nearby and a jump further off: that is a stair, and a chord across it is no slope.

@@ -152,7 +152,13 @@ struct Dual {
   friend CUBAFIT_INLINE Dual operator/(const Dual& a, const Dual& b) {
     const V inverse = reciprocal(b.value), quotient = a.value * inverse;
     b.watch(b.value);
-    return merge(a, b.scaled(V{}, -quotient)).chained(quotient, inverse).pinned_by(a);
+    Dual result = merge(a, b.scaled(V{}, -quotient)).chained(quotient, inverse);
+    // This slope underflows before a huge divisor's tangent overflows, as in 1 / (1 + exp(708)).
+#pragma GCC unroll 16
+    for (int j = 0; j < P; ++j) {
+      if (b.has(j) && !a.has(j)) result.tangent[j] = math::chain(-quotient * inverse, b.tangent[j]);
+    }
+    return result.pinned_by(a);
   }
   CUBAFIT_INLINE Dual& operator+=(const Dual& b) { return *this = *this + b; }
   CUBAFIT_INLINE Dual& operator-=(const Dual& b) { return *this = *this - b; }

@@ -38,17 +38,24 @@ struct Health {
     for (Index k = 0; k < std::clamp<Index>(inputs.rows(), 1, kMostOrders); ++k) {
       Indices order = range(0, n);
       if (k < inputs.rows()) sort_along(inputs.row(k), order);
-      double products = 0;
-      for (Index i = 1; i < n; ++i)
-        products += by_point.col(order[i]).dot(by_point.col(order[i - 1]));
-      correlation = std::max(correlation, products / cost);
+      const auto correlation_at = [&](Index lag) {
+        double products = 0;
+        for (Index i = lag; i < n; ++i)
+          products += by_point.col(order[i]).dot(by_point.col(order[i - lag]));
+        return products / cost;
+      };
+      const double next = correlation_at(1);
+      correlation = std::max(correlation, next);
+      alternation = std::max({alternation, -next, -correlation_at(2)});
     }
   }
 
   /// Worth a search. A healthy fit to a clear signal is so less than once in two hundred.
   [[nodiscard]] bool is_suspect() const {
-    constexpr double kHalf = 0.5, kRare = 2.9, kNoticeable = 0.2;
-    return unexplained > kHalf || (smoothness() > kRare && correlation > kNoticeable);
+    constexpr double kHalf = 0.5, kRare = 2.9, kRarer = 3.3, kNoticeable = 0.2;
+    const bool is_wavy =
+        alternation > kHalf && (alternation - 1 + dof / rows) * std::sqrt(rows) > kRarer;
+    return unexplained > kHalf || is_wavy || (smoothness() > kRare && correlation > kNoticeable);
   }
 
   /// No better than a constant, beyond what its parameters would gain on pure noise.
@@ -70,6 +77,8 @@ struct Health {
   double unexplained = 0;
   /// Between the residuals of neighbouring points.
   double correlation = -1;
+  /// The most negative correlation one or two points apart, as of a wave too fast to look smooth.
+  double alternation = 0;
 
  private:
   /// In standard deviations. Each fitted parameter lowers the correlation of noise by 1 / rows.

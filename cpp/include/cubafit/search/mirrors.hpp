@@ -5,11 +5,13 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "cubafit/model/functions.hpp"
 #include "cubafit/search/axis.hpp"
 #include "cubafit/search/track.hpp"
+#include "cubafit/support/limits.hpp"
 
 namespace cubafit::detail {
 
@@ -25,6 +27,26 @@ class Mirrors {
       const Vector turned = add(params_, j, -params_[j]);
       for (const Index k : open) {
         if (k > j && count_of(open) <= kFew) add(turned, k, -params_[k]);
+      }
+    }
+  }
+
+  /// Terms that have changed places get those nearer the start. A term is a short run of `open`.
+  void swap_terms(const Indices& open) {
+    constexpr Index kLongestRun = 3;
+    const Vector start = parameters_.values();
+    const auto distance = [&](const Vector& params) {
+      return ((params - start).array().abs() /
+              (params.array().abs() + start.array().abs()).max(kLeastSizeOfY))
+          .sum();
+    };
+    for (Index length = 1; length <= kLongestRun; ++length) {
+      for (Index a = 0; a < count_of(open); ++a) {
+        for (Index b = a + length; b + length <= count_of(open); ++b) {
+          Vector swapped = params_;
+          for (Index k = 0; k < length; ++k) std::swap(swapped[open[a + k]], swapped[open[b + k]]);
+          if (distance(swapped) < distance(params_)) add(swapped, 0, swapped[0]);
+        }
       }
     }
   }

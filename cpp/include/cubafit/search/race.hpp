@@ -34,7 +34,7 @@ class Race {
     constexpr int kTries = 150, kCostlyTries = 60;
     StartDraws blind(scales_, axes, parameters, dice_);
     const std::function<Vector()> draw = [&] { return blind.anywhere(); };
-    const Structure structure(track.curve(), draw, costly_ ? kCostlyTries : kTries);
+    const Structure structure(track.curve(), parameters, draw, costly_ ? kCostlyTries : kTries);
     track.project(structure.linear);
     waving_ = structure.waving;
     limit_waves();
@@ -78,6 +78,9 @@ class Race {
     return minima_;
   }
 
+  /// The fresh starts of several rounds have each reached the best minimum.
+  [[nodiscard]] bool is_confirmed() const { return repeats_ >= 3; }
+
  private:
   static constexpr int kMostRounds = 60, kHeatIterations = 6, kFinalIterations = 12,
                        kFurtherIterations = 50;
@@ -111,13 +114,13 @@ class Race {
                    : work_ < kMaxSearchWork;
   }
 
-  /// The rounds without a gain after which the best minimum is believed.
+  /// The rounds without a gain after which the best minimum is believed: few if it is healthy and
+  /// fresh starts have reached it again, and most if it is sick and they have not.
   [[nodiscard]] int patience(const Health& health) const {
     const int size = static_cast<int>(nonlinear_.size());
-    constexpr int kConfirmed = 3;
     if (minima_.is_regular(0) && !health.is_suspect())
       return repeats_ > 1 ? size / 2 + 1 : size + 2;
-    return repeats_ >= kConfirmed && !health.is_worthless() ? 2 * size + 1 : 3 * size + 6;
+    return is_confirmed() && !health.is_worthless() ? 2 * size + 1 : 3 * size + 6;
   }
 
   void take_hints(const Vector& residuals) {
@@ -213,6 +216,7 @@ class Race {
       const Vector before = minima_.params.row(0);
       Mirrors mirrors(before, parameters_);
       mirrors.turn_signs(nonlinear_);
+      if (!known_.empty()) mirrors.swap_terms(nonlinear_);
       if (!axes_.empty()) mirrors.bring_waves_home(waving_, axes_[0]);
       Field field = mirrors.field();
       advance(field, 0);

@@ -41,8 +41,7 @@ inline bool scan(Track& track, const Axis& axis, Index j, const Vector& followin
     if (field.size() == 0 || Track::are_equal(field.cost[0], field.cost[field.size() - 1], kSame))
       break;
     matters = true;
-    // Among equal places the middle of a gap is the best, but a pair has no reason to move.
-    if (field.cost[0] < least * (following.isZero(0) ? 1 + kSame : 1 - kSame)) {
+    if (field.cost[0] < least * (1 + kSame)) {
       least = field.cost[0];
       params = field.params.row(0);
     }
@@ -56,8 +55,8 @@ inline bool scan(Track& track, const Axis& axis, Index j, const Vector& followin
 /// Whether the model jumps on the way of parameter j to `end`: as the way is halved, one half keeps
 /// its change.
 inline bool jumps_before(const Curve& curve, Vector params, Index j, double end) {
-  constexpr int kHalvings = 24;
-  constexpr double kKept = 1e-3;  // a smooth change falls to 6 · 10⁻⁸
+  constexpr int kHalvings = 30, kLast = 8;  // over the last, even a steep stretch loses its change
+  constexpr double kKept = 1e-3;            // a jump may be one of many on the way
   const auto at = [&](double value) {
     params[j] = value;
     return curve.values(params);
@@ -65,14 +64,17 @@ inline bool jumps_before(const Curve& curve, Vector params, Index j, double end)
   double begin = params[j];
   Vector before = at(begin), after = at(end);
   const double whole = (after - before).norm();
+  double earlier = 0;
   for (int i = 0; i < kHalvings; ++i) {
+    if (i == kHalvings - kLast) earlier = (after - before).norm();
     const double middle = (begin + end) / 2;
     const Vector there = at(middle);
     const bool is_early = (there - before).norm() > (after - there).norm();
     (is_early ? end : begin) = middle;
     (is_early ? after : before) = there;
   }
-  return (after - before).norm() > kKept * whole;
+  const double left = (after - before).norm();
+  return left > kKept * whole && left > earlier / 2 && left < 2 * earlier;
 }
 
 }  // namespace cubafit::detail

@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
+#include "cubafit/search/edges.hpp"
 #include "cubafit/search/race.hpp"
-#include "cubafit/search/scan.hpp"
 
 namespace cubafit::detail {
 
@@ -39,80 +39,28 @@ class StartSearch {
     if (reached.size() > 0) starts.params.row(2) = reached;
     Track track = track_on(some_points(most_points));
     Race race(track, axes_, n_given_, start_, known, seed);
-    return race.run(std::move(starts));
+    Field found = race.run(std::move(starts));
+    is_confirmed = race.is_confirmed();
+    return found;
   }
 
   [[nodiscard]] bool is_raced_whole(Index most_points) const {
     return !curve_.traits().pointwise || curve_.n_points() <= most_points;
   }
 
-  /// Scans the `suspects` as positions and as widths. Returns whether the place of any matters, and
-  /// lists the `edges`: those with which the model jumps.
+  /// Returns whether the place of any suspect matters, and lists the `edges` among them.
   bool scan_edges(const Indices& suspects, Vector& params, Indices& edges) {
-    constexpr int kMostPasses = 3;  // each edge again, with the others in place
     Track track = track_on(range(0, curve_.n_points()));
-    bool matters = false;
-    for (int pass = 0; pass < kMostPasses; ++pass) {
-      const double before = track.residuals(params).squaredNorm();
-      edges.clear();
-      for (const Index j : suspects) {
-        bool is_edge = false;
-        for (const Axis& axis : axes_) {
-          if (is_edge || !scan_along(track, axis, j, params)) continue;
-          matters = true;
-          is_edge = is_edge_on(track.curve(), axis, j, params);
-        }
-        if (is_edge) edges.push_back(j);
-      }
-      scan_pairs(track, edges, params);
-      if (edges.size() < 2 || !(track.residuals(params).squaredNorm() < before)) break;
-    }
-    return matters;
+    const EdgeScan found(track, axes_, start_, suspects, params);
+    params = found.params;
+    edges = found.edges;
+    return found.matters;
   }
+
+  /// Fresh starts have reached the best minimum of the last race again and again.
+  bool is_confirmed = false;
 
  private:
-  bool scan_along(Track& track, const Axis& axis, Index j, Vector& params) const {
-    constexpr double kLower = 1 - 1e-9;  // by more than rounding
-    const Vector alone = Vector::Zero(params.size());
-    const bool may_be_place = std::abs(params[j] - axis.quantile(0.5)) < 2 * axis.span();
-    const bool may_be_width = params[j] > 0 && params[j] < 2 * axis.span();
-    const bool as_place = may_be_place && scan(track, axis, j, alone, start_, params);
-    if (!may_be_width || (as_place && is_plainly_a_place(axis, params[j]))) return as_place;
-    // A width may be shared between two edges, so it goes in half gaps.
-    const Axis widths(Vector::LinSpaced(2 * axis.size() - 1, 0, axis.span()));
-    Vector as_width = params;
-    const bool matters = scan(track, widths, j, alone, start_, as_width);
-    if (!as_place ||
-        track.residuals(as_width).squaredNorm() < kLower * track.residuals(params).squaredNorm())
-      params = as_width;
-    return matters || as_place;
-  }
-
-  /// Each is near its place by now.
-  void scan_pairs(Track& track, const Indices& edges, Vector& params) const {
-    constexpr Index kHalfGaps = 8;
-    for (Index k = 1; k < count_of(edges); ++k) {
-      const Index j = edges[k - 1];
-      for (const double multiple : kFollowings) {
-        const Axis near(params[j] +
-                        axes_[0].spacing / 2 *
-                            Vector::LinSpaced(2 * kHalfGaps + 1, -kHalfGaps, kHalfGaps).array());
-        scan(track, near, j, multiple * Vector::Unit(params.size(), edges[k]), start_, params);
-      }
-    }
-  }
-
-  static bool is_plainly_a_place(const Axis& axis, double value) {
-    return value > axis.span() && axis.holds(value);
-  }
-
-  [[nodiscard]] bool is_edge_on(const Curve& curve, const Axis& axis, Index j,
-                                const Vector& params) const {
-    const double reach = 2 * axis.most_gap;
-    return jumps_before(curve, params, j, std::min(params[j] + reach, start_.upper[j])) ||
-           jumps_before(curve, params, j, std::max(params[j] - reach, start_.lower[j]));
-  }
-
   /// A point that is pinned would leave the lanes no digits for the others.
   static Vector racing_sigma(const Observations& observations, bool own_levels) {
     constexpr double kMostWeight = 1e3;
@@ -130,14 +78,17 @@ class StartSearch {
   }
 
   /// One from each stretch of the data, at an uneven place so that no wave has an alias, and the
-  /// most extreme, so that no narrow peak is lost.
+  /// furthest from their surroundings, so that no narrow peak is lost.
   [[nodiscard]] Indices some_points(Index most) const {
     constexpr Index kOneExtremeIn = 8;
     const Index n = curve_.n_points(), extremes = most / kOneExtremeIn, even = most - extremes;
     Indices points = range(0, n);
     if (is_raced_whole(most)) return points;
     Matrix y = observations_.values.reshaped(curve_.n_outputs(), n);
-    y.colwise() -= Vector(y.rowwise().mean());
+    for (Index i = 0; i < extremes; ++i) {
+      auto stretch = y.middleCols(i * n / extremes, (i + 1) * n / extremes - i * n / extremes);
+      stretch.colwise() -= Vector(stretch.rowwise().mean());
+    }
     const Vector size = y.cwiseQuotient(sigma_.reshaped(y.rows(), n)).colwise().squaredNorm();
     std::partial_sort(
         points.begin(), points.begin() + extremes, points.end(),

@@ -15,9 +15,10 @@ namespace cubafit::detail {
 class Structure {
  public:
   /// `draw` gives random parameters, and the model is called at most `tries` times for each one.
-  Structure(const Curve& curve, const std::function<Vector()>& draw, int tries)
-      : curve_(curve), draw_(draw), tries_(tries) {
-    const Index p = draw().size();
+  Structure(const Curve& curve, const Parameters& parameters, const std::function<Vector()>& draw,
+            int tries)
+      : curve_(curve), parameters_(parameters), draw_(draw), tries_(tries) {
+    const Index p = parameters.size();
     Indices each;
     for (Index j = 0; j < p; ++j) {
       if (is_affine_in({j})) {
@@ -40,9 +41,10 @@ class Structure {
   bool carries_y = false;
 
  private:
-  /// It must respond along a line, and never bend. Lines cross many decades, so most bends show.
+  /// It must respond along a line, and never bend. Lines cross many decades and, where the bounds
+  /// allow, zero, so most bends show.
   [[nodiscard]] bool is_affine_in(const Indices& chosen) const {
-    constexpr int kEnough = 6, kCallsPerLine = 3;
+    constexpr int kEnough = 8, kCallsPerLine = 3;
     constexpr double kShare = 0.37, kBend = 1e-7, kRounding = 1e-13, kResponse = 1e-6;
     int straight = 0;
     for (int line = 0; line < tries_ / kCallsPerLine && straight < kEnough; ++line) {
@@ -50,7 +52,12 @@ class Structure {
       const Vector start = curve_.values(from);
       if (!start.allFinite()) continue;
       Vector to = from;
-      to(chosen) = draw_()(chosen);
+      const Vector other = draw_();
+      for (const Index j : chosen) {
+        const double across = std::copysign(other[j], -from[j]);
+        to[j] =
+            across >= parameters_.lower[j] && across <= parameters_.upper[j] ? across : other[j];
+      }
       const Vector end = curve_.values(to), middle = curve_.values(from + kShare * (to - from));
       const Eigen::ArrayXd change = (end - start).array().abs();
       const Eigen::ArrayXd size = start.array().abs().max(end.array().abs());
@@ -106,6 +113,7 @@ class Structure {
   }
 
   const Curve& curve_;
+  const Parameters& parameters_;
   const std::function<Vector()>& draw_;
   int tries_;
 };

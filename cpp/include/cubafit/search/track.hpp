@@ -165,7 +165,11 @@ class Track {
       }
     });
     // A functor that throws takes its neighbours with it, so from now on each lane is on its own.
-    if (threw && !std::exchange(is_guarded_, true)) return run(field = starts, iterations, most);
+    if (threw && !std::exchange(is_guarded_, true)) {
+      field = starts;
+      run(field, iterations, most);
+      return;
+    }
     for (Index i = 0; i < count; ++i) {
       const bool finite = std::isfinite(field.cost[i]) && field.params.row(i).allFinite();
       const bool resolved = iterations == 0 || is_resolved(field.params.row(i), diagonals.row(i));

@@ -112,6 +112,9 @@ class Differentiator {
         return times(b, da) + times(a, db);
       case Op::divide:
         if (node.c != kNone) return values_[node.c] * da;
+        // This slope underflows before a huge divisor's tangent overflows, as in 1 / (1 +
+        // exp(708)).
+        if (da.is_zero()) return chain(-(y * reciprocal(b)), db);
         return chain(reciprocal(b), da - times(y, db));
       case Op::remainder:
         return da - times((a - y) / b, db);

@@ -46,6 +46,12 @@ inline Value rint(In a) {
   return where(where(rest == 0.5, is_odd(low), rest > 0.5), ceil(a), low);
 }
 
+/// In a form that cannot overflow, so that its slope keeps its digits in both tails.
+inline Value expit(In a) {
+  const Value small = exp(-abs(a));
+  return where(a < 0, small, 1) / (1 + small);
+}
+
 /// The quotient that goes with the remainder: 1 // 0.1 is 9, though 1 / 0.1 rounds to 10.
 inline Value floor_divide(In a, In b) {
   const Value ratio = a / b, rest = abs(a) % abs(b), whole = rint((abs(a) - rest) / abs(b));
@@ -200,7 +206,7 @@ inline const std::map<std::string_view, Formula>& formulas() {
       CUBAFIT_FORMULA(xlogy, 2, times_logarithm(a, b, log(b))),
       CUBAFIT_FORMULA(xlog1py, 2, times_logarithm(a, b, log1p(b))),
       CUBAFIT_FORMULA(boxcox, 2, boxcox(a, b)),
-      CUBAFIT_FORMULA(expit, 1, 1 / (1 + exp(-a))),
+      CUBAFIT_FORMULA(expit, 1, expit(a)),
       CUBAFIT_FORMULA(log_expit, 1, -logaddexp(0, -a)),
       CUBAFIT_FORMULA(logit, 1, logit(a)),
       // Circular and hyperbolic functions
