@@ -120,7 +120,9 @@ class Curve {
     Vector sizes = result.cwiseAbs();
     for (Index j = 0; j < params.size(); ++j) sizes += (jacobian.col(j) * params[j]).cwiseAbs();
     if (sizes.isZero(0)) sizes.setConstant(kSizeOfNothing);
-    return noise() + kEpsilon * sizes;
+    sizes *= kEpsilon;
+    if (!traits().exact_derivatives) sizes += differences_.noise();
+    return sizes;
   }
 
   /// The smallest singular value that counts, relative to the largest, in a Jacobian of unit
