@@ -143,6 +143,11 @@ def test_columns_that_the_model_does_not_read_give_no_scales():
     assert_allclose(fit.params, [3, 2.6e8, 0.4, 5], rtol=0.1)
 
 
+@pytest.mark.parametrize("offset", [1e4, 1e7, 1e9])
+def test_a_small_signal_on_a_large_offset(offset):
+    assert_allclose(cubafit.fit(wave, T, Y + offset).params - [0, 0, 0, offset], WAVE, atol=0.06)
+
+
 def test_outputs_of_unlike_size_are_both_heard():
     def model(t, a, k, m):
         return [a * exp(-k * t), peak(t, 1e-6, m, 0.5)]
@@ -330,6 +335,10 @@ class TestNoGoodMinimum:
                 search=False,
             )
         assert [type(w.message) for w in caught] == [cubafit.LocalMinimumWarning]
+
+    def test_but_they_are_for_having_a_single_x(self):
+        with pytest.warns(cubafit.IdentifiabilityWarning, match="the data cannot identify"):
+            cubafit.fit(rate, [2, 2, 2, 2], [1, 2, 3, 2.5])
 
     def test_a_model_that_cannot_fit_is_named(self):
         with pytest.warns(cubafit.CubafitWarning) as caught:

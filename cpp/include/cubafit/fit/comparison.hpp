@@ -47,6 +47,16 @@ inline bool is_rival(const Attempt& other, const Attempt& chosen) {
              kOutside;
 }
 
+/// The same curve by parameters that must be a thousand times as exact, as an alias of a wave is.
+inline bool is_contrived(const Attempt& attempt, const Attempt& plain) {
+  constexpr double kMostLogFactor = 7;
+  const auto exactness = [](const Attempt& of) {
+    const Eigen::ArrayXd moves = of.parameters.values().cwiseAbs().cwiseProduct(of.linear->norms);
+    return (moves / (of.setting().own_levels ? 1 : std::sqrt(of.variance()))).log1p().sum();
+  };
+  return !plain.is_degenerate() && exactness(attempt) > exactness(plain) + kMostLogFactor;
+}
+
 /// A valid attempt is lower than any other.
 inline Index lowest_of(const std::vector<Attempt>& attempts) {
   const auto is_lower = [](const Attempt& a, const Attempt& b) {
@@ -55,7 +65,7 @@ inline Index lowest_of(const std::vector<Attempt>& attempts) {
   const Index found =
       std::min_element(attempts.begin(), attempts.end(), is_lower) - attempts.begin();
   // Of equals the search's own choice, which follows the first attempt, is the plainest.
-  for (Index i = 1; i < found; ++i) {
+  for (Index i = 1; i < (found == 0 ? count_of(attempts) : found); ++i) {
     if (are_one(attempts[i], attempts[found])) return i;
   }
   return found;

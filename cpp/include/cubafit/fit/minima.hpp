@@ -97,14 +97,15 @@ class Minima {
   /// With many points the race is on a few hundred, and on more if that leaves the fit sick. A
   /// simulator's cost is in its calls, so it races once.
   void search() {
-    constexpr Index kFewPoints = 256, kManyPoints = 2048;
+    constexpr Index kPerParameter = 16, kLeastPoints = 256, kMoreTimes = 8;
+    const Index few = std::max(kLeastPoints, kPerParameter * start_.size());
     if (!is_costly()) {
-      race_on(kFewPoints);
+      race_on(few);
       const bool confirmed =
           is_given() && keeps_first() && first().is_valid() && !first().health().is_worthless();
-      if (searcher().is_raced_whole(kFewPoints) || confirmed || !looks_sick(lowest())) return;
+      if (searcher().is_raced_whole(few) || confirmed || !looks_sick(lowest())) return;
     }
-    race_on(kManyPoints);
+    race_on(kMoreTimes * few);
   }
 
   /// Fits all the data from the winner, and from the regular minima that came next.
@@ -130,14 +131,15 @@ class Minima {
     }
   }
 
-  /// The usual start wins ties. One that was given must be rejected by the data, because a user who
-  /// gives a start often knows which basin is meant.
+  /// The usual start wins ties, unless it has leapt to an alias. One that was given must be
+  /// rejected by the data, because a user who gives a start often knows which basin is meant.
   [[nodiscard]] bool keeps_first() const {
     const Attempt& best = lowest();
     if (!best.is_valid()) return false;
     // A minimum above the point where a given start stalled is no answer.
     if (!first().is_valid()) return is_given() && excess(best, first()) > kTie;
     if (is_given()) return !is_rejected(first(), best);
+    if (is_contrived(first(), best)) return false;
     return !(excess(first(), best) > kTie) && (best.is_degenerate() || !first().is_degenerate());
   }
 

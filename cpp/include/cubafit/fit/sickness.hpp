@@ -30,7 +30,9 @@ inline bool looks_sick(const Attempt& attempt) {
 inline bool is_linear(const Attempt& attempt, bool timid) {
   constexpr int kSteps = 16, kTimidSteps = 2;
   constexpr double kTimidShare = 0.03, kMostLogShare = 14, kStraight = 1e-6;
-  if (attempt.is_degenerate()) return false;
+  if (!attempt.is_valid() || attempt.solution.status == Status::runaway ||
+      attempt.linear->norms.minCoeff() == 0)
+    return false;
   const Parameters& parameters = attempt.parameters;
   const Linearisation& linear = *attempt.linear;
   const Vector here = parameters.values();
@@ -78,11 +80,15 @@ inline void warn_of_rival(const Attempt& rival, const Attempt& chosen, Warnings&
 /// if they are more than the share `tolerated` of the data's variation: below it, the model is
 /// merely imperfect.
 inline const char* symptom_of(const Attempt& attempt, double tolerated) {
+  const Matrix& inputs = attempt.setting().inputs;
+  // At a single x, a constant is the best that there is.
+  if (inputs.size() > 0 && (inputs.colwise() - inputs.col(0)).isZero(0)) return nullptr;
   const Health health = attempt.health();
   // Where the stated noise explains the residuals, the signal is merely weak.
   const bool is_weak =
       attempt.setting().known_noise && !contradicts_noise(attempt) && !health.misses_a_feature();
-  if (health.is_worthless() && !is_weak) return "fits no better than a constant";
+  const double chance = std::isinf(tolerated) ? Health::kSometimes : Health::kRarely;
+  if (health.is_worthless(chance) && !is_weak) return "fits no better than a constant";
   return health.unexplained > tolerated && health.misses_a_feature()
              ? "leaves residuals that are far smoother than noise"
              : nullptr;

@@ -8,8 +8,9 @@
 #include <utility>
 #include <vector>
 
+#include "cubafit/model/parameters.hpp"
+#include "cubafit/search/field.hpp"
 #include "cubafit/search/scales.hpp"
-#include "cubafit/search/track.hpp"
 
 namespace cubafit::detail {
 

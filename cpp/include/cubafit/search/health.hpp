@@ -24,6 +24,9 @@ inline double cost_of_constant(const Observations& observations) {
 }
 
 struct Health {
+  /// The best of many starts gains much by luck, and one start little.
+  static constexpr double kRarely = 1e-3, kSometimes = 0.05;
+
   /// `inputs` has a column for each point, and `residuals` are whitened. `inexact` is the size of
   /// the model's own errors, and `p` the number of its free parameters.
   Health(const Observations& observations, const Matrix& inputs, const Vector& residuals, Index p,
@@ -58,12 +61,13 @@ struct Health {
     return unexplained > kHalf || is_wavy || (smoothness() > kRare && correlation > kNoticeable);
   }
 
-  /// No better than a constant, beyond what its parameters would gain on pure noise.
-  [[nodiscard]] bool is_worthless() const {
-    constexpr double kMostOfIt = 0.5, kChance = 1e-3;
+  /// No better than a constant, beyond what its parameters would gain on pure noise with this
+  /// chance.
+  [[nodiscard]] bool is_worthless(double chance = kRarely) const {
+    constexpr double kMostOfIt = 0.5;
     if (!(unexplained > kMostOfIt) || dof < 1) return false;
     const double gain = dof * std::max(1 / unexplained - 1, 0.0);
-    return radius_tail(std::sqrt(gain), std::max(rows - dof - 1, 1.0), dof) > kChance;
+    return radius_tail(std::sqrt(gain), std::max(rows - dof - 1, 1.0), dof) > chance;
   }
 
   /// The residuals are a curve of their own, large enough to see in a plot.

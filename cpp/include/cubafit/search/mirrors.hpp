@@ -9,8 +9,9 @@
 #include <vector>
 
 #include "cubafit/model/functions.hpp"
+#include "cubafit/model/parameters.hpp"
 #include "cubafit/search/axis.hpp"
-#include "cubafit/search/track.hpp"
+#include "cubafit/search/field.hpp"
 #include "cubafit/support/limits.hpp"
 
 namespace cubafit::detail {

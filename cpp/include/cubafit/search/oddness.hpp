@@ -29,10 +29,11 @@ inline double oddness(const Vector& params, const Curve& curve, const Vector& st
   Matrix jacobian;
   curve.linearise(params, values, jacobian);
   const bool is_far = !axes.empty() && axes[0].low() > axes[0].span();
+  const double variation = (values.array() - values.mean()).matrix().norm();
   double fastest = 0;
   for (const Index j : nonlinear) {
     // How far the curve moves when the parameter changes by its own size.
-    const double turn = std::log1p(std::abs(params[j]) * jacobian.col(j).norm() / values.norm());
+    const double turn = std::log1p(std::abs(params[j]) * jacobian.col(j).norm() / variation);
     if (!std::isfinite(turn)) continue;
     fastest = std::max(fastest, turn);
     sum += turn + (is_negative(j) ? kOfNegative : 0) +

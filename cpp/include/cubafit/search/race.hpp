@@ -126,7 +126,7 @@ class Race {
   void take_hints(const Vector& residuals) {
     const Index m = track_.observations.n_outputs();
     if (track_.inputs.rows() == 0 || !track_.inputs.allFinite()) return;
-    // Along the input that varies most finely, and in the output that is worst fitted.
+    // Along the first two inputs, and in the output that is worst fitted.
     const Matrix by_output = residuals.reshaped(m, residuals.size() / m);
     Index worst = 0;
     by_output.rowwise().squaredNorm().maxCoeff(&worst);
@@ -153,7 +153,7 @@ class Race {
     track_.run(field, iterations, costly_ ? left / track_.calls_for(iterations) : field.size());
   }
 
-  /// The best eighth of a scored field, after a few iterations.
+  /// The best share of a scored field, after a few iterations.
   Field qualify(const Field& scored, Index one_in = 8) {
     Field field = scored.best(scored.size() / one_in);
     advance(field, kHeatIterations);
@@ -220,15 +220,15 @@ class Race {
       if (!axes_.empty()) mirrors.bring_waves_home(waving_, axes_[0]);
       Field field = mirrors.field();
       advance(field, 0);
-      finish(field.best(costly_ ? 2 * size_of_final() : field.size()));
+      finish(field.best(costly_ ? 2 * size_of_final() : kVariations));
       if (minima_.params.row(0) == before.transpose()) return;
     }
   }
 
   /// Of runners with the lowest cost, leaves only the plainest.
   void choose_among_equals() {
-    constexpr double kEqual =
-        2e-5;  // the rounding of a far phase changes a cost by nearly this share
+    // The rounding of a far phase changes a cost by nearly this share.
+    constexpr double kEqual = 2e-5;
     minima_ = minima_.best(minima_.size());
     if (minima_.size() < 2 || !Track::are_equal(minima_.cost[1], least(), kEqual)) return;
     Index chosen = 0, count = 0;

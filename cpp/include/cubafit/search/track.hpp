@@ -10,73 +10,13 @@
 #include <utility>
 #include <vector>
 
+#include "cubafit/search/field.hpp"
 #include "cubafit/search/health.hpp"
 #include "cubafit/search/trial_kernel.hpp"
 #include "cubafit/solver/lane_problem.hpp"
 #include "cubafit/support/workers.hpp"
 
 namespace cubafit::detail {
-
-/// The runners of a heat, one in each row.
-struct Field {
-  Field(Index count, Index p)
-      : params(count, p),
-        cost(Vector::Constant(count, kInfinity)),
-        status(count, Status::failed),
-        origin(range(0, count)) {}
-
-  [[nodiscard]] Index size() const { return cost.size(); }
-
-  [[nodiscard]] double least() const { return size() > 0 ? cost.minCoeff() : kInfinity; }
-  [[nodiscard]] bool has_arrived(Index i) const { return status[i] != Status::failed; }
-  [[nodiscard]] bool is_regular(Index i) const {
-    return status[i] == Status::converged || status[i] == Status::on_bound;
-  }
-
-  [[nodiscard]] Field take(const Indices& rows) const {
-    Field part(count_of(rows), params.cols());
-    part.params = params(rows, all);
-    part.cost = cost(rows);
-    for (Index i = 0; i < part.size(); ++i) {
-      part.status[i] = status[rows[i]];
-      part.origin[i] = origin[rows[i]];
-    }
-    return part;
-  }
-
-  /// The lowest, in order. Of those whose costs differ by less than the share `apart`, only one.
-  [[nodiscard]] Field best(Index count, double apart = -1) const {
-    Indices order, kept;
-    for (Index i = 0; i < size(); ++i) {
-      if (cost[i] < kInfinity) order.push_back(i);
-    }
-    std::sort(order.begin(), order.end(),
-              [&](Index a, Index b) { return cost[a] < cost[b] || (cost[a] == cost[b] && a < b); });
-    for (const Index i : order) {
-      if (count_of(kept) == count) break;
-      if (kept.empty() || cost[i] - cost[kept.back()] > apart * cost[i]) kept.push_back(i);
-    }
-    return take(kept);
-  }
-
-  void append(const Field& others) {
-    const Index before = size();
-    params.conservativeResize(before + others.size(), Eigen::NoChange);
-    params.bottomRows(others.size()) = others.params;
-    cost.conservativeResize(params.rows());
-    cost.tail(others.size()) = others.cost;
-    status.insert(status.end(), others.status.begin(), others.status.end());
-    origin.insert(origin.end(), others.origin.begin(), others.origin.end());
-  }
-
-  Matrix params;
-  /// Infinite where the model is not finite.
-  Vector cost;
-  /// `failed` also stands for a runner that has not finished.
-  std::vector<Status> status;
-  /// Its row in the field that was first drawn.
-  Indices origin;
-};
 
 class Track {
  public:
@@ -90,10 +30,11 @@ class Track {
         guarded_(trial_, Matrix(0, model.n_points())),
         is_guarded_(model.traits().costly),
         workers_(workers) {
-    // The solver's thresholds are in σ, which is not known yet. A hundredth of the data will do.
+    // The solver's thresholds are in σ, which is not known yet. A hundredth of the data's variation
+    // will do.
     constexpr double kSignalToNoise = 100;
     const double size =
-        observations.whiten(observations.values).norm() / std::sqrt(observations.rows());
+        std::sqrt(cost_of_constant(observations) / static_cast<double>(observations.rows()));
     if (size > 0) observations.rescale(Vector::Constant(model.n_outputs(), size / kSignalToNoise));
     data_ = observations.whiten(observations.values);
     problem_.p = parameters.size();
