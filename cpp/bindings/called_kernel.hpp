@@ -60,6 +60,7 @@ class CalledKernel final : public detail::Kernel {
                          py::array_t<double>(shape.n_params, params))
                 .cast<MatrixXd>();
       } catch (const py::error_already_set& error) {
+        // NOLINTNEXTLINE(bugprone-std-exception-baseclass): see Interrupt
         if (!error.matches(PyExc_Exception)) throw Interrupt{error};
         const py::bytes words = py::str(". The model raised {}: {}")
                                     .format(error.type().attr("__name__"), error.value())

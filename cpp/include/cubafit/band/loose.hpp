@@ -254,7 +254,7 @@ class LooseRegion {
     Way ahead = way;
     for (int i = 1; i <= kLooks && way.rise > kJumped * way.most; ++i) {
       if (!holds(ahead, outer * (1 + kLookAhead * i))) continue;
-      way = ahead;
+      way = std::move(ahead);
       return true;
     }
     return false;

@@ -40,7 +40,8 @@ class LevenbergMarquardt {
   void start(Batch& batch) {
     if (problem_.max_iterations == 0) {
       batch.system[0] = project(batch, batch.params, batch.system);
-      return verdict_.failed(batch, batch.live());
+      verdict_.failed(batch, batch.live());
+      return;
     }
     if (!starts_near_) evaluate(batch, batch.params, batch.system);
     for (int j = 0; j < p_; ++j) {

@@ -35,7 +35,8 @@ class Projection {
     for (int a = 0; a < q_; ++a) {
       from_[a] = point[linear_[a]];
       system_[1 + a] = system[1 + linear_[a]];
-      for (int b = 0; b <= a; ++b) normal(a, b) = system[1 + p + triangle(linear_[a]) + linear_[b]];
+      const Pack* row = system + 1 + p + triangle(static_cast<int>(linear_[a]));
+      for (int b = 0; b <= a; ++b) normal(a, b) = row[linear_[b]];
       scale_[a] = scale_for(normal(a, a));
     }
     // A step ends at the first bound, so each of them may take a pass.
