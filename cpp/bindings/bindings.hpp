@@ -28,6 +28,8 @@ struct BoundModel {
   MatrixXd x;
   /// The name and the arguments of the function that made it, from which it is unpickled.
   py::tuple recipe;
+  /// If it is traced, its recipe is made from this when needed.
+  std::shared_ptr<const detail::Tape> tape = nullptr;
 };
 
 /// Carries Ctrl-C out of a model. It is no std::exception, which a search would take for a bad
@@ -47,8 +49,7 @@ void register_rules(py::module_& module);
 const detail::Kernels& kernels();
 
 /// Its inputs are the columns of its tape: all that depends on x alone.
-BoundModel traced_model(const py::list& nodes, const std::vector<int>& outputs, int n_params,
-                        const py::array& columns);
+BoundModel traced_model(detail::Tape tape, MatrixXd columns);
 
 /// Calls `report` unless it is None, and delivers Ctrl-C.
 detail::Progress interruptible(py::object report = py::none());

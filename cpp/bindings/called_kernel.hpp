@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <utility>
 #include <vector>
@@ -15,7 +14,7 @@ namespace cubafit::bindings {
 /// none. Where the function raises, its values are NaN.
 class CalledKernel final : public detail::Kernel {
  public:
-  /// `function(indices, params)` gives a row for each output. It gets the indices in order and
+  /// `function(indices, params)` gives a row for each output, or those and a complaint. It gets the indices in order and
   /// without repeats, as an ODE solver needs them, or None for all.
   CalledKernel(py::object function, int n_params, int n_outputs, Index n_points)
       : Kernel({n_points > 1 ? 1 : 0, n_params, n_outputs}, detail::Traits::unknown()),
@@ -40,25 +39,20 @@ class CalledKernel final : public detail::Kernel {
     }
   }
 
-  [[nodiscard]] std::string complaint() const override {
-    const std::scoped_lock lock(mutex_);
-    return complaint_;
-  }
-  void set_complaint(const std::string& words) const override {
-    const std::scoped_lock lock(mutex_);
-    complaint_ = words;
-  }
-
  private:
   MatrixXd call(const std::vector<Index>& indices, bool whole, const double* params) const {
     const auto count = static_cast<Index>(indices.size());
     MatrixXd found = MatrixXd::Constant(shape.n_outputs, count, detail::kNaN);
     with_gil([&] {
       try {
-        found =
+        py::object answer =
             (*function_)(whole ? py::object(py::none()) : py::array_t<Index>(count, indices.data()),
-                         py::array_t<double>(shape.n_params, params))
-                .cast<MatrixXd>();
+                         py::array_t<double>(shape.n_params, params));
+        if (py::isinstance<py::tuple>(answer)) {
+          set_complaint(answer[py::int_(1)].cast<std::string>());
+          answer = answer[py::int_(0)];
+        }
+        found = answer.cast<MatrixXd>();
       } catch (const py::error_already_set& error) {
         // NOLINTNEXTLINE(bugprone-std-exception-baseclass): see Interrupt
         if (!error.matches(PyExc_Exception)) throw Interrupt{error};
@@ -75,8 +69,6 @@ class CalledKernel final : public detail::Kernel {
 
   std::shared_ptr<py::object> function_;
   Index n_points_;
-  mutable std::mutex mutex_;
-  mutable std::string complaint_;
 };
 
 }  // namespace cubafit::bindings

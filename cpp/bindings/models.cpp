@@ -49,32 +49,47 @@ MatrixXd values_of(const BoundModel& bound, const VectorXd& params) {
   return values;
 }
 
+BoundModel restored_tape(const std::vector<Recorded>& nodes, std::vector<int> outputs, int n_params,
+                         detail::Tables tables, MatrixXd x) {
+  const detail::Shape shape{static_cast<int>(x.rows()), n_params, static_cast<int>(outputs.size())};
+  detail::Tape tape{shape, {}, std::move(outputs), std::move(tables)};
+  for (const auto& [op, a, b, c, value] : nodes)
+    tape.nodes.push_back({static_cast<detail::Op>(op), a, b, c, value});
+  return traced_model(std::move(tape), std::move(x));
+}
+
+py::tuple recipe_of(const BoundModel& bound) {
+  if (!bound.tape) return bound.recipe;
+  const detail::Tape& tape = *bound.tape;
+  std::vector<Recorded> nodes;
+  for (const detail::Node& node : tape.nodes)
+    nodes.emplace_back(static_cast<int>(node.op), node.a, node.b, node.c, node.value);
+  return py::make_tuple("traced_model", py::make_tuple(nodes, tape.outputs, tape.shape.n_params,
+                                                       tape.tables, bound.x));
+}
+
 }  // namespace
 
-BoundModel traced_model(const py::list& nodes, const std::vector<int>& outputs, int n_params,
-                        const py::array& columns) {
-  auto x = columns.cast<MatrixXd>();
-  detail::Tape tape{
-      {static_cast<int>(x.rows()), n_params, static_cast<int>(outputs.size())}, {}, outputs};
-  for (const auto& [op, a, b, c, value] : nodes.cast<std::vector<Recorded>>())
-    tape.nodes.push_back({static_cast<detail::Op>(op), a, b, c, value});
+BoundModel traced_model(detail::Tape tape, MatrixXd columns) {
   auto kernel = kernels().traced(compile(tape));
   kernel->traits.finite_inputs = false;
   kernel->traits.breaks = breaks_of(tape);
-  return {model_of(std::move(kernel)), std::move(x),
-          py::make_tuple("traced_model", py::make_tuple(nodes, outputs, n_params, columns))};
+  return {model_of(std::move(kernel)), std::move(columns), py::tuple(),
+          std::make_shared<const detail::Tape>(std::move(tape))};
 }
 
 void register_models(py::module_& module) {
-  module.def("traced_model", traced_model);
+  module.def("traced_model", restored_tape);
   module.def("compiled_model", compiled_model);
   module.def("called_model", called_model);
   py::class_<BoundModel>(module, "Model")
       .def_readonly("x", &BoundModel::x)
       .def_property_readonly(
           "m", [](const BoundModel& bound) { return Access::inside(bound.model)->shape.n_outputs; })
+      .def_property_readonly(
+          "complaint", [](const BoundModel& bound) { return Access::inside(bound.model)->complaint(); })
       .def("values", values_of)
-      .def(py::pickle([](const BoundModel& bound) { return bound.recipe; },
+      .def(py::pickle([](const BoundModel& bound) { return recipe_of(bound); },
                       [](const py::tuple& recipe) {
                         const py::object make =
                             py::module_::import("cubafit._core").attr(recipe[0]);

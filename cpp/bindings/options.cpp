@@ -102,7 +102,7 @@ void register_options(py::module_& module) {
   py::class_<FitOptions>(module, "FitOptions")
       .def(py::init([](const ParameterOptions& restrictions, const Noise& noise, Solver solver,
                        std::vector<Index> omit, Search search, std::vector<std::string> unknown,
-                       MatrixXd scales, std::uint64_t seed) {
+                       MatrixXd scales, std::uint64_t seed, bool omit_nan) {
         return FitOptions{restrictions,
                           noise,
                           solver,
@@ -111,7 +111,9 @@ void register_options(py::module_& module) {
                           search,
                           std::move(unknown),
                           std::move(scales),
-                          seed};
+                          seed,
+                          0,
+                          omit_nan};
       }));
   module.def("default_start", detail::default_start);
   module.def("other_starts", [](const ParameterOptions& options, const VectorXd& values,

@@ -17,6 +17,7 @@ from cubafit import models, rules
 from cubafit._build import build_info, get_include
 from cubafit._core import __version__
 from cubafit._design import Design, optimal_design
+from cubafit._equations import integrate, root
 from cubafit._errors import (
     AccuracyWarning,
     CubafitWarning,
@@ -52,8 +53,10 @@ __all__ = [
     "build_info",
     "fit",
     "get_include",
+    "integrate",
     "models",
     "optimal_design",
     "plan",
+    "root",
     "rules",
 ]

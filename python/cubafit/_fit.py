@@ -14,7 +14,7 @@ from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array, Mask, choice, shaped, whole_number
 from cubafit._inputs.labels import entries, is_table
 from cubafit._inputs.noise import Noise, noise_of_fit
-from cubafit._inputs.observations import find_gaps, index_notes, match_lengths, read_y
+from cubafit._inputs.observations import find_gaps, index_notes, loss_notes, match_lengths, read_y
 from cubafit._inputs.options import refuse_unknown
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
@@ -149,6 +149,7 @@ def fit(
         bounds: ``(lower, upper)`` as in curve_fit, or ``{name: (lower, upper)}``.
         fixed: ``{name: value}``.
         nan_policy: "raise", or "omit" to leave out points with a NaN. Masked ones always are.
+            "omit-values" leaves out only the NaN or masked values, and keeps the other outputs.
         solver: "auto", "native" or "ceres".
         search: "auto" also searches if the fit from p0 stalls or looks sick. True always searches,
             and False never does.
@@ -180,12 +181,13 @@ def fit(
     else:
         binding, seen = _bind_across_gaps(function, points, *gaps)
         places, kept, omit = np.maximum(seen.cumsum() - 1, 0), ~gaps[1], gaps[1].nonzero()[0]
+        notes += loss_notes(observed, *gaps) if nan_policy == "omit" else []
 
     def solve(binding: Binding) -> Experiment:
         start = binding.function.parameters
         settings = start.restrictions(), noise.native(), solver, omit
         searching = when, start.unknown, points.scales(), whole_number("seed", seed)
-        options = _core.FitOptions(*settings, *searching)
+        options = _core.FitOptions(*settings, *searching, nan_policy == "omit-values")
         native = _core.fit(
             binding.native, binding.native.x[:, places], observed, start.values, options
         )

@@ -64,7 +64,7 @@ def plot_fit(fit: Any, experiment: Experiment, y: Array, ax: Axes | None, level:
         ax.set_ylabel("y")
     else:
         label, abscissa, ax = "fitted", y - residuals, _axes(ax)
-        ends = abscissa.min(), abscissa.max()
+        ends = np.nanmin(abscissa), np.nanmax(abscissa)
         ax.plot(ends, ends, color="0.5", linewidth=1, label="observed = fitted")
         ax.set_ylabel("observed")
 
@@ -112,7 +112,7 @@ def _draw_curves(
 ) -> Axes:
     m, points, own = len(sigma), experiment.observed, experiment.binding.points
     # Where noise differs by point, that of a new observation is unknown.
-    even = (sigma == sigma[:, :1]).all()
+    even = (np.fmin.reduce(sigma, axis=1) == np.fmax.reduce(sigma, axis=1)).all()
     shades = {"confidence": 0.3, "prediction": 0.1} if even else {"confidence": 0.3}
     for group, chosen in enumerate(_groups(points).values()):
         grid, x = _along(points.take(chosen), key)

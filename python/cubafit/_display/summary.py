@@ -35,6 +35,8 @@ def summarise(result: Any, experiment: Experiment, noise: Noise) -> str:
         lines.append(f"Sum of squares: {result.rss:.6g} on {result.dof} degrees of freedom")
         if result.n_omitted:
             lines.append(f"Left out: {result.n_omitted} points that were masked or NaN")
+        if gaps := np.count_nonzero(np.isnan(result.residuals)):
+            lines.append(f"Not measured: {gaps} of {result.residuals.size} values")
     if is_fit and (result._in_doubt or not result.converged):
         lines.append("Linearisation: not checked, because this is no good minimum")
     elif np.isinf(result.stderr).any():
@@ -58,7 +60,7 @@ def _describe_noise(result: Any, noise: Noise) -> str:
     if noise.form == "per-output" or sigma.size <= 4:
         size = "= " + ", ".join(f"{value:.4g}" for value in sigma.ravel())
     else:
-        size = f"from {sigma.min():.4g} to {sigma.max():.4g}"
+        size = f"from {np.nanmin(sigma):.4g} to {np.nanmax(sigma):.4g}"
     source = {"pooled": "estimated", "per-output": "estimated for each output"}.get(
         noise.form, "known" if noise.known else "a stated pattern whose level is estimated"
     )

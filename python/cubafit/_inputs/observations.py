@@ -67,12 +67,21 @@ def _indexed(value: Any) -> list[Any]:
 def find_gaps(
     x: Any, points: Points, y: Array, hidden: Mask, noise: Noise, nan_policy: str
 ) -> tuple[Mask, Mask] | None:
-    """The points that have no x, and all that are left out: masked, or NaN under "omit"."""
-    choice("nan_policy", nan_policy, ("raise", "omit"))
-    absent = points.missing(x, nan_policy == "omit")
-    omitted = hidden | absent
-    if noise.hidden is not None:
-        omitted |= noise.hidden.reshape(y.shape).any(axis=0)
+    """The points that have no x, and all that are left out: masked, or NaN under "omit".
+
+    Under "omit-values" a point stays if any of its values does, and y gets NaN for the others.
+    """
+    choice("nan_policy", nan_policy, ("raise", "omit", "omit-values"))
+    absent = points.missing(x, nan_policy != "raise")
+    if nan_policy == "omit-values":
+        if noise.by_point:
+            y[np.isnan(noise.values)] = np.nan
+        omitted = absent | np.isnan(y).all(axis=0)
+        y = np.where(np.isnan(y), 0, y)
+    else:
+        omitted = hidden | absent
+        if noise.hidden is not None:
+            omitted |= noise.hidden.reshape(y.shape).any(axis=0)
     if nan_policy == "omit":
         omitted |= np.isnan(np.vstack([y, noise.values]) if noise.by_point else y).any(axis=0)
     some = omitted if np.count_nonzero(omitted) else None
@@ -81,7 +90,20 @@ def find_gaps(
     if some is None:
         return None
     if omitted.all():
-        raise InputError("there are no data: every point is masked or NaN")
+        hint = "; nan_policy='omit-values' keeps the other outputs" * (not np.isnan(y).all())
+        raise InputError("there are no data: every point is masked or NaN" + hint * (len(y) > 1))
     for row in points.numeric().values():
         absent |= ~np.isfinite(row)
     return absent | points.missing(x, True), omitted
+
+
+def loss_notes(y: Array, absent: Mask, omitted: Mask) -> list[CubafitWarning]:
+    """Under "omit", for points that are left out for some of their outputs."""
+    partial = omitted & ~absent & np.isnan(y).any(axis=0)
+    if not (lost := np.count_nonzero(~np.isnan(y[:, partial]))):
+        return []
+    words = (
+        f"nan_policy='omit' drops {lost} measured values, at points where another output is NaN. "
+        "Pass nan_policy='omit-values' to keep them"
+    )
+    return [CubafitWarning(words)]

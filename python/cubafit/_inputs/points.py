@@ -227,6 +227,9 @@ class Points:
             return Points(self.data[..., indices])
         return self.with_columns({key: column[indices] for key, column in self.data.items()})
 
+    def with_one_more(self) -> "Points":
+        return self.take([*range(self.n), 0])
+
     def equals(self, other: "Points") -> bool:
         own, others = self.labelled(), other.labelled()
         return self.n == other.n and all(np.array_equal(own[key], others[key]) for key in own)

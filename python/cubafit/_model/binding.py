@@ -15,6 +15,7 @@ from cubafit._inputs.parameters import Parameters, signature_of
 from cubafit._inputs.points import Points
 from cubafit._model.compiled import CompiledModel
 from cubafit._model.function import Function
+from cubafit._model.scipy_watch import ScipyWatch
 from cubafit._model.trace import trace
 
 _KEEPS_STATE = "it keeps state: the same arguments gave different values"
@@ -68,9 +69,11 @@ def bind(function: Function, points: Points, reason: str | None = None) -> Bindi
             try:
                 native = trace(function, points, values)
             except _core.Untraceable as objection:
-                repeats = (function.values(points, function.parameters.values) for _ in range(2))
+                with ScipyWatch() as watch:
+                    repeats = [function.values(points, function.parameters.values)]
+                repeats.append(function.values(points, function.parameters.values))
                 steady = all(np.array_equal(values, again, equal_nan=True) for again in repeats)
-                reason = str(objection) if steady else _KEEPS_STATE
+                reason = str(objection) + watch.advice() if steady else _KEEPS_STATE
             else:
                 return Binding(function, points, native, len(values), "traced")
     return _called(function, points, len(values), reason)

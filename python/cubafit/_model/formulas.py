@@ -35,10 +35,26 @@ def _stack(rows: Any, axis: int = 0) -> list[Any]:
     return list(rows)
 
 
+def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+    knots, values = np.asarray(xp, float), np.asarray(fp)
+    if values.dtype == object:  # parameters, each of which weighs a tent
+        ends = [0 if end is not None else None for end in (left, right)]
+        tents = (np.interp(x, knots, row, *ends, period) for row in np.eye(len(values)))
+        rest = np.interp(x, knots, np.zeros(len(values)), left, right, period)
+        return sum((value * tent for value, tent in zip(values, tents, strict=True)), rest)
+    if period is not None:
+        order = np.argsort(knots % period)[np.arange(-1, len(knots) + 1) % len(knots)]
+        turns = np.r_[-1, np.zeros(len(knots)), 1]
+        return _interp(x % period, knots[order] % period + turns * period, values[order])
+    ends = [values[0] if left is None else left, values[-1] if right is None else right]
+    return type(x)(x.recorder, x.recorder.interpolate(x.node, knots, values, *ends), x.shape)
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "clip": _clip,
     "select": _select,
     "polyval": _polyval,
+    "interp": _interp,
     "stack": _stack,
     "vstack": _stack,
     "sinc": lambda a: a._apply("sinc", (a,)),

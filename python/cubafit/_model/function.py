@@ -10,6 +10,7 @@ from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.parameters import Parameters
 from cubafit._inputs.points import Points
+from cubafit._model.evaluation import Ambiguous, Evaluation
 
 # What NumPy says when an array meets code for one number.
 _SCALAR_COMPLAINTS = ("to Python scalars", "scalar index", "value of an array", "with a sequence")
@@ -32,7 +33,13 @@ class Function:
             return self, self.values(points, parameters.values)
         whole = replace(self, pointwise=False) if self.pointwise else self
         try:
-            raw = whole.raw(points.argument(), parameters.values)
+            with Evaluation(points.n):
+                raw = whole.raw(points.argument(), parameters.values)
+        except Ambiguous as error:
+            if error.args != (points.n,):
+                raise
+            function, values = self.probe(points.with_one_more())
+            return function, values[:, :-1]
         except InputError:
             raise
         except AttributeError as error:
@@ -64,18 +71,31 @@ class Function:
 
     def values(self, points: Points, params: Array) -> Array:
         """As (m, n)."""
+        return self._explained(points, params)[0]
+
+    def _explained(self, points: Points, params: Array) -> tuple[Array, str]:
+        """With the complaint of any equation that has no solution."""
         if self.any_order:
             distinct, places = points.distinct()
-            return replace(self, any_order=False).values(distinct, params)[:, places]
-        if not self.pointwise:
-            return as_rows(self.raw(points.argument(), params), points.n)
-        each = [self.raw(points.point(i), params) for i in range(points.n)]
-        return floats("the model's result", each).reshape(points.n, -1).T
+            values, complaint = replace(self, any_order=False)._explained(distinct, params)
+            return values[:, places], complaint
+        try:
+            with Evaluation(None if self.pointwise else points.n) as now:
+                if not self.pointwise:
+                    return as_rows(self.raw(points.argument(), params), points.n), now.complaint
+                each = [self.raw(points.point(i), params) for i in range(points.n)]
+        except Ambiguous as error:
+            if error.args != (now.n,):
+                raise
+            values, complaint = self._explained(points.with_one_more(), params)
+            return values[:, :-1], complaint
+        return floats("the model's result", each).reshape(points.n, -1).T, now.complaint
 
-    def answer(self, points: Points, indices: Any, params: Array) -> Array:
+    def answer(self, points: Points, indices: Any, params: Array) -> Array | tuple[Array, str]:
         """What the extension calls back."""
         with np.errstate(all="ignore"):
-            return self.values(points if indices is None else points.take(indices), params)
+            found = self._explained(points if indices is None else points.take(indices), params)
+        return found if found[1] and np.isnan(found[0]).any() else found[0]
 
 
 def as_rows(raw: Any, n: int) -> Array:

@@ -19,6 +19,21 @@ class Recorder(_core.Recorder):
         self.params = params
         self.symbols: list[Symbol] = []
         self.overwritten: list[tuple[Array, Array]] = []
+        self.n_times = 0
+        """Of an equation that is solved for numbers."""
+
+    def operand(self, value: Any) -> Any:
+        """A symbol or an array."""
+        if isinstance(value, Symbol):
+            if value.recorder is not self:
+                self.refuse("it keeps a parameter from one call to the next")
+            return value
+        array = np.asarray(value)
+        if hasattr(value, "mask"):  # masked arrays and pandas have an arithmetic of their own
+            self.refuse(f"it combines a parameter with a {type(value).__name__}")
+        if array.dtype.kind not in "fiubO":
+            self.refuse(f"it combines a parameter with {array.dtype} values")
+        return array
 
     def finish(self) -> None:
         for array, saved in reversed(self.overwritten):  # they may be the user's own buffers
@@ -45,11 +60,18 @@ def _in_place(ufunc: str) -> Callable[..., Any]:
     return method
 
 
-def _refusal(reason: str) -> Callable[..., NoReturn]:
+def _refusal(reason: str, in_equation: str = "") -> Callable[..., NoReturn]:
     def method(self: "Symbol", *_: Any) -> NoReturn:
-        self.recorder.refuse(reason)
+        self.recorder.refuse((self.recorder.is_in_equation and in_equation) or reason)
 
     return method
+
+
+class Several:
+    """Holds symbols, and takes over the operations that it is part of."""
+
+    def apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
+        raise NotImplementedError
 
 
 class Symbol:
@@ -62,22 +84,13 @@ class Symbol:
         self.recorder, self.node, self.shape, self.boolean = recorder, node, shape, boolean
         recorder.symbols.append(self)
 
-    def _operand(self, value: Any) -> Any:
-        if isinstance(value, Symbol):
-            if value.recorder is not self.recorder:
-                self.recorder.refuse("it keeps a parameter from one call to the next")
-            return value
-        array = np.asarray(value)
-        if hasattr(value, "mask"):  # masked arrays and pandas have an arithmetic of their own
-            self.recorder.refuse(f"it combines a parameter with a {type(value).__name__}")
-        if array.dtype.kind not in "fiubO":
-            self.recorder.refuse(f"it combines a parameter with {array.dtype} values")
-        return array
-
     def _apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
+        for value in inputs:
+            if isinstance(value, Several):
+                return value.apply(name, inputs)
         if name in ("add", "multiply") and all(map(_is_boolean, inputs)):
             name = "logical_or" if name == "add" else "logical_and"
-        operands = [self._operand(value) for value in inputs]
+        operands = [self.recorder.operand(value) for value in inputs]
         if "O" in [x.dtype.kind for x in operands]:
             # An array of symbols, such as np.array(params): go through it entry by entry.
             each = np.frompyfunc(lambda *entries: self._apply(name, entries), len(operands), 1)
@@ -101,7 +114,9 @@ class Symbol:
         out[...] = np.nan
         return result
 
-    def __array_function__(self, function: Any, _types: Any, args: Any, kwargs: Any) -> Any:
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        if any(issubclass(kind, Several) for kind in types):
+            return NotImplemented
         if function is np.where and len(args) == 3:
             return self._apply("where", args)
         if function.__name__ not in FUNCTIONS:
@@ -166,9 +181,14 @@ class Symbol:
     __xor__ = __rxor__ = _operator("logical_xor")
     __invert__ = _operator("logical_not")
 
-    __bool__ = _refusal("it branches on a parameter (np.where would trace)")
+    __bool__ = _refusal(
+        "it branches on a parameter (np.where would trace)",
+        "its equation branches on a state, the time or a parameter (np.where would trace)",
+    )
     __float__ = __int__ = __complex__ = __round__ = _refusal(
-        "it turns a parameter into a plain number, as math.exp and ODE solvers do"
+        "it turns a parameter into a plain number, as math.exp and ODE solvers do",
+        "its equation needs plain numbers, as math.exp and an array from np.zeros do (np.exp, "
+        "and a list or np.zeros_like(y), would trace)",
     )
     __hash__ = _refusal("it looks something up by a parameter")
 

@@ -6,9 +6,12 @@ import numpy as np
 
 from cubafit import _core
 from cubafit._core import Untraceable
+from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.points import Points
+from cubafit._model.evaluation import Ambiguous, BeforeStart, Evaluation
 from cubafit._model.function import Function
+from cubafit._model.rows import Rows, rows_in
 from cubafit._model.symbol import Recorder, Symbol
 
 DISAGREES = "its record gives other values than the function itself"
@@ -19,22 +22,7 @@ def trace(function: Function, points: Points, expected: Array) -> _core.Model:
     if function.pointwise:
         raise Untraceable("it takes one point at a time, as with math.exp(x) or `if x > 0`")
     parameters, params = function.parameters, function.parameters.values
-    recorder = Recorder(points.n, params)
-    symbols = [
-        params[j] if name in parameters.fixed else Symbol(recorder, j)
-        for j, name in enumerate(parameters.names)
-    ]
-    try:
-        model = recorder.model(_outputs(function.raw(points.argument(), symbols), len(expected)))
-    except Exception as error:
-        reason = (
-            error if isinstance(error, Untraceable) else f"it fails on symbols ({error!r:.200})"
-        )
-        raise Untraceable(recorder.objection or str(reason)) from None
-    finally:
-        recorder.finish()
-    if recorder.objection:
-        raise Untraceable(recorder.objection)
+    model = _record(function, points, points.n, len(expected))
     if not _core.agree(model, params, expected):
         raise Untraceable(DISAGREES)
     for other in _core.check_points(parameters.restrictions(), params):
@@ -47,10 +35,36 @@ def trace(function: Function, points: Points, expected: Array) -> _core.Model:
     return model
 
 
+def _record(function: Function, points: Points, n: int, m: int) -> _core.Model:
+    """For the first n points."""
+    parameters, params = function.parameters, function.parameters.values
+    recorder = Recorder(points.n, params)
+    symbols = [
+        params[j] if name in parameters.fixed else Symbol(recorder, j)
+        for j, name in enumerate(parameters.names)
+    ]
+    try:
+        with Evaluation(points.n, recorder):
+            model = recorder.model(_outputs(function.raw(points.argument(), symbols), m), n)
+    except Ambiguous:
+        return _record(function, points.with_one_more(), n, m)
+    except BeforeStart as error:
+        raise InputError(str(error)) from None
+    except Exception as error:
+        reason = (
+            error if isinstance(error, Untraceable) else f"it fails on symbols ({error!r:.200})"
+        )
+        raise Untraceable(recorder.objection or str(reason)) from None
+    finally:
+        recorder.finish()
+    if recorder.objection:
+        raise Untraceable(recorder.objection)
+    return model
+
+
 def _outputs(raw: Any, m: int) -> list[int | Array]:
-    if isinstance(raw, np.ndarray) and raw.dtype == object:
-        raw = raw.ravel().tolist()
-    rows = list(raw) if isinstance(raw, list | tuple) else [raw]
+    has_symbols = isinstance(raw, np.ndarray) and raw.dtype == object
+    rows = rows_in(raw) if has_symbols or isinstance(raw, list | tuple | Rows) else [raw]
     if len(rows) != m:
         raise Untraceable("it builds its result entry by entry, or with matrices of parameters")
     return [r.node if isinstance(r, Symbol) else floats("", r) for r in rows]

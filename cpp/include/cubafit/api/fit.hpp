@@ -29,6 +29,9 @@ struct FitOptions : ParameterOptions {
   /// Of the search, as in Options.
   std::uint64_t seed = 0;
   int threads = 0;
+  /// Whether a NaN in y is a value that was not measured. The point's other outputs still count.
+  /// `residuals` and `sigma` have NaN there, unless the point has no value at all.
+  bool omit_nan = false;
 };
 
 /// A minimum of the sum of squares, with all the parameters.
@@ -98,7 +101,7 @@ inline Fit fit(const Model& model, const Eigen::MatrixXd& x, const Eigen::Matrix
       model, detail::core::fit(detail::local_runtime(), {Access::inside(model), x},
                                {y, p0, options.scales, options, Access::inside(options.noise),
                                 options.solver, options.omit, options.progress, options.search,
-                                options.unknown, options.seed, options.threads}));
+                                options.unknown, options.seed, options.threads, options.omit_nan}));
 }
 
 }  // namespace cubafit

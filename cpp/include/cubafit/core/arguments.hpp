@@ -67,7 +67,7 @@ inline Centred centred(Experiment experiment, FitReport report = {}) {
   report.names = experiment.parameters.names;
   report.params = experiment.parameters.all;
   report.covariance = experiment.covariance();
-  report.sigma = experiment.observations.sigma;
+  report.sigma = experiment.curve.cells().table(experiment.observations.sigma, kNaN).reshaped();
   return {std::make_shared<const Refitter>(std::move(experiment)), std::move(report)};
 }
 

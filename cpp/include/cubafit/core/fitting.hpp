@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <utility>
 
 #include "cubafit/core/arguments.hpp"
@@ -41,22 +42,29 @@ inline Parameters start_of(const Shape& shape, FitRequest& request) {
 CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, FitRequest request) {
   const Shape& shape = model.kernel->shape;
   Parameters start = start_of(shape, request);
-  auto [curve, observed] = observed_curve(model, request.omit);
   const Matrix x = raw_points(*model.kernel, model.x, "x");
   const Index n = x.cols();
+  Matrix y = as_rows(request.y, shape.n_outputs);
+  for (Index i = 0; request.omit_nan && i < std::min(n, y.cols()); ++i) {
+    if (y.col(i).array().isNaN().all()) request.omit.push_back(i);
+  }
+  auto [curve, observed] = observed_curve(model, request.omit);
   const Matrix scales =
       request.scales.size() > 0 ? as_rows(request.scales, request.scales.rows == n ? 1 : 0) : x;
   require(scales.cols() == n, "scales has ", scales.cols(), " points, but x has ", n);
   const Matrix inputs = scales(all, observed);
-  Matrix y = as_rows(request.y, shape.n_outputs);
   require(y.rows() == shape.n_outputs, "y has ", y.rows(), " outputs, but the model returns ",
           shape.n_outputs);
   require(y.cols() == n, "x and y differ in length: x has ", n, " points and y has ", y.cols());
   y(all, request.omit).setZero();
+  if (request.omit_nan) {
+    curve.keep(Cells::of(y(all, observed)));
+    y = y.array().isNaN().select(0, y);
+  }
   require_finite("y", y);
 
   FitReport report;
-  Observations observations(request.noise, std::move(observed), n, y.rows(), report.warnings);
+  Observations observations(request.noise, std::move(observed), curve.cells(), n, report.warnings);
   observations.values = observations.pick(y);
   Experiment experiment = first_fit(std::move(curve), std::move(observations), inputs,
                                     std::move(start), request, runtime, report);
@@ -73,6 +81,7 @@ CUBAFIT_CORE Centred plan(const Runtime& runtime, const ModelAt& model, const Ta
                         Solver::automatic);
   warn_of_blindness(experiment, {}, report.warnings);
   warn_of_bounds(experiment, report.warnings);
+  warn_of_integration(experiment, report.warnings);
   return centred(std::move(experiment), std::move(report));
 }
 

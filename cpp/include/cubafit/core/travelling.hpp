@@ -45,7 +45,8 @@ CUBAFIT_CORE Warnings warn_of_coupling(const Refitter& refitter, const ModelAt& 
 CUBAFIT_CORE std::string snapshot(const Refitter& refitter) {
   const Experiment& experiment = refitter.experiment;
   return Packer::pack(experiment.curve.points(), experiment.curve.shown(), experiment.parameters,
-                      experiment.observations, experiment.solver, experiment.linear.fitted);
+                      experiment.observations, experiment.solver, experiment.curve.effort(),
+      Vector(experiment.curve.cells().table(experiment.linear.fitted, kNaN).reshaped()));
 }
 
 CUBAFIT_CORE Centred restore(const Runtime& runtime, const KernelPointer& kernel,
@@ -55,10 +56,14 @@ CUBAFIT_CORE Centred restore(const Runtime& runtime, const KernelPointer& kernel
   Parameters parameters;
   Observations observations;
   Solver solver{};
+  Effort effort;
   Vector fitted;
-  Unpacker::unpack(bytes, points, shown, parameters, observations, solver, fitted);
-  const Curve curve(kernel, std::move(points));
-  Experiment experiment(shown.empty() ? curve : curve.only(shown), std::move(parameters),
+  Unpacker::unpack(bytes, points, shown, parameters, observations, solver, effort, fitted);
+  Curve curve(kernel, std::move(points));
+  if (!shown.empty()) curve = curve.only(shown);
+  curve.keep(observations.cells);
+  curve.set_effort(effort);
+  Experiment experiment(std::move(curve), std::move(parameters),
                         std::move(observations), runtime, solver);
   // A function travels by name, and may read other globals where it arrives.
   require(

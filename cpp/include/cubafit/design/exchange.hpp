@@ -24,7 +24,7 @@ class Exchange {
     const int p = space.parameters.size();
     const auto whitened = [&](const Sites& sites, const char* name) {
       return sites.points.empty() ? Matrix(0, p)
-                                  : sites.noise.whiten(space.gradients(sites.points, name));
+                                  : sites.noise.whiten(space.gradients(sites.points, name, sites.noise.cells));
     };
     const Matrix offered = whitened(space.candidates, "candidates"),
                  measured = whitened(space.existing, "existing");

@@ -46,9 +46,11 @@ struct DesignSpace {
     return coupled_ ? pool.only(points) : pool.at(points);
   }
 
-  /// The model's gradients at some points, one row for each output of each.
-  [[nodiscard]] Matrix gradients(const Indices& points, const char* argument) const {
+  /// The model's gradients at some points, one row for each output that each has.
+  [[nodiscard]] Matrix gradients(const Indices& points, const char* argument,
+                                 const Cells& cells = {}) const {
     Curve curve = part(points);
+    if (cells.has_gaps()) curve.keep(cells);
     curve.prepare(parameters, text("params, in ", argument));
     Vector values;
     Matrix jacobian;
@@ -58,17 +60,16 @@ struct DesignSpace {
 
   /// The experiment of the existing points and the chosen candidates.
   [[nodiscard]] Experiment experiment(const Indices& chosen, Solver solver) const {
-    const Index m = pool.n_outputs(), before = count_of(existing.points) * m;
+    const Index m = pool.n_outputs(), before = existing.noise.rows();
     Indices points = existing.points;
     for (const Index candidate : chosen) points.push_back(candidates.points[candidate]);
-    Vector sigma(count_of(points) * m);
+    Curve curve = part(points);
+    if (before > 0) curve.keep(existing.noise.cells.extended(count_of(chosen)));
+    Vector sigma(curve.rows());
     sigma.head(before) = existing.noise.sigma;
     sigma.tail(sigma.size() - before) = candidates.noise.sigma(rows_of(chosen, m));
-    return {part(points),
-            parameters,
-            {sigma, joint_correlation(before, sigma.size()), m},
-            runtime,
-            solver};
+    Observations noise(sigma, joint_correlation(before, sigma.size()), curve.cells());
+    return {std::move(curve), parameters, std::move(noise), runtime, solver};
   }
 
   Curve pool;
@@ -98,7 +99,8 @@ struct DesignSpace {
 
   [[nodiscard]] Matrix joint_correlation(Index before, Index rows) const {
     const Matrix &added = candidates.noise.correlation, &old = existing.noise.correlation;
-    if (before == 0 || flatten(old) == flatten(added)) return added;
+    const bool is_regular = !existing.noise.cells.has_gaps() || old.size() == 0;
+    if (before == 0 || (is_regular && flatten(old) == flatten(added))) return added;
     Matrix joint = Matrix::Identity(rows, rows);
     for (Index row = 0; row < rows;) {
       const Matrix& block = row < before ? old : added;
@@ -121,7 +123,7 @@ inline Observations further_noise(const Observations& data, const StatedNoise* s
   require(sigma.size() > 0,
           "sigma is needed for the candidates, because the noise of the data differs from point to "
           "point");
-  return {sigma.replicate(n, 1), data.block() == m ? data.correlation : Matrix(), m};
+  return {sigma.replicate(n, 1), data.between_outputs, m};
 }
 
 /// The noise of n existing measurements: as stated, or else like that of the candidates.
@@ -129,7 +131,7 @@ inline Observations earlier_noise(const Observations& offered, const StatedNoise
                                   Warnings& warnings) {
   const Index m = offered.n_outputs();
   if (n == 0) return {};
-  if (stated != nullptr) return {*stated, range(0, n), n, m, warnings, "existing_sigma"};
+  if (stated != nullptr) return {*stated, n, m, warnings, "existing_sigma"};
   const Vector sigma = offered.common_sigma();
   require(sigma.size() > 0,
           "existing_sigma is needed, because sigma differs from candidate to candidate");

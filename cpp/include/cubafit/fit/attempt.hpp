@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "cubafit/fit/runaways.hpp"
+#include "cubafit/observations/integration_error.hpp"
 #include "cubafit/observations/pins.hpp"
 #include "cubafit/search/health.hpp"
 #include "cubafit/solver/careful/minimise.hpp"
@@ -114,7 +115,8 @@ class Attempt {
     if (!is_valid())
       return has_ended_somewhere() && !setting_->own_levels ? solution.point.cost() : kInfinity;
     if (!setting_->own_levels) return rss();
-    return std::exp(observations.by_output(residuals.cwiseAbs2()).array().log().mean());
+    const Vector logarithms = observations.by_output(residuals.cwiseAbs2()).array().log();
+    return std::exp(observations.cells.by_row(logarithms).mean());
   }
 
   [[nodiscard]] double dof() const {
@@ -174,10 +176,15 @@ class Attempt {
     const auto adopt = [&] { parameters.all(parameters.free) = solution.point.params; };
     solution = setting_->minimiser.from_afar(objective(), start, brief_);
     adopt();
-    if (!curve.traits().exact_derivatives && solution.point.is_finite()) {
-      // The steps and the noise were measured at the start, which may be far away.
+    // The steps and the noise were measured at the start, which may be far away.
+    bool unsettled = !curve.traits().exact_derivatives || curve.traits().adaptive;
+    if (unsettled && solution.point.is_finite()) curve.calibrate(parameters);
+    for (bool first = true; unsettled && solution.point.is_finite(); first = false) {
       constexpr int kFinishingIterations = 200;
-      curve.calibrate(parameters);
+      // Data without noise show how exact they are only as the integration gets closer.
+      const double level = setting_->known_noise ? 1 : std::sqrt(solution.point.cost_per_row());
+      unsettled = refine_for(observations, level, curve, parameters.values());
+      if (!unsettled && !first) break;
       Solution again =
           TrustRegion::solve(objective(), parameters.values(), start, {1, kFinishingIterations, 0});
       if (again.regular || solution.status == Status::failed) solution = std::move(again);

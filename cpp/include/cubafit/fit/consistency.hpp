@@ -35,12 +35,23 @@ inline bool values_agree(const Vector& found, const Vector& expected, Index m,
 /// The order of operations changes this many roundings, which the sine of a large phase magnifies.
 inline constexpr double kRoundings = 16;
 
-inline bool gives_values(const Curve& curve, const Vector& params, const Vector& expected) {
+/// What two integrations of a calibrated curve may differ by, if one has its own tolerance and the
+/// other that of a plain call. Errors pass through zero, so each output's largest counts.
+inline Vector integration_slack(const Curve& curve) {
+  constexpr double kMargin = 10;
+  if (!curve.traits().adaptive) return Vector::Zero(curve.rows());
+  const double looser = std::max(1.0, Effort::kAlone / curve.effort().tolerance);
+  const Vector largest = curve.cells().table(curve.noise(), 0).rowwise().maxCoeff();
+  return curve.cells().by_row(kMargin * looser * largest);
+}
+
+inline bool gives_values(Curve curve, const Vector& params, const Vector& expected) {
   Vector values = curve.values(params);
   if (values_agree(values, expected, curve.n_outputs(), Vector::Zero(values.size()))) return true;
+  if (curve.traits().adaptive) curve.calibrate(params);
   Matrix jacobian;
   curve.linearise(params, values, jacobian);
-  const Vector slack = kRoundings * curve.inexactness(params, values, jacobian);
+  const Vector slack = kRoundings * curve.inexactness(params, values, jacobian) + integration_slack(curve);
   return values_agree(values, expected, curve.n_outputs(),
                       slack.array().isFinite().select(slack, 0));
 }
@@ -48,12 +59,23 @@ inline bool gives_values(const Curve& curve, const Vector& params, const Vector&
 /// A change of this many σ alters no result.
 inline constexpr double kHarmlessChange = 1e-5;
 
+/// Whether the values at some of an experiment's points, gaps included, are its fitted ones.
+inline bool agree_at(const Experiment& experiment, const Indices& points, const Vector& values,
+                     const Vector& slack) {
+  const Cells part = experiment.curve.cells().at(points);
+  if (values.size() != part.n_outputs() * part.n_points()) return false;
+  const Indices rows = experiment.curve.cells().rows_at(points);
+  const auto whole = [&](const Vector& by_row) -> Vector { return part.table(by_row, kNaN).reshaped(); };
+  return values_agree(whole(part.pick(values)), whole(experiment.linear.fitted(rows)),
+                      part.n_outputs(), whole((slack + integration_slack(experiment.curve))(rows)));
+}
+
 inline bool are_fitted_values(const Experiment& experiment, const Vector& values) {
   constexpr double kOwnScatter = 0.3;  // what a simulator with random noise is allowed, in σ
   const double share = (experiment.curve.traits().repeatable ? kHarmlessChange : kOwnScatter) +
                        kRoundings * std::fmax(experiment.linear.rounding, 0);
-  return values_agree(values, experiment.linear.fitted, experiment.curve.n_outputs(),
-                      share * experiment.observations.divisors());
+  return agree_at(experiment, range(0, experiment.curve.n_points()), values,
+                  share * experiment.observations.divisors());
 }
 
 /// A function couples its points if leaving some out changes its values at the others. `function`
@@ -61,10 +83,11 @@ inline bool are_fitted_values(const Experiment& experiment, const Vector& values
 inline bool couples_points(const Experiment& experiment, const Curve& function) {
   // An adaptive solver takes other steps for other points: SciPy's default rtol is 1e-3.
   constexpr double kSolverSigmas = 0.1, kSolverShare = 3e-3, kRoundingShare = 1e-11;
-  const Index n = function.n_points(), m = function.n_outputs();
+  const Index n = function.n_points();
   if (n < 2) return false;
-  const Matrix fitted = experiment.linear.fitted.reshaped(m, n);
-  const Vector size = fitted.cwiseAbs().rowwise().maxCoeff().replicate(n, 1);
+  const Cells& cells = experiment.curve.cells();
+  const Matrix fitted = cells.table(experiment.linear.fitted, 0);
+  const Vector size = cells.by_row(fitted.cwiseAbs().rowwise().maxCoeff());
   const Vector& sigma = experiment.observations.divisors();
   const bool adaptive = experiment.curve.traits().own_noise;
   const Vector slack = adaptive ? Vector((kSolverSigmas * sigma).cwiseMax(kSolverShare * size))
@@ -78,8 +101,7 @@ inline bool couples_points(const Experiment& experiment, const Curve& function) 
     function.kernel().set_complaint("");
     const Vector values = function.at(part).values(experiment.parameters.all);
     if (adaptive && !function.kernel().complaint().empty()) return false;  // too few for a solver
-    const Indices rows = rows_of(part, m);
-    return !values_agree(values, experiment.linear.fitted(rows), m, slack(rows));
+    return !agree_at(experiment, part, values, slack);
   };
   return changes_alone(range(n / 2, n - n / 2)) || changes_alone({lowest}) ||
          changes_alone({highest});

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "cubafit/observations/integration_error.hpp"
 #include "cubafit/observations/pins.hpp"
 #include "cubafit/solver/solver.hpp"
 #include "cubafit/support/runtime.hpp"
@@ -40,6 +41,7 @@ struct Experiment {
     require(other.kernel().shape.n_params == parameters.all.size(), "the model has ",
             other.kernel().shape.n_params, " parameters, but the fit has ", parameters.all.size());
     other.restrict_to(parameters);
+    other.set_effort(curve.effort());
     other.calibrate(parameters);
     return other;
   }
@@ -57,6 +59,7 @@ struct Experiment {
     curve.prepare(parameters, "params");
     require_enough_rows(curve, parameters);
     ease_pins(observations, curve, estimate);
+    refine_for(observations, 1, curve, estimate);
     return {curve, observations, estimate};
   }
 };

@@ -15,7 +15,7 @@ inline void estimate_noise(Attempt& attempt, const StatedNoise& noise, FitReport
   Observations& observations = attempt.observations;
   const Linearisation& linear = *attempt.linear;
   const Index m = observations.n_outputs();
-  report.residuals = attempt.residuals;
+  report.residuals = observations.cells.table(attempt.residuals, kNaN).reshaped();
   report.rss = attempt.rss();
   report.dof = observations.rows() - linear.rank;
   const auto dof = static_cast<double>(report.dof);
@@ -68,6 +68,7 @@ inline Experiment first_fit(Curve curve, Observations observations, const Matrix
     warn_of_solution(experiment, attempt.solution, report.warnings);
   if (!report.in_doubt) warn_of_blindness(experiment, report.edges, report.warnings);
   warn_of_bounds(experiment, report.warnings);
+  warn_of_integration(experiment, report.warnings);
   return experiment;
 }
 

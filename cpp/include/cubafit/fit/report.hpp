@@ -29,13 +29,14 @@ struct FitRequest {
   const ParameterOptions& parameters;
   const StatedNoise& noise;
   Solver solver;
-  const Indices& omit;
+  Indices omit;
   const Progress& progress;
   Search search;
   /// The names of the parameters whose start is only a guess.
   std::vector<std::string> unknown;
   std::uint64_t seed;
   int threads;
+  bool omit_nan;
 };
 
 /// What a fit tells its user. A plan has no residuals.

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <memory>
 #include <string>
@@ -7,8 +9,10 @@
 #include <vector>
 
 #include "cubafit/model/differences.hpp"
+#include "cubafit/model/gap_lanes.hpp"
 #include "cubafit/model/limit_lanes.hpp"
 #include "cubafit/model/parameters.hpp"
+#include "cubafit/model/precision.hpp"
 
 namespace cubafit::detail {
 
@@ -19,15 +23,17 @@ class Curve {
       : kernel_(std::move(kernel)),
         points_(std::move(points)),
         held_(Vector::Zero(kernel_->shape.n_params)),
-        free_(range(0, held_.size())) {}
+        free_(range(0, held_.size())),
+        cells_(kernel_->shape.n_outputs, points_.cols()) {}
 
   [[nodiscard]] const Kernel& kernel() const { return *kernel_; }
   [[nodiscard]] const Traits& traits() const { return kernel_->traits; }
-  [[nodiscard]] Index n_points() const {
-    return shown_.empty() ? points_.cols() : count_of(shown_);
-  }
+  [[nodiscard]] Index n_points() const { return cells_.n_points(); }
   [[nodiscard]] Index n_outputs() const { return kernel_->shape.n_outputs; }
-  [[nodiscard]] Index rows() const { return n_points() * n_outputs(); }
+  [[nodiscard]] Index rows() const { return cells_.rows(); }
+  [[nodiscard]] const Cells& cells() const { return cells_; }
+  /// The cost of an evaluation, as so many rows of a plain model.
+  [[nodiscard]] Index work() const { return rows() + precision_.labour.rows; }
   /// All that the model sees, and the places among them of those that count: empty if all do.
   [[nodiscard]] const Matrix& points() const { return points_; }
   [[nodiscard]] const Indices& shown() const { return shown_; }
@@ -39,6 +45,10 @@ class Curve {
     curve.free_ = free_;
     curve.differences_ = differences_;
     curve.takes_chords_ = takes_chords_;
+    if (shown_.empty()) curve.cells_ = cells_.at(chosen);
+    curve.precision_ = precision_;
+    if (precision_.error.size() > 0)
+      curve.precision_.error = precision_.error(rows_of(chosen, n_outputs()));
     return curve;
   }
 
@@ -48,8 +58,12 @@ class Curve {
     if (traits().pointwise) return at(chosen);
     Curve curve = *this;
     curve.shown_ = chosen;
+    curve.cells_ = {n_outputs(), count_of(chosen)};
     return curve;
   }
+
+  /// Leaves out the values that were not measured.
+  void keep(Cells cells) { cells_ = std::move(cells); }
 
   /// Holds the parameters that are not free.
   void restrict_to(const Parameters& parameters) {
@@ -61,15 +75,47 @@ class Curve {
   /// goes by a short chord. A prediction keeps the true slope.
   void take_chords() { takes_chords_ = true; }
 
-  /// Prepares finite differences around the parameters, if the model needs them.
-  void calibrate(const Parameters& at) {
-    if (!traits().exact_derivatives)
-      differences_ = Differences(function(), at.values(), at.lower, at.upper);
+  /// Measures what the model needs around the parameters: steps for finite differences, or the
+  /// error of its integration.
+  void calibrate(const Parameters& at) { calibrate(at.values(), at.lower, at.upper); }
+  void calibrate(const Vector& params, const Vector& lower = {}, const Vector& upper = {}) {
+    if (!traits().exact_derivatives) differences_ = Differences(function(), params, lower, upper);
+    if (!traits().adaptive) return;
+    precision_.measure(*kernel_, points_, expand(params));
+    set_effort(precision_.effort);
+  }
+
+  /// Tightens a calibrated integration until `excess(noise())` is at most 1, or until that gains
+  /// nothing more. Returns whether it has.
+  template <class Excess>
+  bool refine(const Vector& params, const Excess& excess) {
+    constexpr double kMargin = 2;
+    const double before = effort().tolerance;
+    while (traits().adaptive && effort().tolerance > Precision::kTightest) {
+      const double times = excess(noise());
+      if (!(times > 1)) break;
+      Curve tighter = *this;
+      double& tolerance = tighter.precision_.effort.tolerance;
+      tolerance = std::max(tolerance / std::pow(10, std::ceil(std::log10(kMargin * times))),
+                           Precision::kTightest);
+      tighter.calibrate(params);
+      if (tighter.precision_.labour.steps >= kMaxSteps || tighter.noise() == noise()) break;
+      *this = std::move(tighter);
+    }
+    return effort().tolerance < before;
+  }
+
+  [[nodiscard]] const Effort& effort() const { return precision_.effort; }
+  [[nodiscard]] const Labour& labour() const { return precision_.labour; }
+  void set_effort(const Effort& wanted) {
+    precision_.effort = wanted;
+    if (traits().adaptive) kernel_ = kernel_->with(wanted);
   }
 
   /// The noise of the model's own values beyond rounding, and the relative error of its
   /// derivatives.
   [[nodiscard]] Vector noise() const {
+    if (precision_.error.size() > 0) return counted(precision_.error);
     return traits().exact_derivatives ? Vector::Zero(rows()) : differences_.noise();
   }
   [[nodiscard]] double derivative_error() const { return differences_.error(); }
@@ -78,8 +124,7 @@ class Curve {
     Vector result(points_.cols() * n_outputs());
     kernel_->evaluate(points_.data(), points_.cols(), expand(params).data(), result.data(),
                       nullptr);
-    if (shown_.empty()) return result;
-    return result(rows_of(shown_, n_outputs()));
+    return counted(std::move(result));
   }
 
   enum class Care : std::uint8_t { precise, quick };
@@ -96,10 +141,8 @@ class Curve {
                                jacobian.data(), true);
       }
       if (params.size() < held_.size()) jacobian = jacobian(all, free_).eval();
-      if (shown_.empty()) return;
-      const Indices rows = rows_of(shown_, n_outputs());
-      result = result(rows).eval();
-      jacobian = jacobian(rows, all).eval();
+      result = counted(std::move(result));
+      jacobian = counted(std::move(jacobian));
       return;
     }
     result = values(params);
@@ -121,7 +164,7 @@ class Curve {
     for (Index j = 0; j < params.size(); ++j) sizes += (jacobian.col(j) * params[j]).cwiseAbs();
     if (sizes.isZero(0)) sizes.setConstant(kSizeOfNothing);
     sizes *= kEpsilon;
-    if (!traits().exact_derivatives) sizes += differences_.noise();
+    if (!traits().exact_derivatives || traits().adaptive) sizes += noise();
     return sizes;
   }
 
@@ -138,11 +181,12 @@ class Curve {
     restrict_to(parameters);
     take_chords();
     const auto check = [&](const Vector& column, const char* what, const std::string& name) {
+      const std::string complaint = kernel_->complaint();
       for (Index row = 0; row < column.size(); ++row) {
         require(std::isfinite(square(column[row])), what, name, " is ",
                 std::isnan(column[row]) ? "NaN" : "infinite or too large", " at ", where,
-                ", for the point at index ", row / n_outputs(),
-                "; choose values at which the model is defined");
+                ", for the point at index ", cells_.point(row),
+                "; choose values at which the model is defined", complaint);
       }
     };
     Vector result;
@@ -161,16 +205,24 @@ class Curve {
     if (!model) return std::make_unique<CalledLanes>(*this, derivatives);
     model->restrict_to(free_, held_.data());
     model->takes_chords = takes_chords_;
-    return model;
+    if (!cells_.has_gaps()) return model;
+    return std::make_unique<GapLanes>(std::move(model), cells_, count_of(free_), derivatives);
   }
 
  private:
+  /// The rows that count, of all that the kernel gives.
+  template <class Dense>
+  [[nodiscard]] Dense counted(Dense whole) const {
+    if (!shown_.empty()) whole = whole(rows_of(shown_, n_outputs()), all).eval();
+    return cells_.pick(std::move(whole));
+  }
+
   /// Lanes for a kernel that has none: one call after another, for the live lanes only.
   class CalledLanes final : public LaneModel {
    public:
     CalledLanes(const Curve& curve, bool derivatives)
-        : LaneModel({0, static_cast<int>(curve.free_.size()), curve.kernel_->shape.n_outputs},
-                    curve.n_points()),
+        : LaneModel({0, static_cast<int>(curve.free_.size()), curve.cells_.lane_outputs()},
+                    curve.rows() / curve.cells_.lane_outputs()),
           curve_(curve),
           slots_(derivatives ? shape_.n_params + 1 : 1) {
       tile_ = n_points_;
@@ -220,7 +272,9 @@ class Curve {
   Indices shown_;
   Vector held_;
   Indices free_;
+  Cells cells_;
   Differences differences_;
+  Precision precision_;
   bool takes_chords_ = false;
 };
 

@@ -6,10 +6,12 @@
 #include <algorithm>
 #include <cstdint>
 #include <memory>
+#include <mutex>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "cubafit/model/equations/effort.hpp"
 #include "cubafit/simd/pack.hpp"
 #include "cubafit/support/index.hpp"
 
@@ -111,8 +113,10 @@ struct Traits {
   bool thread_safe = true;
   /// A value depends on its own point alone, so points may be merged or evaluated alone.
   bool pointwise = true;
-  /// Values may be off by more than rounding, as those of an adaptive solver are.
+  /// Values may be off by more than rounding, as those of a simulator are.
   bool own_noise = false;
+  /// Values are off by as much as an Effort allows.
+  bool adaptive = false;
   /// The same arguments give the same values.
   bool repeatable = true;
   /// The inputs are what the user measured, and not terms computed from that, which may be NaN.
@@ -145,9 +149,27 @@ class Kernel {
     return nullptr;
   }
 
+  /// As `evaluate`, and tells what its equations took.
+  virtual Labour measure(const double* x, Index n, const double* params, double* values,
+                         double* jacobian) const {
+    evaluate(x, n, params, values, jacobian);
+    return {};
+  }
+
+  /// The same model with another effort. Null unless it is adaptive.
+  [[nodiscard]] virtual std::shared_ptr<const Kernel> with(const Effort& /*effort*/) const {
+    return nullptr;
+  }
+
   /// Why it last gave NaN, as the end of a message. Empty if it did not say.
-  [[nodiscard]] virtual std::string complaint() const { return {}; }
-  virtual void set_complaint(const std::string& /*words*/) const {}
+  [[nodiscard]] virtual std::string complaint() const {
+    const std::scoped_lock lock(mutex_);
+    return complaint_;
+  }
+  void set_complaint(const std::string& words) const {
+    const std::scoped_lock lock(mutex_);
+    complaint_ = words;
+  }
 
   Shape shape;
   Traits traits;
@@ -155,6 +177,10 @@ class Kernel {
  protected:
   explicit Kernel(Shape kernel_shape, Traits kernel_traits = {})
       : shape(kernel_shape), traits(kernel_traits) {}
+
+ private:
+  mutable std::mutex mutex_;
+  mutable std::string complaint_;
 };
 
 }  // namespace cubafit::detail

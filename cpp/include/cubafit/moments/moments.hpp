@@ -74,9 +74,10 @@ inline void add_sums(Request& request, const Target& target, const RefitBlock& r
   constexpr Index kManyRows = 256, kPiece = 4096, kPieceOfManyRows = 512;
   constexpr Index kRowsInWave = Index{1} << 18, kLargestWave = 4096;
   const Traits& traits = target.curve.traits();
-  const Index piece = traits.costly               ? kLanes
-                      : target.rows() > kManyRows ? kPieceOfManyRows
-                                                  : kPiece;
+  constexpr Index kMuchLabour = 20'000;
+  const Index piece = traits.costly || target.curve.labour().rows > kMuchLabour ? kLanes
+                      : target.curve.work() > kManyRows                         ? kPieceOfManyRows
+                                                                                : kPiece;
   const Index pieces = (count + piece - 1) / piece;
   const Index wave =
       std::clamp<Index>(kRowsInWave / target.rows(), request.workers.threads(), kLargestWave);

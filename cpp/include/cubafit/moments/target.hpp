@@ -20,6 +20,8 @@ struct Target {
     const Linearisation& linear = experiment.linear;
     Matrix gradients;
     curve.linearise(experiment.estimate, value, gradients);
+    if (curve.traits().adaptive && refine(experiment.estimate, gradients * linear.true_root))
+      curve.linearise(experiment.estimate, value, gradients);
     inexact = curve.inexactness(experiment.estimate, value, gradients);
     factor = gradients * linear.true_root;
     linear_variance = factor.rowwise().squaredNorm();
@@ -66,6 +68,18 @@ struct Target {
   /// Rows at which the model is not finite, and rows that the data say nothing about.
   Indices undefined, blind;
   std::vector<bool> counts;  // neither of the two
+
+ private:
+  /// A prediction may be far more certain than an observation, as in the tail of a decay.
+  bool refine(const Vector& estimate, const Matrix& linear_factor) {
+    constexpr double kOfLargest = 1e-4;  // further out in a tail, nobody looks
+    Eigen::ArrayXd spread = linear_factor.rowwise().norm();
+    spread = spread.isFinite().select(spread, 0);
+    const Eigen::ArrayXd allowed = kNegligibleError * spread.max(kOfLargest * spread.maxCoeff());
+    return spread.maxCoeff() > 0 && curve.refine(estimate, [&](const Vector& errors) {
+      return (errors.array() / allowed).maxCoeff();
+    });
+  }
 };
 
 }  // namespace cubafit::detail

@@ -3,12 +3,15 @@
 // The observation model: which values exist, how a residual is weighed, and how data are simulated.
 // A row is one value that exists. The rows of a point follow each other.
 
+#include <Eigen/Cholesky>
 #include <algorithm>
+#include <cmath>
 #include <string>
 #include <tuple>
 #include <utility>
 #include <vector>
 
+#include "cubafit/model/cells.hpp"
 #include "cubafit/observations/covariance.hpp"
 #include "cubafit/observations/lane_observations.hpp"
 
@@ -19,43 +22,53 @@ class Observations {
   Observations() = default;
 
   /// All of the points, with a standard deviation for each row.
-  Observations(Vector deviations, Matrix factor, Index m)
-      : points(range(0, deviations.size() / m)),
+  Observations(Vector deviations, Matrix factor, Cells present)
+      : points(range(0, present.n_points())),
+        cells(std::move(present)),
         sigma(std::move(deviations)),
         correlation(std::move(factor)),
-        dof(Vector::Constant(m, kInfinity)) {}
+        dof(Vector::Constant(n_outputs(), kInfinity)) {}
+  Observations(const Vector& deviations, Matrix factor, Index m)
+      : Observations(deviations, std::move(factor), Cells(m, deviations.size() / m)) {}
 
-  /// The points `present` among n, with m outputs each. Noise that is not stated starts at 1.
-  Observations(const StatedNoise& noise, Indices present, Index n, Index m, Warnings& warnings,
+  /// All m outputs of n points.
+  Observations(const StatedNoise& noise, Index n, Index m, Warnings& warnings,
                const std::string& name = "sigma")
-      : points(std::move(present)), dof(Vector::Constant(m, kInfinity)) {
+      : Observations(noise, range(0, n), Cells(m, n), n, warnings, name) {}
+
+  /// The points `present` among n, and their `measured` outputs. Noise that is not stated starts
+  /// at 1.
+  Observations(const StatedNoise& noise, Indices present, Cells measured, Index n,
+               Warnings& warnings, const std::string& name = "sigma")
+      : points(std::move(present)),
+        cells(std::move(measured)),
+        dof(Vector::Constant(n_outputs(), kInfinity)) {
     if (noise.is_covariance()) {
       read_covariance(noise, n, name, warnings);
     } else if (noise.form == StatedNoise::Form::sigma) {
       read_deviations(noise.values, n, name);
     } else {
-      sigma.setOnes(count_of(points) * m);
+      sigma.setOnes(cells.rows());
     }
   }
 
   // Which values exist.
 
   [[nodiscard]] Index rows() const { return sigma.size(); }
-  [[nodiscard]] Index n_outputs() const { return dof.size(); }
+  [[nodiscard]] Index n_outputs() const { return cells.n_outputs(); }
 
   /// The rows of a table that has a column for each of the n points.
-  [[nodiscard]] Vector pick(const Matrix& table) const { return table(all, points).reshaped(); }
-
-  /// The sum over the rows of each output.
-  [[nodiscard]] Vector by_output(const Vector& each) const {
-    return each.reshaped(n_outputs(), count_of(points)).rowwise().sum();
+  [[nodiscard]] Vector pick(const Matrix& table) const {
+    return cells.pick<Vector>(table(all, points).reshaped());
   }
+
+  [[nodiscard]] Vector by_output(const Vector& each) const { return cells.by_output(each); }
 
   // How a residual is weighed.
 
   /// The rows that are correlated with each other: none, those of a point, or all.
   [[nodiscard]] Index block() const { return correlation.rows(); }
-  [[nodiscard]] bool couples_points() const { return block() > n_outputs(); }
+  [[nodiscard]] bool couples_points() const { return block() > (cells.has_gaps() ? 0 : n_outputs()); }
   /// What a residual is divided by. It is `sigma`, except at pins.
   [[nodiscard]] const Vector& divisors() const { return eased.size() > 0 ? eased : sigma; }
 
@@ -76,8 +89,9 @@ class Observations {
 
   /// Multiplies the noise of each output.
   void rescale(const Vector& factors) {
-    sigma.array() *= factors.replicate(count_of(points), 1).array();
-    if (eased.size() > 0) eased.array() *= factors.replicate(count_of(points), 1).array();
+    const Vector each = cells.by_row(factors);
+    sigma.array() *= each.array();
+    if (eased.size() > 0) eased.array() *= each.array();
   }
 
   [[nodiscard]] LaneWeights for_lanes() const {
@@ -96,16 +110,22 @@ class Observations {
   /// The standard deviation of each output, or nothing if it differs from point to point.
   [[nodiscard]] Vector common_sigma() const {
     constexpr double kSame = 1e-12;
-    for (Index row = n_outputs(); row < rows(); ++row) {
-      if (std::abs(sigma[row] / sigma[row % n_outputs()] - 1) > kSame) return {};
+    Vector common = Vector::Constant(n_outputs(), kNaN);
+    for (Index row = 0; row < rows(); ++row) {
+      double& own = common[cells.output(row)];
+      if (std::isnan(own)) own = sigma[row];
+      if (std::abs(sigma[row] / own - 1) > kSame) return {};
     }
-    return sigma.head(std::min(n_outputs(), rows()));
+    // An output that was never measured has the noise of the others, if they have but one.
+    if (!common.hasNaN()) return common;
+    const bool is_one = rows() > 0 && sigma.maxCoeff() <= (1 + kSame) * sigma.minCoeff();
+    return is_one ? Vector::Constant(n_outputs(), sigma[0]) : Vector();
   }
 
   /// The noise of n further points, stated on the scale on which that of these was.
   [[nodiscard]] Observations further(const StatedNoise& noise, Index n, Index m,
                                      const std::string& name, Warnings& warnings) const {
-    Observations others(noise, range(0, n), n, m, warnings, name);
+    Observations others(noise, n, m, warnings, name);
     // The usual mistake is to take it from this sigma, which has the level in it already.
     const auto is_like_own = [&](double factor) {
       constexpr double kSlack = 1.01;
@@ -125,12 +145,13 @@ class Observations {
 
   template <class Self>
   static auto fields(Self& self) {
-    return std::tie(self.points, self.values, self.sigma, self.eased, self.correlation, self.dof,
-                    self.level);
+    return std::tie(self.points, self.cells, self.values, self.sigma, self.eased, self.correlation,
+                    self.between_outputs, self.dof, self.level);
   }
 
   /// Those of x that have values.
   Indices points;
+  Cells cells;
   /// What was observed. Empty before the experiment.
   Vector values;
   Vector sigma;
@@ -138,6 +159,8 @@ class Observations {
   Vector eased;
   /// The lower Cholesky factor of one block.
   Matrix correlation;
+  /// That between the outputs of a point that has them all, if it was stated.
+  Matrix between_outputs;
   /// For each output, behind the estimate of its noise. Infinite where that is known.
   Vector dof;
   /// The estimated level of a stated pattern of noise, and otherwise 1.
@@ -168,6 +191,24 @@ class Observations {
     sigma = factored.sigma.as<Vector>().replicate(between_points ? 1 : count_of(points), 1);
     correlation = factored.correlation.as<Matrix>();
     warnings.insert(warnings.end(), factored.warnings.begin(), factored.warnings.end());
+    if (between_points) return;
+    between_outputs = correlation;
+    sigma = cells.pick(std::move(sigma));
+    if (cells.has_gaps() && block() > 0) correlate_what_is_measured();
+  }
+
+  /// Each point has the part of the correlation that its outputs share, in one block for all.
+  void correlate_what_is_measured() {
+    require(rows() <= kMaxCovarianceRows, "output_covariance: with gaps in y, the limit is ",
+            kMaxCovarianceRows, " values");
+    const Matrix whole = between_outputs * between_outputs.transpose();
+    correlation.setZero(rows(), rows());
+    for (Index i = 0; i < cells.n_points(); ++i) {
+      const Indices own = cells.rows_at({i});
+      Indices outputs;
+      for (const Index row : own) outputs.push_back(cells.output(row));
+      correlation(own, own) = Matrix(Matrix(whole(outputs, outputs)).llt().matrixL());
+    }
   }
 
   void read_deviations(Table stated, Index n, const std::string& name) {
@@ -178,7 +219,7 @@ class Observations {
       sigma = pick(stated.as<Matrix>().reshaped(m, n));
       // Those of other points may be anything.
       view(stated).setOnes();
-      view(stated).reshaped()(rows_of(points, m)) = sigma;
+      view(stated).reshaped()(rows_of(points, m)) = cells.table(sigma, 1).reshaped();
     }
     require_each(name, stated, is_positive, "it must be positive and finite");
     if (by_point) return;
@@ -187,14 +228,14 @@ class Observations {
             ", but must be one number",
             m == 1 ? text(" or one for each of the ", n, " points")
                    : text(", one for each of the ", m, " outputs, or of shape (", m, ", ", n, ")"));
-    sigma = stated.as<Vector>().replicate(count_of(points) * m / size, 1);
+    sigma = cells.by_row(stated.as<Vector>().replicate(m / size, 1));
   }
 };
 
 /// n points that are yet to be measured, whose noise must therefore be known.
 inline Observations planned(const StatedNoise& noise, Index n, Index m, Warnings& warnings) {
   require(noise.known, "sigma: without data the noise cannot be estimated; state it");
-  return {noise, range(0, n), n, m, warnings};
+  return {noise, n, m, warnings};
 }
 
 }  // namespace cubafit::detail

@@ -44,8 +44,8 @@ inline std::vector<Pin> suspect_pins(const Observations& observations, const Vec
   const Index m = observations.n_outputs();
   std::vector<Pin> suspects;
   for (Index k = 0; k < m; ++k) {
-    Indices order;
-    for (Index row = k; row < sigma.size(); row += m) order.push_back(row);
+    Indices order = observations.cells.rows_of_output(k);
+    if (order.empty()) continue;
     std::sort(order.begin(), order.end(),
               [&](Index a, Index b) { return std::pair(sigma[a], a) < std::pair(sigma[b], b); });
     const double largest_value = values(order).cwiseAbs().maxCoeff();

@@ -14,7 +14,8 @@ namespace cubafit::detail {
 struct MergedReplicates {
   MergedReplicates(const Curve& whole, const Observations& each)
       : curve(whole), observations(each) {
-    if (curve.traits().pointwise && !each.couples_points()) merge(whole, each);
+    if (curve.traits().pointwise && !each.couples_points() && !each.cells.has_gaps())
+      merge(whole, each);
     if (observations.eased.size() > 0) noise.spread = flatten(observations.whitened_spread());
   }
 

@@ -67,7 +67,7 @@ struct RefitBlock {
   /// A curve at some of the refits, one column for each.
   [[nodiscard]] Matrix values(const Curve& curve, Index first, Index count) const {
     const auto model = curve.lanes(false);
-    const Index m = curve.n_outputs();
+    const Index m = model->n_outputs(), n = model->n_points();
     Matrix result(curve.rows(), count);
     std::vector<Pack> packs(params.cols());
     for (Index done = 0; done < count; done += kLanes) {
@@ -75,8 +75,8 @@ struct RefitBlock {
       for (Index j = 0; j < params.cols(); ++j)
         packs[j] = Pack::load(&params(first + done, j), lanes);
       model->load(packs.data(), first_lanes(lanes));
-      for (Index start = 0; start < curve.n_points(); start += model->tile()) {
-        const Index points = std::min(model->tile(), curve.n_points() - start);
+      for (Index start = 0; start < n; start += model->tile()) {
+        const Index points = std::min(model->tile(), n - start);
         model->evaluate(start, points);
         for (int k = 0; k < m; ++k) {
           const Pack* results = model->results(k)[0];

@@ -34,7 +34,7 @@ class Refitter {
     constexpr Index kWorthwhileRows = 16384;  // some hundred microseconds
     return experiment.curve.traits().costly
                ? 1
-               : std::max<Index>(kWorthwhileRows / setup().centre.rows(), 1);
+               : std::max<Index>(kWorthwhileRows / setup().problem.work, 1);
   }
 
   /// The refits at the points [first, first + count) of the simulation's rule.

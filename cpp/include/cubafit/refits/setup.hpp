@@ -55,6 +55,7 @@ struct RefitSetup {
     const double weakest = linear.rank > 0 ? linear.svd.values[linear.rank - 1] : 1;
     problem.p = experiment.parameters.size();
     problem.traits = experiment.curve.traits();
+    problem.work = merged.curve.work();
     problem.weights = merged.observations.for_lanes();
     problem.lower = flatten(experiment.parameters.lower);
     problem.upper = flatten(experiment.parameters.upper);

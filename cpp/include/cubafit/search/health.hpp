@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "cubafit/observations/observations.hpp"
 #include "cubafit/support/distributions.hpp"
@@ -19,8 +20,8 @@ inline double cost_of_constant(const Observations& observations) {
   const Vector weights = (divisors.minCoeff() * divisors.cwiseInverse()).cwiseAbs2();
   const Vector means = observations.by_output(weights.cwiseProduct(observations.values))
                            .cwiseQuotient(observations.by_output(weights));
-  const Index n = observations.rows() / observations.n_outputs();
-  return observations.whiten(Vector(observations.values - means.replicate(n, 1))).squaredNorm();
+  return observations.whiten(Vector(observations.values - observations.cells.by_row(means)))
+      .squaredNorm();
 }
 
 struct Health {
@@ -33,23 +34,29 @@ struct Health {
          double inexact)
       : rows(static_cast<double>(residuals.size())), dof(rows - static_cast<double>(p)) {
     constexpr Index kMostOrders = 3;  // each one adds its share of false alarms
-    const Index m = observations.n_outputs(), n = residuals.size() / m;
+    const Index n = observations.cells.n_points();
     const double cost = residuals.squaredNorm();
     if (cost <= square(kAboveInexact * inexact)) return;
     unexplained = cost / cost_of_constant(observations);
-    const auto by_point = residuals.reshaped(m, n);
+    const Matrix by_point = observations.cells.table(residuals, kNaN);
     for (Index k = 0; k < std::clamp<Index>(inputs.rows(), 1, kMostOrders); ++k) {
       Indices order = range(0, n);
       if (k < inputs.rows()) sort_along(inputs.row(k), order);
-      const auto correlation_at = [&](Index lag) {
-        double products = 0;
-        for (Index i = lag; i < n; ++i)
-          products += by_point.col(order[i]).dot(by_point.col(order[i - lag]));
-        return products / cost;
-      };
-      const double next = correlation_at(1);
+      // With the last and the last but one value of the same output.
+      double products[2]{};
+      for (Index output = 0; output < by_point.rows(); ++output) {
+        double last = 0, earlier = 0;
+        for (const Index i : order) {
+          const double residual = by_point(output, i);
+          if (std::isnan(residual)) continue;
+          products[0] += residual * last;
+          products[1] += residual * earlier;
+          earlier = std::exchange(last, residual);
+        }
+      }
+      const double next = products[0] / cost;
       correlation = std::max(correlation, next);
-      alternation = std::max({alternation, -next, -correlation_at(2)});
+      alternation = std::max({alternation, -next, -products[1] / cost});
     }
   }
 

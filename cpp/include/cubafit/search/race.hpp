@@ -69,9 +69,9 @@ class Race {
       if (minima_.size() == 0) continue;
       if (nonlinear_.size() > 1 && can_afford()) vary(draws);
 
-      const bool gained = !Track::are_equal(before, least(), kGain);
+      const bool gained = !track_.are_equal(before, least(), kGain);
       barren = gained ? 0 : barren + 1;
-      repeats_ = (gained ? 0 : repeats_) + (Track::are_equal(reached, least(), kGain) ? 1 : 0);
+      repeats_ = (gained ? 0 : repeats_) + (track_.are_equal(reached, least(), kGain) ? 1 : 0);
       if (barren >= patience(track_.health(residuals()))) break;
     }
     if (minima_.size() > 0) settle();
@@ -82,7 +82,7 @@ class Race {
   [[nodiscard]] bool is_confirmed() const { return repeats_ >= 3; }
 
  private:
-  static constexpr int kMostRounds = 60, kHeatIterations = 6, kFinalIterations = 12,
+  static constexpr int kMostRounds = 60, kFinalIterations = 12,
                        kFurtherIterations = 50;
   static constexpr Index kFreshStarts = 512, kVariations = 256, kKeptMinima = 8;
   /// Shares of the cost: runners this close are on one path, and a smaller gain is none.
@@ -124,30 +124,33 @@ class Race {
   }
 
   void take_hints(const Vector& residuals) {
-    const Index m = track_.observations.n_outputs();
+    const Cells& cells = track_.observations.cells;
     if (track_.inputs.rows() == 0 || !track_.inputs.allFinite()) return;
     // Along the first two inputs, and in the output that is worst fitted.
-    const Matrix by_output = residuals.reshaped(m, residuals.size() / m);
     Index worst = 0;
-    by_output.rowwise().squaredNorm().maxCoeff(&worst);
+    cells.by_output(residuals.cwiseAbs2()).maxCoeff(&worst);
+    const Indices rows = cells.rows_of_output(worst);
+    if (rows.empty()) return;
+    const Vector y = residuals(rows);
     std::vector<double> waves, bumps;
     for (Index k = 0; k < std::min<Index>(track_.inputs.rows(), 2); ++k) {
-      const Vector x = track_.inputs.row(k);
+      const Vector x =
+          generate(y.size(), [&](Index i) { return track_.inputs(k, cells.point(rows[i])); });
       const auto holds = [&](const Axis& axis) {
         return axis.holds(x.minCoeff()) && axis.holds(x.maxCoeff());
       };
       const auto axis = std::find_if(axes_.begin(), axes_.end(), holds);
       if (axis == axes_.end()) continue;
-      for (const double wave : strongest_waves(*axis, x, by_output.row(worst)))
+      for (const double wave : strongest_waves(*axis, x, y))
         waves.push_back(wave);
-      for (const double bump : largest_bumps(x, by_output.row(worst))) bumps.push_back(bump);
+      for (const double bump : largest_bumps(x, y)) bumps.push_back(bump);
     }
     scales_.suggest(waves, std::move(bumps));
   }
 
   void advance(Field& field, int iterations) {
     const auto p = static_cast<double>(parameters_.size());
-    work_ += static_cast<double>(field.size() * track_.observations.rows()) * (1 + iterations) *
+    work_ += static_cast<double>(field.size() * track_.work()) * (1 + iterations) *
              (4 + p) * (4 + p);
     const Index left = std::max<Index>(kMaxSearchCalls - track_.calls(), 0);
     track_.run(field, iterations, costly_ ? left / track_.calls_for(iterations) : field.size());
@@ -156,7 +159,7 @@ class Race {
   /// The best share of a scored field, after a few iterations.
   Field qualify(const Field& scored, Index one_in = 8) {
     Field field = scored.best(scored.size() / one_in);
-    advance(field, kHeatIterations);
+    advance(field, Track::kHeatIterations);
     return field;
   }
 
@@ -173,7 +176,7 @@ class Race {
       const bool promising =
           field.cost[i] < kPromising * best || kPromising * field.cost[i] < before[i];
       const bool has_joined = minima_.size() > 0 && minima_.has_arrived(0) &&
-                              Track::are_equal(field.cost[i], least(), kGain);
+                              track_.are_equal(field.cost[i], least(), kGain);
       (!field.has_arrived(i) && promising && !has_joined ? going : done).push_back(i);
     }
     Field further = field.take(going);
@@ -194,7 +197,7 @@ class Race {
     advance(field, 0);
     for (Index i = 0; i < field.size(); ++i) {
       // It has changed only what does not matter.
-      if (Track::are_equal(field.cost[i], minima_.cost[field.origin[i]], kSame))
+      if (track_.are_equal(field.cost[i], minima_.cost[field.origin[i]], kSame))
         field.cost[i] = kInfinity;
     }
     field = qualify(field, 4);
@@ -230,10 +233,10 @@ class Race {
     // The rounding of a far phase changes a cost by nearly this share.
     constexpr double kEqual = 2e-5;
     minima_ = minima_.best(minima_.size());
-    if (minima_.size() < 2 || !Track::are_equal(minima_.cost[1], least(), kEqual)) return;
+    if (minima_.size() < 2 || !track_.are_equal(minima_.cost[1], least(), kEqual)) return;
     Index chosen = 0, count = 0;
     double lowest = kInfinity;
-    for (; count < minima_.size() && Track::are_equal(minima_.cost[count], least(), kEqual);
+    for (; count < minima_.size() && track_.are_equal(minima_.cost[count], least(), kEqual);
          ++count) {
       const double own = oddness(minima_.params.row(count), track_.curve(), parameters_.values(),
                                  known_, nonlinear_, axes_) +

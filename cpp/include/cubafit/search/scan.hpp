@@ -38,7 +38,7 @@ inline bool scan(Track& track, const Axis& axis, Index j, const Vector& followin
     }
     track.run(field, kIterations);
     field = field.best(field.size());
-    if (field.size() == 0 || Track::are_equal(field.cost[0], field.cost[field.size() - 1], kSame))
+    if (field.size() == 0 || track.are_equal(field.cost[0], field.cost[field.size() - 1], kSame))
       break;
     matters = true;
     if (field.cost[0] < least * (1 + kSame)) {

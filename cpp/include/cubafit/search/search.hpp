@@ -64,17 +64,19 @@ class StartSearch {
   /// A point that is pinned would leave the lanes no digits for the others.
   static Vector racing_sigma(const Observations& observations, bool own_levels) {
     constexpr double kMostWeight = 1e3;
-    const Index m = observations.n_outputs(), n = observations.rows() / m;
-    Matrix sigma = observations.sigma.reshaped(m, n);
-    const Matrix y = observations.values.reshaped(m, n);
-    for (Index k = 0; k < m; ++k) {
-      std::vector<double> sorted = flatten(sigma.row(k));
-      std::nth_element(sorted.begin(), sorted.begin() + n / 2, sorted.end());
-      const double spread = y.row(k).maxCoeff() - y.row(k).minCoeff();
-      sigma.row(k) = sigma.row(k).cwiseMax(sorted[n / 2] / kMostWeight);
-      if (own_levels && spread > 0) sigma.row(k).setConstant(spread);
+    Vector sigma = observations.sigma;
+    for (Index k = 0; k < observations.n_outputs(); ++k) {
+      const Indices rows = observations.cells.rows_of_output(k);
+      if (rows.empty()) continue;
+      std::vector<double> sorted = flatten(sigma(rows));
+      const auto middle = sorted.begin() + count_of(rows) / 2;
+      std::nth_element(sorted.begin(), middle, sorted.end());
+      const Vector y = observations.values(rows);
+      const double spread = y.maxCoeff() - y.minCoeff();
+      sigma(rows) = sigma(rows).cwiseMax(*middle / kMostWeight).eval();
+      if (own_levels && spread > 0) sigma(rows).setConstant(spread);
     }
-    return sigma.reshaped();
+    return sigma;
   }
 
   /// One from each stretch of the data, at an uneven place so that no wave has an alias, and the
@@ -84,12 +86,16 @@ class StartSearch {
     const Index n = curve_.n_points(), extremes = most / kOneExtremeIn, even = most - extremes;
     Indices points = range(0, n);
     if (is_raced_whole(most)) return points;
-    Matrix y = observations_.values.reshaped(curve_.n_outputs(), n);
+    const Cells& cells = observations_.cells;
+    Matrix y = cells.table(observations_.values, 0);
+    const Matrix present = cells.table(Vector::Ones(cells.rows()), 0);
     for (Index i = 0; i < extremes; ++i) {
-      auto stretch = y.middleCols(i * n / extremes, (i + 1) * n / extremes - i * n / extremes);
-      stretch.colwise() -= Vector(stretch.rowwise().mean());
+      const Index first = i * n / extremes, count = (i + 1) * n / extremes - first;
+      auto stretch = y.middleCols(first, count);
+      const Vector counts = present.middleCols(first, count).rowwise().sum().cwiseMax(1.0);
+      stretch.colwise() -= Vector(stretch.rowwise().sum().cwiseQuotient(counts));
     }
-    const Vector size = y.cwiseQuotient(sigma_.reshaped(y.rows(), n)).colwise().squaredNorm();
+    const Vector size = y.cwiseQuotient(cells.table(sigma_, kInfinity)).colwise().squaredNorm();
     std::partial_sort(
         points.begin(), points.begin() + extremes, points.end(),
         [&](Index a, Index b) { return size[a] > size[b] || (size[a] == size[b] && a < b); });
@@ -104,10 +110,10 @@ class StartSearch {
   /// A correlation between points moves a minimum only a little, and would cost their number
   /// squared.
   [[nodiscard]] Track track_on(const Indices& points) const {
-    const Index m = curve_.n_outputs();
-    const Indices rows = rows_of(points, m);
+    const Indices rows = observations_.cells.rows_at(points);
     Observations part(sigma_(rows),
-                      observations_.couples_points() ? Matrix() : observations_.correlation, m);
+                      observations_.couples_points() ? Matrix() : observations_.correlation,
+                      observations_.cells.at(points));
     part.values = observations_.values(rows);
     return {count_of(points) < curve_.n_points() ? curve_.at(points) : curve_, std::move(part),
             inputs_(all, points), start_, workers_};

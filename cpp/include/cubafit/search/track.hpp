@@ -25,9 +25,10 @@ class Track {
         Workers& workers)
       : observations(std::move(observed)),
         inputs(std::move(x)),
-        native_(model),
-        trial_(std::make_shared<TrialKernel>(model, parameters)),
-        guarded_(trial_, Matrix(0, model.n_points())),
+        native_(for_wild_starts(model, kFine)),
+        rough_(for_wild_starts(model, kRough)),
+        trial_(std::make_shared<TrialKernel>(native_, parameters)),
+        guarded_(trial_, Matrix(0, model.rows() / model.cells().lane_outputs())),
         is_guarded_(model.traits().costly),
         workers_(workers) {
     // The solver's thresholds are in σ, which is not known yet. A hundredth of the data's variation
@@ -43,11 +44,17 @@ class Track {
     problem_.lower = flatten(parameters.lower);
     problem_.upper = flatten(parameters.upper);
     problem_.bounded = parameters.are_bounded();
-    problem_.inexact = kRoundings * kEpsilon * data_.norm();
+    problem_.work = model.work();
+    if (model.traits().adaptive) scatter_ = kFine * data_.norm();
+    problem_.inexact = kRoundings * kEpsilon * data_.norm() + scatter_;
   }
+
+  /// Runners that go no further than this are only being compared, and may be integrated roughly.
+  static constexpr int kHeatIterations = 6;
 
   /// Never throws.
   [[nodiscard]] const Curve& curve() const { return guarded_; }
+  [[nodiscard]] Index work() const { return problem_.work; }
   [[nodiscard]] Index calls() const { return trial_->calls; }
   void project(const Indices& linear) { problem_.linear = trial_->linear = linear; }
 
@@ -61,8 +68,10 @@ class Track {
   }
 
   /// Costs this close are those of one minimum.
-  static bool are_equal(double a, double b, double share) {
-    return std::abs(a - b) <= share * std::min(a, b) + square(kTolerance) * kRoundings;
+  [[nodiscard]] bool are_equal(double a, double b, double share) const {
+    const double least = std::min(a, b);
+    return std::abs(a - b) <= share * least + square(kTolerance) * kRoundings +
+                                  (scatter_ > 0 ? cost_noise(least, std::sqrt(least), scatter_) : 0);
   }
 
   [[nodiscard]] Vector residuals(const Vector& params) const {
@@ -86,14 +95,15 @@ class Track {
     constexpr Index kWorthAThread = 50000;  // rows evaluated: some hundred microseconds
     problem_.max_iterations = iterations;
     trial_->scoring = iterations == 0;
-    const Index work = observations.rows() * std::min(1 + 2 * iterations, kLanes);
+    const Index work = problem_.work * std::min(1 + 2 * iterations, kLanes);
     const Index block = kLanes * (1 + kWorthAThread / (kLanes * work));
     const Field starts = field;
     Matrix diagonals(field.size(), problem_.p);
     const auto heat = [&](Index part) {
       Starts source(starts.params, data_, part * block, std::min((part + 1) * block, count));
       Finish sink(field, diagonals, workers_);
-      const auto model = (is_guarded_ ? guarded_ : native_).lanes(true);
+      const Curve& native = iterations <= kHeatIterations ? rough_ : native_;
+      const auto model = (is_guarded_ ? guarded_ : native).lanes(true);
       model->takes_limits = false;
       workers_.lanes().solve(problem_, *model, source, sink);
     };
@@ -123,6 +133,18 @@ class Track {
 
  private:
   static constexpr double kTolerance = 1e-6, kRoundings = 10;
+  /// Relative tolerances of an integration.
+  static constexpr double kRough = 1e-4, kFine = Effort::kUsual;
+
+  /// Most wild starts are hopeless, and their lanes keep the others waiting. No data can follow more
+  /// turns than they have points, unless the start that is given takes that many.
+  static Curve for_wild_starts(Curve curve, double tolerance) {
+    constexpr Index kLeastSteps = 300, kStepsForAPoint = 6, kMostOfStart = 5000, kIfFine = 6;
+    const Index rough = std::max(kLeastSteps + kStepsForAPoint * curve.n_points(),
+                                 std::min(curve.labour().steps, kMostOfStart));
+    curve.set_effort({tolerance, 1, tolerance, tolerance < kRough ? kIfFine * rough : rough});
+    return curve;
+  }
 
   [[nodiscard]] bool is_resolved(const Vector& params, const Vector& diagonal) const {
     constexpr double kNear = 3;
@@ -176,7 +198,7 @@ class Track {
     Workers& workers_;
   };
 
-  Curve native_;
+  Curve native_, rough_;
   std::shared_ptr<TrialKernel> trial_;
   Curve guarded_;
   bool is_guarded_;
@@ -186,6 +208,8 @@ class Track {
   Indices waving_;
   Vector given_;
   double most_turn_ = kInfinity;
+  /// The whitened error of a fine integration.
+  double scatter_ = 0;
 };
 
 }  // namespace cubafit::detail

@@ -15,12 +15,12 @@ namespace cubafit::detail {
 class TrialKernel final : public Kernel {
  public:
   TrialKernel(Curve inner, const Parameters& parameters)
-      : Kernel({0, parameters.size(), static_cast<int>(inner.n_outputs())}, inner.traits()),
+      : Kernel({0, parameters.size(), inner.cells().lane_outputs()}, inner.traits()),
         inner_(std::move(inner)),
         lower_(parameters.lower),
         upper_(parameters.upper) {
     traits.exact_derivatives = true;
-    traits.pointwise = false;
+    traits.pointwise = traits.adaptive = false;
   }
 
   void evaluate(const double* /*x*/, Index /*n*/, const double* params, double* values,

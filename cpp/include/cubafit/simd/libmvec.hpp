@@ -92,7 +92,7 @@ inline Vec lgamma(Vec x) {
 
 using std::abs;
 using std::sqrt;
-CUBAFIT_INLINE Vec abs(Vec x) { return from_bits(to_bits(x) & ~(std::uint64_t{1} << 63U)); }
+CUBAFIT_INLINE Vec abs(Vec x) { return magnitude(x); }
 CUBAFIT_INLINE Vec sqrt(Vec x) { return square_root(x); }
 
 }  // namespace cubafit::detail::math

@@ -54,6 +54,8 @@ struct PackFlags {
 CUBAFIT_INLINE Pack operator+(const Pack& a, const Pack& b) { CUBAFIT_FROM_PARTS(Pack, a.part[i] + b.part[i]); }
 CUBAFIT_INLINE Pack operator-(const Pack& a, const Pack& b) { CUBAFIT_FROM_PARTS(Pack, a.part[i] - b.part[i]); }
 CUBAFIT_INLINE Pack operator*(const Pack& a, const Pack& b) { CUBAFIT_FROM_PARTS(Pack, a.part[i] * b.part[i]); }
+CUBAFIT_INLINE Pack operator-(const Pack& a) { CUBAFIT_FROM_PARTS(Pack, -a.part[i]); }
+CUBAFIT_INLINE Pack magnitude(const Pack& a) { CUBAFIT_FROM_PARTS(Pack, magnitude(a.part[i])); }
 CUBAFIT_INLINE Pack& operator+=(Pack& a, const Pack& b) { return a = a + b; }
 CUBAFIT_INLINE Pack& operator-=(Pack& a, const Pack& b) { return a = a - b; }
 CUBAFIT_INLINE Pack reciprocal(const Pack& a) { CUBAFIT_FROM_PARTS(Pack, reciprocal(a.part[i])); }
@@ -89,6 +91,9 @@ CUBAFIT_INLINE unsigned to_bitset(const PackFlags& flags) {
 
 CUBAFIT_INLINE bool any(const PackFlags& flags) { return to_bitset(flags) != 0; }
 
+CUBAFIT_INLINE PackFlags are_finite(const Pack& a) { return magnitude(a) < HUGE_VAL; }
+CUBAFIT_INLINE PackFlags every_lane() { return ~PackFlags{}; }
+
 /// The lanes [0, count).
 constexpr unsigned first_lanes(int count) { return kAllLanes >> (kLanes - count); }
 
@@ -101,6 +106,12 @@ CUBAFIT_INLINE Pack lane_numbers() {
 template <class Action>
 CUBAFIT_INLINE void for_each_lane(unsigned lanes, const Action& action) {
   for (; lanes != 0; lanes &= lanes - 1) action(__builtin_ctz(lanes));
+}
+
+inline PackFlags from_bitset(unsigned lanes) {
+  Pack marks = 0.0;
+  for_each_lane(lanes, [&](int lane) { marks[lane] = 1; });
+  return marks > 0.0;
 }
 
 inline double sum_lanes(const Pack& pack) {

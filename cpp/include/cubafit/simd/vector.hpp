@@ -37,6 +37,7 @@ using Bits = std::uint64_t __attribute__((vector_size(8 * CUBAFIT_WIDTH)));
 CUBAFIT_INLINE Vec broadcast(double x) { return x - Vec{}; }
 CUBAFIT_INLINE Bits to_bits(Vec x) { return __builtin_bit_cast(Bits, x); }
 CUBAFIT_INLINE Vec from_bits(Bits x) { return __builtin_bit_cast(Vec, x); }
+CUBAFIT_INLINE Vec magnitude(Vec x) { return from_bits(to_bits(x) & ~(std::uint64_t{1} << 63U)); }
 
 #if CUBAFIT_WIDTH == 8
 

@@ -20,6 +20,8 @@ constexpr int diagonal_at(int p, int j) { return 1 + p + triangle(j) + j; }
 struct LaneProblem {
   int p = 0;
   Traits traits;
+  /// The cost of an evaluation, as so many rows of a plain model, if that is more than it has.
+  Index work = 0;
   LaneWeights weights;
   std::vector<double> lower, upper;
   bool bounded = false;

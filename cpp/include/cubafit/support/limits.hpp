@@ -9,6 +9,12 @@ inline constexpr Index kMaxRulePoints = 10'000'000;
 inline constexpr Index kMaxSamples = Index{1} << 32;
 inline constexpr Index kMaxTapeNodes = 20'000;
 inline constexpr Index kMaxTapeInstructions = 200'000;
+/// States of a differential equation, and unknowns of an implicit one.
+inline constexpr int kMaxStates = 64;
+/// Steps of one trajectory, besides those that its jumps and corners need.
+inline constexpr Index kMaxSteps = 200'000;
+/// Equations inside one another.
+inline constexpr int kMaxNesting = 4;
 /// Rows of a covariance matrix, given or returned.
 inline constexpr Index kMaxCovarianceRows = 10'000;
 /// Numbers in an array that is handed to the caller: refits or the points of a rule (1 GiB).

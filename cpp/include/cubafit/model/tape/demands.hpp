@@ -22,14 +22,15 @@ inline std::vector<Demand> demands_on(const Tape& tape) {
   std::vector<Demand> demands(tape.nodes.size());
   for (const int output : tape.outputs) demands[output].slope = true;
   for (std::size_t id = tape.nodes.size(); id-- > 0;) {
-    const Demand own = demands[id];
+    Demand own = demands[id];
     if (!own.slope && !own.last_bit) continue;  // reaches no output
     const Node& node = tape.nodes[id];
     const Op op = node.op;
+    if (op == Op::solve) own = {true, false, false, false};  // it has no last bit to keep
     const auto pass_on = [&](int operand, bool is_first) {
       if (operand == kNone) return;
       const bool tested = op == Op::floor || op == Op::less || op == Op::at_most ||
-                          op == Op::equal || (op == Op::where && is_first);
+                          op == Op::equal || op == Op::piece || (op == Op::where && is_first);
       const bool divisor = op == Op::divide && !is_first;
       const bool arithmetic = op == Op::add || op == Op::subtract || op == Op::negate ||
                               op == Op::multiply || op == Op::divide;
@@ -42,7 +43,7 @@ inline std::vector<Demand> demands_on(const Tape& tape) {
     };
     pass_on(node.a, true);
     pass_on(node.b, false);
-    if (op == Op::where) pass_on(node.c, false);
+    if (op == Op::where || op == Op::solve) pass_on(node.c, false);
   }
   return demands;
 }

@@ -275,4 +275,13 @@ inline const std::map<std::string_view, Formula>& formulas() {
   return table;
 }
 
+/// Whether the function of that name may jump, and not just bend.
+inline bool is_step(std::string_view name) {
+  for (const char* step : {"floor_divide", "remainder", "sign", "heaviside", "floor", "ceil",
+                           "trunc", "rint", "less", "less_equal", "greater", "greater_equal"}) {
+    if (name == step) return true;
+  }
+  return false;
+}
+
 }  // namespace cubafit::detail::tracing

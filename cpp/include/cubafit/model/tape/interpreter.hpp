@@ -1,19 +1,55 @@
 #pragma once
 
+#include <algorithm>
+#include <memory>
 #include <vector>
 
+#include "cubafit/model/equations/body.hpp"
 #include "cubafit/model/lane_counts.hpp"
 #include "cubafit/model/tape/tape.hpp"
 
 namespace cubafit::detail {
 
+/// A register: pack i of a tile is at data + i · stride.
+struct Operand {
+  const Pack* data;
+  Index stride;
+};
+
+/// Does a `solve` instruction.
+class Solving {
+ public:
+  Solving() = default;
+  Solving(const Solving&) = delete;
+  Solving& operator=(const Solving&) = delete;
+  virtual ~Solving() = default;
+
+  virtual void run(Index count, const PackFlags& live) = 0;
+
+  std::vector<Operand> inputs;
+  std::vector<Pack*> outputs;
+};
+
+/// What the interpreters of one evaluation share.
+struct Run : Workshop {
+  const CompiledTape* tape = nullptr;
+  /// With `by_point`, lanes hold different points, and otherwise different parameters.
+  std::unique_ptr<Solving> (*solving_for)(const Program::Solve&, Run&, bool by_point) = nullptr;
+};
+
 /// Runs a program. Each instruction covers a whole tile of packs, which pays for its dispatch.
 class Interpreter {
  public:
-  Interpreter(const Program& program, Index tile)
+  Interpreter(const Program& program, Index tile, Run& run, bool by_point = false)
       : program_(program),
+        tables_(run.tape->tables),
         tile_(tile),
         registers_(program.n_uniform + program.n_varying * tile, 0.0) {
+    for (const Program::Solve& solve : program.solves) {
+      Solving& solving = *solvings_.emplace_back(run.solving_for(solve, run, by_point));
+      for (const auto place : solve.inputs) solving.inputs.push_back(operand(place));
+      for (const auto place : solve.outputs) solving.outputs.push_back(address(place));
+    }
     for (const auto& instruction : program.once) {
       const Step step = link(instruction);
       if (step.op == Op::constant) {
@@ -46,15 +82,20 @@ class Interpreter {
     });
   }
 
+  /// For a function of an equation, whose tile is one pack and has no columns.
+  [[nodiscard]] Pack* variables() { return address({0, true}); }
+  void run_function() {
+    for (const Step& step : per_tile_) execute(step, 1);
+  }
+
   [[nodiscard]] const Pack* result(Index slot) { return address(program_.results[slot]); }
   /// For each lane, the singular points that the last run met.
   [[nodiscard]] const PackCounts& singular() const { return singular_; }
 
+  /// Equations are solved in these lanes only.
+  PackFlags live = every_lane();
+
  private:
-  struct Operand {
-    const Pack* data;
-    Index stride;
-  };
   struct Step {
     Op op;
     int index;
@@ -63,13 +104,12 @@ class Interpreter {
   };
 
   Pack* address(Program::Register place) {
-    return &registers_[place.varying ? program_.n_uniform + place.index * tile_ : place.index];
+    return registers_.data() +
+           (place.varying ? program_.n_uniform + place.index * tile_ : place.index);
   }
+  Operand operand(Program::Register place) { return {address(place), place.varying ? 1 : 0}; }
 
   Step link(const Program::Instruction& instruction) {
-    const auto operand = [&](Program::Register place) {
-      return Operand{address(place), place.varying ? 1 : 0};
-    };
     const int index = instruction.op == Op::constant ? 0 : static_cast<int>(instruction.value);
     return {instruction.op,
             index,
@@ -112,6 +152,23 @@ class Interpreter {
       }
     }
     singular_ = counts;
+  }
+
+  [[gnu::noinline]] void look_up(const Step& step, Index count) const {
+    const std::vector<double>& table = tables_[step.index];
+    for (Index i = 0; i < count; ++i) {
+      const Pack keys = step.a.data[i * step.a.stride];
+      for (int lane = 0; lane < kLanes; ++lane) {
+        if (lane > 0 && keys[lane] == keys[lane - 1]) {
+          step.result[i][lane] = step.result[i][lane - 1];
+        } else if (step.op == Op::entry) {
+          step.result[i][lane] = table[static_cast<std::size_t>(keys[lane])];
+        } else {
+          const auto beyond = std::upper_bound(table.begin(), table.end(), keys[lane]);
+          step.result[i][lane] = static_cast<double>(beyond - table.begin());
+        }
+      }
+    }
   }
 
   template <class LoadLeaf>
@@ -181,6 +238,13 @@ class Interpreter {
       case Op::watch_if:
         watch<true>(step, count);
         break;
+      case Op::piece:
+      case Op::entry:
+        look_up(step, count);
+        break;
+      case Op::solve:
+        solvings_[step.index]->run(count, live);
+        break;
       default:  // leaves are loaded by the callers
         break;
     }
@@ -190,9 +254,11 @@ class Interpreter {
   }
 
   const Program& program_;
+  const Tables& tables_;
   Index tile_;
   std::vector<Pack> registers_;
   std::vector<Step> per_parameters_, per_tile_;
+  std::vector<std::unique_ptr<Solving>> solvings_;
   PackCounts singular_{}, singular_in_parameters_{};
 };
 

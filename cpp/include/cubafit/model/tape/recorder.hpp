@@ -1,13 +1,15 @@
 #pragma once
 
+#include <algorithm>
 #include <cstring>
 #include <map>
 #include <memory>
 #include <stdexcept>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include "cubafit/model/tape/tape.hpp"
+#include "cubafit/model/tape/equation.hpp"
 #include "cubafit/support/errors.hpp"
 #include "cubafit/support/limits.hpp"
 
@@ -40,7 +42,8 @@ class Recorder {
       refuse(text("its tape passes the limit of ", kMaxTapeNodes, " operations"));
     }
     nodes_.push_back(node);
-    return static_cast<int>(nodes_.size()) - 1;
+    find_scopes(nodes_, scopes_);
+    return size() - 1;
   }
 
   int add_constant(double number) { return add_leaf(Op::constant, number); }
@@ -54,6 +57,38 @@ class Recorder {
     return column_nodes_[column] = node;
   }
 
+  /// Returns its number.
+  int add_table(std::vector<double> table) {
+    const auto known = std::find(tables_.begin(), tables_.end(), table);
+    if (known != tables_.end()) return static_cast<int>(known - tables_.begin());
+    tables_.push_back(std::move(table));
+    return static_cast<int>(tables_.size()) - 1;
+  }
+
+  int open_scope(int most_depth) {
+    require(depth_ < most_depth, "integrate and root are nested more than ", kMaxNesting, " deep");
+    return add_leaf(Op::scope, depth_++);
+  }
+
+  int close_scope(const Node& solve) {
+    depth_ = static_cast<int>(nodes_[solve.b].value);
+    const int node = add(solve);
+    require_outside(node, solve.b);
+    return node;
+  }
+
+  /// With no scope, outside all of them.
+  void require_outside(int node, int scope = kNone) {
+    if (scopes_.at(node) >= (scope == kNone ? 1 : bit_of(nodes_[scope])))
+      refuse("it keeps a state or an unknown beyond the function that got it");
+  }
+
+  /// The nodes from `first` on spell a function that has corners at most, such as a maximum.
+  void mark_continuous(int first) {
+    continuous_.resize(first, false);
+    continuous_.resize(nodes_.size(), true);
+  }
+
   [[noreturn]] void refuse(const std::string& reason) {
     if (objection_.empty()) objection_ = reason;
     throw Untraceable(reason);
@@ -62,17 +97,36 @@ class Recorder {
   /// The first refusal, or empty. It is kept because a model may catch the exception and carry on.
   [[nodiscard]] const std::string& objection() const { return objection_; }
 
-  [[nodiscard]] Index n_points() const { return n_points_; }
+  /// Whether a column may have this length. If none was stated, the first one decides.
+  bool admits_column(Index length) {
+    if (n_points_ == kNone) n_points_ = length;
+    return length == n_points_;
+  }
+  [[nodiscard]] Index n_points() const { return n_points_ == kNone ? 1 : n_points_; }
+
+  [[nodiscard]] bool is_in_equation() const { return depth_ > 0; }
+  [[nodiscard]] int size() const { return static_cast<int>(nodes_.size()); }
+  [[nodiscard]] const Node& node(int id) const { return nodes_[id]; }
+  [[nodiscard]] Scopes scopes(int id) const { return scopes_[id]; }
+  [[nodiscard]] const std::vector<double>& table(int number) const { return tables_[number]; }
+  [[nodiscard]] bool is_continuous(std::size_t id) const {
+    return id < continuous_.size() && continuous_[id];
+  }
+  [[nodiscard]] std::vector<bool> needed_for(const Nodes& roots) const {
+    return detail::needed_for(nodes_, roots);
+  }
 
   [[nodiscard]] bool is_comparison(int node) const {
     const Op op = nodes_.at(node).op;
     return op == Op::less || op == Op::at_most || op == Op::equal;
   }
 
-  /// Only the nodes and columns that reach the outputs.
-  [[nodiscard]] Recording recording(const std::vector<int>& outputs) const {
+  /// Only the nodes and columns that reach the outputs. Columns without data keep their numbers.
+  [[nodiscard]] Recording recording(const std::vector<int>& outputs) {
+    for (const int output : outputs) require_outside(output);
     const std::vector<bool> needed = needed_for(outputs);
     Recording kept;
+    kept.tape.tables = tables_;
     std::vector<int> place(nodes_.size(), kNone);
     for (std::size_t id = 0; id < nodes_.size(); ++id) {
       if (!needed[id]) continue;
@@ -80,7 +134,7 @@ class Recorder {
       for (int* operand : {&node.a, &node.b, &node.c}) {
         if (*operand != kNone) *operand = place[*operand];
       }
-      if (node.op == Op::column) {
+      if (node.op == Op::column && !columns_.empty()) {
         kept.columns.push_back(columns_[static_cast<std::size_t>(node.value)]);
         node.value = static_cast<double>(kept.columns.size() - 1);
       }
@@ -102,20 +156,12 @@ class Recorder {
 
   int add_leaf(Op op, double value) { return add({op, kNone, kNone, kNone, value}); }
 
-  [[nodiscard]] std::vector<bool> needed_for(const std::vector<int>& outputs) const {
-    std::vector<bool> needed(nodes_.size());
-    for (const int output : outputs) needed.at(output) = true;
-    for (std::size_t id = nodes_.size(); id-- > 0;) {
-      for (const int operand : {nodes_[id].a, nodes_[id].b, nodes_[id].c}) {
-        if (needed[id] && operand != kNone) needed[operand] = true;
-      }
-    }
-    return needed;
-  }
-
   Index n_points_;
-  int n_params_;
+  int n_params_, depth_ = 0;
   std::vector<Node> nodes_;
+  std::vector<Scopes> scopes_;
+  std::vector<bool> continuous_;
+  Tables tables_;
   std::vector<Column> columns_;
   std::map<Column, int, ByBits> column_nodes_;
   std::string objection_;

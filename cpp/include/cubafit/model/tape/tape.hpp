@@ -1,5 +1,9 @@
 #pragma once
 
+#include <array>
+#include <cstdint>
+#include <functional>
+#include <memory>
 #include <vector>
 
 #include "cubafit/model/functions.hpp"
@@ -21,6 +25,15 @@ namespace cubafit::detail {
 #define CUBAFIT_ENUMERATOR(name, slope) name,
 enum class Op : unsigned char {
   CUBAFIT_RECORDED_OPS(CUBAFIT_ENUMERATOR)
+  // The number of entries in a table that are at most a, and the entry of a table at the place a.
+  piece,
+  entry,
+  // See equation.hpp.
+  scope,
+  variable,
+  list,
+  solve,
+  solution,
   // Only derivatives and the compiler produce these.
   reciprocal,
   side,
@@ -45,15 +58,30 @@ inline constexpr int kNone = -1;
 struct Node {
   Op op;
   int a = kNone, b = kNone, c = kNone;  // earlier nodes
-  double value = 0;                     // a constant, or the index of a parameter or column
+  double value = 0;                     // a constant, or the index of a parameter, column, table or slot
 };
+
+inline std::array<int, 3> operands(const Node& node) { return {node.a, node.b, node.c}; }
+
+using Tables = std::vector<std::vector<double>>;
+
+/// For the functions of an equation that cannot be recorded. It gets the function's number and its
+/// arguments, and writes the results of the `live` lanes.
+using Callback = std::function<void(int function, const std::vector<Pack>& arguments, unsigned live,
+                                    std::vector<Pack>& results)>;
+
+enum class EquationKind : std::uint8_t { integral, root, call };
 
 /// A recording of a function's arithmetic.
 struct Tape {
   Shape shape;
   std::vector<Node> nodes;
   std::vector<int> outputs;
+  Tables tables = {};  // NOLINT(*-member-init): braces may leave it out
+  Callback callback = nullptr;
 };
+
+struct CompiledEquation;
 
 /// A tape as instructions on registers. A uniform register holds one number for all points; a
 /// varying one holds a number for each point of a tile.
@@ -68,15 +96,52 @@ struct Program {
     double value;
   };
 
+  /// What a `solve` instruction does. Its outputs are the solution's `slots`.
+  struct Solve {
+    std::shared_ptr<const CompiledEquation> equation;
+    std::vector<Register> inputs, outputs;
+    std::vector<int> slots;
+  };
+
   std::vector<Instruction> once, per_parameters, per_tile;
-  /// For each output, its value and then any derivatives. All are varying.
+  std::vector<Solve> solves;
+  /// For each output of a model, its value and then any derivatives. All those are varying.
   std::vector<Register> results;
   int n_uniform = 1, n_varying = 0;
+};
+
+/// The programs of its functions take its inputs as their parameters, and have its variables in
+/// their first varying registers. Their results are the lists of Equation.
+struct CompiledEquation {
+  struct Stop {
+    int repeats = kNone;
+    bool moves = false;
+    /// It has no results at a corner.
+    Program change;
+  };
+
+  EquationKind kind{};
+  int n = 0, directions = 0, depth = 0, function_number = 0;
+  Stiffness stiffness{};
+  double tolerance = kNaN;
+  bool reads_time = false;
+  /// An integral's first input is the time at which to read it. These next ones are the columns
+  /// that tell its trajectories apart.
+  int n_keys = 0;
+  /// `setup` gives the start, the limits, the parameters and the times.
+  Program setup, function, newton, sides, delays;
+  /// For each row of the Jacobian, a bit for each entry that `newton` gives.
+  std::vector<std::uint64_t> pattern;
+  /// The first is the start.
+  std::vector<Stop> stops;
 };
 
 struct CompiledTape {
   Shape shape;
   Program values, with_derivatives;
+  Tables tables;
+  Callback callback;
+  bool integrates = false;
 };
 
 }  // namespace cubafit::detail

@@ -1,26 +1,46 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <memory>
 #include <utility>
 #include <vector>
 
 #include "cubafit/model/limit_lanes.hpp"
-#include "cubafit/model/tape/interpreter.hpp"
+#include "cubafit/model/tape/solving.hpp"
 
 namespace cubafit::detail {
 
 /// A traced function. Its points are the values of the tape's columns.
 class TapeKernel final : public Kernel {
  public:
-  explicit TapeKernel(CompiledTape tape) : Kernel(tape.shape), tape_(std::move(tape)) {}
+  explicit TapeKernel(CompiledTape tape)
+      : Kernel(tape.shape), tape_(std::make_shared<const CompiledTape>(std::move(tape))) {
+    traits.adaptive = tape_->integrates;
+  }
 
-  // With one parameter vector, the lanes hold different points.
+  TapeKernel(const TapeKernel& other, const Effort& effort)
+      : Kernel(other.shape, other.traits), tape_(other.tape_), effort_(effort) {}
+
+  [[nodiscard]] std::shared_ptr<const Kernel> with(const Effort& effort) const override {
+    return std::make_shared<TapeKernel>(*this, effort);
+  }
+
   void evaluate(const double* x, Index n, const double* params, double* values,
                 double* jacobian) const override {
-    const Index tile = std::min<Index>(8, (n + kLanes - 1) / kLanes), m = shape.n_outputs;
-    const Index slots = jacobian != nullptr ? shape.n_params + 1 : 1;
-    Interpreter interpreter(program(jacobian != nullptr), tile);
+    measure(x, n, params, values, jacobian);
+  }
+
+  // With one parameter vector, the lanes hold different points.
+  Labour measure(const double* x, Index n, const double* params, double* values,
+                 double* jacobian) const override {
+    constexpr Index kTile = 8;
+    const Index tile = std::min(tape_->integrates ? kSharingPoints / kLanes : kTile,
+                                (n + kLanes - 1) / kLanes);
+    const Index m = shape.n_outputs, slots = jacobian != nullptr ? shape.n_params + 1 : 1;
+    Run run = new_run();
+    run.explains = true;
+    Interpreter interpreter(program(jacobian != nullptr), tile, run, true);
     interpreter.load(std::vector<Pack>(params, params + shape.n_params).data());
     bool singular = false;
     for (Index first = 0; first < n; first += tile * kLanes) {
@@ -43,6 +63,10 @@ class TapeKernel final : public Kernel {
       singular = singular || interpreter.singular().any();
     }
     if (singular) take_slopes_from_lanes(*this, x, n, params, jacobian);
+    const auto is_number = [](double value) { return !std::isnan(value); };
+    if (!run.complaint.empty() && !std::all_of(values, values + n * m, is_number))
+      set_complaint(". " + run.complaint);
+    return run.labour;
   }
 
   [[nodiscard]] std::unique_ptr<LaneModel> lanes(const double* x, Index n,
@@ -51,14 +75,25 @@ class TapeKernel final : public Kernel {
   }
 
  private:
+  /// So many points may share a trajectory. The next ones start it again, which keeps memory flat.
+  static constexpr Index kSharingPoints = 1024;
+
   [[nodiscard]] const Program& program(bool derivatives) const {
-    return derivatives ? tape_.with_derivatives : tape_.values;
+    return derivatives ? tape_->with_derivatives : tape_->values;
+  }
+
+  [[nodiscard]] Run new_run() const {
+    Run run;
+    run.effort = effort_;
+    run.tape = tape_.get();
+    run.solving_for = solving_for;
+    return run;
   }
 
   class Lanes final : public LimitLanes {
    public:
     Lanes(const TapeKernel& kernel, const double* x, Index n, bool derivatives)
-        : LimitLanes(kernel, x, n), interpreter_(sized_for(kernel.program(derivatives))) {
+        : LimitLanes(kernel, x, n), run_(kernel.new_run()), interpreter_(sized_for(kernel.program(derivatives))) {
       const Index stride = shape_.n_params + 1, slots = derivatives ? stride : 1;
       for (Index k = 0; k < shape_.n_outputs; ++k) {
         for (Index j = 0; j < slots; ++j)
@@ -81,18 +116,22 @@ class TapeKernel final : public Kernel {
 
     Interpreter sized_for(const Program& program) {
       fit_tile_to_cache(program.n_varying);
-      return {program, tile_};
+      if (kernel_.traits.adaptive) tile_ = std::min(n_points_, kSharingPoints);
+      return {program, tile_, run_};
     }
 
     void prepare(unsigned live) override {
       live_ = live;
+      if (!run_.tape->values.solves.empty()) interpreter_.live = from_bitset(live);
       interpreter_.load(params_.data());
     }
 
+    Run run_;
     Interpreter interpreter_;
   };
 
-  CompiledTape tape_;
+  std::shared_ptr<const CompiledTape> tape_;
+  Effort effort_;
 };
 
 }  // namespace cubafit::detail

@@ -16,8 +16,10 @@ class Watches {
   /// Takes the nodes of a tape in order. `values` ends with that of `node`.
   void add(const Node& node, Demand demand, const std::vector<Term>& values) {
     const Term y = values.back();
-    if (node.a == kNone) {
-      moves_.push_back(y.constant(node.op == Op::parameter ? 1 : 0));
+    // A solution is zero where its data pin it, as at t = 0, and a limit would solve it many times.
+    const bool is_seed = node.op == Op::parameter || node.op == Op::variable;
+    if (node.a == kNone || is_seed || node.op == Op::list || node.op == Op::solve) {
+      moves_.push_back(y.constant(is_seed ? 1 : 0));
       return;
     }
     moves_.push_back(motion(node, values));
@@ -88,6 +90,7 @@ class Watches {
       case Op::pow:
         return is_still(node.b) ? any : both(any, is_no_pin(node.a));
       case Op::floor:
+      case Op::piece:
       case Op::less:
       case Op::at_most:
       case Op::equal:

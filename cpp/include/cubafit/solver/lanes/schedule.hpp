@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <utility>
 
 #include "cubafit/solver/lanes/levenberg_marquardt.hpp"
@@ -15,7 +16,7 @@ inline void solve_in_lanes(const LaneProblem& problem, LaneModel& model, LaneSou
   constexpr int kStragglers = kLanes * 5 / 8;
   // Reading the clock at every iteration would cost as much as a small model does.
   constexpr Index kRowsBetweenReports = 4096;
-  const Index interval = problem.traits.costly ? 1 : 1 + kRowsBetweenReports / problem.rows();
+  const Index interval = problem.traits.costly ? 1 : 1 + kRowsBetweenReports / std::max(problem.rows(), problem.work);
 
   Verdict verdict(problem, sink);
   LevenbergMarquardt solver(problem, model, source, verdict);

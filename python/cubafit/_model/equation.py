@@ -1,0 +1,117 @@
+"""Records an equation on the tape of its model or, given numbers, solves it at once."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cubafit import _core
+from cubafit._errors import InputError
+from cubafit._inputs.arrays import Array
+from cubafit._model.callbacks import Callbacks, Part, Regroup
+from cubafit._model.evaluation import CURRENT, Ambiguous, Evaluation, require_other_count
+from cubafit._model.rows import Rows
+from cubafit._model.symbol import Recorder, Symbol
+
+_NO_PARAMETERS = np.empty(0)
+
+
+@dataclass
+class Equation:
+    kind: str
+    """integral or root."""
+    size: int
+    parts: Sequence[Part]
+    """Its functions."""
+    given: Sequence[list[Any]]
+    """Its other arguments, each of whose entries is a number, a column or a symbol."""
+    close: Callable[..., list[int]]
+    """Takes the scope, the results of the parts and then `given`. Returns the solution's nodes."""
+    start: list[Any]
+    """The variables at which the parts may first be called."""
+    conditions: list[Any] | None = None
+    """What tells trajectories apart, besides any columns that the parts read."""
+
+    def solve(self) -> Any:
+        """With a row for each state or unknown."""
+        require_other_count(self.size)
+        now = CURRENT.get()
+        if now and now.recorder:
+            nodes, shape = self._record(now.recorder, self.parts)
+            return Rows(now.recorder, (Symbol(now.recorder, node, shape) for node in nodes), shape)
+        n = now.n if now else None
+        with np.errstate(all="ignore"):
+            model, values = self._traced(n) or self._called_back(n)
+        if model.complaint and now is None:
+            first = np.isnan(values).any(axis=0).argmax()
+            place = f" (at the point with index {first})" if values.ndim > 1 else ""
+            raise InputError(model.complaint.removeprefix(". ") + place)
+        if now and not now.complaint:
+            now.complaint = model.complaint
+        return values
+
+    def _record(self, recorder: Recorder, parts: Sequence[Part]) -> tuple[list[int], Any]:
+        scope = _core.Scope(recorder, self.kind, self.size)
+        nodes = scope.variables
+        results = [part(Rows(recorder, (Symbol(recorder, j) for j in nodes))) for part in parts]
+        lists = [[recorder.operand(x) for x in each] for each in (*results, *self.given)]
+        shape = max(((x.ndim, x.shape[-1:]) for each in lists for x in each), default=(0, ()))[1]
+        lists = [[x.node if isinstance(x, Symbol) else x for x in each] for each in lists]
+        return self.close(scope, lists[: len(parts)], *lists[len(parts) :]), shape
+
+    def _traced(self, n: int | None) -> tuple[_core.Model, Array] | None:
+        """Whatever is wrong shows again, with numbers, when the functions are called back."""
+        recorder = Recorder(-1, _NO_PARAMETERS)
+        recorder.n_times = max(np.size(x) for each in self.given for x in each)
+        try:
+            with Evaluation(n, recorder):
+                nodes, shape = self._record(recorder, self.parts)
+            model = recorder.model(list(nodes))
+        except Ambiguous:
+            raise
+        except Exception:
+            return None
+        finally:
+            recorder.finish()
+        if recorder.objection:
+            return None
+        return model, model.values(_NO_PARAMETERS).reshape(self.size, *shape)
+
+    def _called_back(self, n: int | None) -> tuple[_core.Model, Array]:
+        given = [x for each in self.given for x in each]
+        try:
+            shape = np.broadcast_shapes(*map(np.shape, given))
+        except ValueError:
+            lengths = sorted({np.size(x) for x in given} - {1})
+            raise InputError(f"the equation has arrays of the lengths {lengths}") from None
+
+        def table(entries: list[Any]) -> Array:
+            return np.array([np.broadcast_to(x, shape or (1,)) for x in entries], float)
+
+        conditions = None if self.conditions is None else table(self.conditions)
+        _core.Scope(_core.Recorder(1, 0), self.kind, self.size)  # which refuses too many states
+        with Evaluation(None):
+            calls = Callbacks(self.parts, table(self.start), conditions, n)
+            while True:
+                with suppress(Regroup):
+                    return self._solve_with(calls, shape or (calls.n,) * (calls.n > 1))
+
+    def _solve_with(self, calls: Callbacks, shape: tuple[int, ...]) -> tuple[_core.Model, Array]:
+        recorder = Recorder(calls.n, _NO_PARAMETERS)
+
+        def stand_in(number: int, count: int) -> Part:
+            def part(variables: Rows) -> list[Any]:
+                if count != self.size:
+                    return [0.0] * count  # for the scope to refuse
+                arguments = [calls.leaders.astype(float), *(x.node for x in variables)]
+                nodes = _core.Scope(recorder, "call", count).call(number, arguments)
+                return [Symbol(recorder, node) for node in nodes]
+
+            return part
+
+        parts = [stand_in(number, count) for number, (_, count) in enumerate(calls.ways)]
+        model = recorder.model(list(self._record(recorder, parts)[0]), callback=calls)
+        values = model.values(_NO_PARAMETERS)
+        return model, values if shape else values[:, 0]

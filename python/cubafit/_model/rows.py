@@ -1,0 +1,144 @@
+"""The states of an equation while it is traced: an array with a symbol for each row."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import NDArray
+
+from cubafit._model.evaluation import Ambiguous, require_other_count
+from cubafit._model.formulas import FUNCTIONS
+from cubafit._model.symbol import Recorder, Several, Symbol
+
+
+class Rows(NDArrayOperatorsMixin, Several):
+    """A solution has the shape (states, n). The y of a right-hand side has the shape (states,), as
+    for solve_ivp, and still combines with a column as if it had an axis for the points.
+    """
+
+    dtype = np.dtype(np.float64)
+
+    def __init__(self, recorder: Recorder, items: Iterable[Any], points: tuple[int, ...] = ()):
+        self.recorder, self.points = recorder, points
+        is_array = isinstance(items, np.ndarray) and items.dtype == object
+        self.items: NDArray[Any] = items if is_array else np.fromiter(items, object)  # type: ignore[assignment]
+
+    def _like(self, result: Any) -> Any:
+        is_flat = isinstance(result, np.ndarray) and result.dtype == object and result.ndim == 1
+        return Rows(self.recorder, result, self.points) if is_flat else result
+
+    def _by_row(self, value: Any, count: int) -> list[Any]:
+        if isinstance(value, Symbol):
+            return [value] * count
+        array = np.asarray(value)
+        if array.dtype == object:
+            array = array.ravel()
+        elif array.ndim == 1 and (self.points or len(array) != count):
+            array = array[None]
+        elif array.ndim == 1 and count > 1:
+            require_other_count(count)
+            if self.recorder.n_times == count:
+                raise Ambiguous(count)
+        return list(np.broadcast_to(array, (count, *array.shape[1:])))
+
+    def apply(self, name: str, inputs: tuple[Any, ...]) -> "Rows":
+        count = max(len(x) for x in inputs if isinstance(x, Rows))
+        each = zip(*(self._by_row(x, count) for x in inputs), strict=True)
+        return Rows(self.recorder, (getattr(np, name)(*row) for row in each), self.points)
+
+    def _product(self, matrix: Any) -> Any:
+        """Without the terms that are zero, of which a matrix of rates has many."""
+        matrix = np.asarray(matrix)
+        if matrix.ndim > 1:
+            return Rows(self.recorder, map(self._product, matrix), self.points)
+        terms = zip(matrix, self.items, strict=True)
+        return sum((a * y for a, y in terms if isinstance(a, Symbol) or a != 0), 0.0)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        (out,) = options.pop("out", (None,))
+        if ufunc is np.matmul or method != "__call__" or options:
+            function = ufunc if method == "__call__" else getattr(ufunc, method)
+            result = self.__array_function__(function, (), inputs, options)
+        else:
+            result = self.apply(ufunc.__name__, inputs)
+        if out is None:
+            return result
+        if not isinstance(out, Rows):
+            self.recorder.refuse("it writes states into an array (np.zeros_like(y) would trace)")
+        out[:] = result
+        return out
+
+    def __array_function__(self, function: Any, _types: Any, args: Any, kwargs: Any) -> Any:
+        name = function.__name__
+        if name in ("matmul", "dot") and args[1] is self:
+            return self._product(args[0])
+        if name in ("zeros_like", "empty_like", "ones_like"):
+            return Rows(self.recorder, [float(name == "ones_like")] * len(self), self.points)
+        if name == "where" and len(args) == 3:
+            return self.apply(name, args)
+        if name in ("clip", "select", "polyval", "stack", "vstack", "shape", "ndim"):
+            return FUNCTIONS[name](*args, **kwargs)
+        if name == "interp" and args[0] is self:
+            return self._like(np.fromiter((np.interp(y, *args[1:], **kwargs) for y in self), object))
+        return self._like(function(*map(_objects, args), **kwargs))
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
+        return np.array(self.items, dtype)
+
+    def _rows_at(self, where: Any) -> Any:
+        if not isinstance(where, tuple) or not self.points:
+            return where
+        if any(part is not ... and part != slice(None) for part in where[1:]):
+            self.recorder.refuse("it picks some points of a solution (integrate to that time)")
+        return where[0]
+
+    def __getitem__(self, where: Any) -> Any:
+        return self._like(self.items[self._rows_at(where)])
+
+    def __setitem__(self, where: Any, value: Any) -> None:
+        if isinstance(where, Rows):
+            where, value = slice(None), np.where(where, value, self)
+        places = np.arange(len(self))[self._rows_at(where)]
+        values = self._by_row(value, len(places)) if places.ndim else [value]
+        for place, each in zip(places.flat, values, strict=True):
+            self.items[place] = each
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.items)
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __bool__(self) -> bool:
+        return bool(self.items)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("sum", "mean", "prod", "cumsum", "dot", "copy", "clip", "ravel", "squeeze"):
+            return lambda *args, **kwargs: getattr(np, name)(self, *args, **kwargs)
+        if name.startswith("_") or self.points:
+            raise AttributeError(f"a solution's {name} cannot be traced")
+        return getattr(self.items, name)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self), *self.points)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+
+def _objects(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_objects, value))
+    if isinstance(value, Symbol):
+        return np.array(value, object)
+    return value.items if isinstance(value, Rows) else value
+
+
+def rows_in(value: Any) -> list[Any]:
+    """The rows of an array or a list, in which a `Rows` counts for all of its own."""
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        value = value.ravel()
+    return [row for part in value for row in (part if isinstance(part, Rows) else [part])]
