@@ -28,10 +28,11 @@ demo: $(DONE)/extension
 test: $(DONE)/tools-test
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target checks
 
-bench: $(DONE)/extension $(DONE)/tools-bench
+bench: $(DONE)/extension $(DONE)/tools-peers
 	$(BIN)/cmake -S . -B build/bench -DCUBAFIT_BUILD_BENCH=ON --log-level=WARNING
-	$(BIN)/cmake --build build/bench --target cubafit-bench
+	$(BIN)/cmake --build build/bench --target cubafit-bench cubafit-equation-peers
 	$(RUN) -m speed --binary build/bench/bench/native/cubafit-bench
+	$(RUN) -m equations --binary build/bench/bench/native/cubafit-equation-peers
 
 study accuracy: $(DONE)/extension $(DONE)/tools-bench $(DONE)/data
 	$(RUN) -m $@
@@ -63,7 +64,7 @@ $(DONE)/tools-%: pyproject.toml .ci/system.sh | $(BIN)/pip
 	$(BIN)/pip install --quiet --group $*
 	$(MARK)
 $(DONE)/tools-bench: | $(DONE)/tools-build
-$(DONE)/tools-test: | $(DONE)/tools-bench
+$(DONE)/tools-test $(DONE)/tools-peers: | $(DONE)/tools-bench
 
 $(DONE)/extension: $(CORE) $(DONE)/tools-build
 	@echo "Building cubafit, and installing it into .venv with NumPy, tqdm and matplotlib"

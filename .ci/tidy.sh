@@ -33,4 +33,5 @@ tidy kernels cpp/kernels -march=native
 tidy tests tests/cpp
 tidy reactor examples/reactor
 tidy bench bench/native
+tidy peers bench/equations/native
 exit $failed

@@ -9,6 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+
+import cubafit
 
 # Treloar 1974, in Bates and Watts 1988: Vm 212.7 (s.e. 6.947), K 0.06412 (0.008281), s 10.93.
 CONC = np.array([0.02, 0.02, 0.06, 0.06, 0.11, 0.11, 0.22, 0.22, 0.56, 0.56, 1.1, 1.1])
@@ -37,6 +40,37 @@ def on(backend, function):
         return function(x, *(np.float64(float(value)) for value in params))
 
     return opaque
+
+
+def assert_same_model(model, exact, x, params, rtol, fixed=None):
+    """In its plain values, and in the traced ones with their derivatives, for one set of parameters
+    and in lanes. `exact` is differentiated by central differences of order four.
+    """
+    expected = exact(x, *params)
+    values = np.ravel(expected)
+    size = np.abs(values).max() or 1
+    assert_allclose(np.ravel(model(x, *params)), values, rtol=0, atol=rtol / 100 * size)
+    sigma = 1e-3 * size
+    plan = cubafit.plan(model, x, params, sigma=sigma, fixed=fixed)
+    assert plan.backend == "traced"
+    assert_allclose(plan.predict(x, "linear").value.ravel(), values, rtol=0, atol=rtol * size)
+
+    def slope(j, step):
+        at = lambda k: np.ravel(exact(x, *(params + k * step * np.eye(len(params))[j])))  # noqa: E731
+        return (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * step)
+
+    free = [j for j, name in enumerate(plan.names) if name not in (fixed or ())]
+    jacobian = np.transpose([slope(j, 1e-4 * (abs(params[j]) or 1)) for j in free]) / sigma
+    norms = np.linalg.norm(jacobian, axis=0)
+    found = np.linalg.inv(plan.covariance[np.ix_(free, free)] * np.outer(norms, norms))
+    assert_allclose(found, (jacobian / norms).T @ (jacobian / norms), rtol=0, atol=rtol)
+
+    # To first order, a refit to noise z moves the parameters by the least-squares step.
+    noise = cubafit.rules.sobol(values.size, 16).points[1].reshape(-1, len(np.atleast_2d(expected)))
+    step = np.linalg.lstsq(jacobian / norms, noise.T.ravel(), rcond=None)[0] / norms
+    small = cubafit.plan(model, x, params, sigma=sigma / 100, fixed=fixed)
+    moved = (small.refit("monte-carlo", samples=16).params[1] - params)[free] * 100
+    assert np.linalg.norm(jacobian @ (moved - step)) < 0.02
 
 
 def digits(found, true):

@@ -7,6 +7,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import cubafit
 from speed import scaling
 from speed.models import SMALL
 from speed.refits import Problem, Timing
+from speed.report import Figure, digits, print_figures, print_row
 
 SOLVERS = ("compiled", "traced", "TinySolver", "ceres::Solve", "curve_fit")
 NATIVE = {"cubafit": "compiled", "tinysolver": "TinySolver", "ceres": "ceres::Solve"}
@@ -28,7 +30,7 @@ def run_binary(binary: str) -> Any:
         return json.loads(path.read_text())
 
 
-def ratios(times: dict[str, dict[str, Timing]]) -> Iterator[scaling.Figure]:
+def ratios(times: dict[str, dict[str, Timing]]) -> Iterator[Figure]:
     def gains(ours: str, peer: str, names: Any) -> Any:
         return np.array([times[n][peer].microseconds / times[n][ours].microseconds for n in names])
 
@@ -48,14 +50,6 @@ def ratios(times: dict[str, dict[str, Timing]]) -> Iterator[scaling.Figure]:
     large = [name for name in times if name not in SMALL]
     least = min(gains(ours, peer, large).min() for ours in SOLVERS[:2] for peer in SOLVERS[2:])
     yield "either over any peer, least of the two large", least, "≥", 1
-
-
-def print_row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def digits(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
 def main() -> None:
@@ -86,20 +80,9 @@ def main() -> None:
             f"{100 * rows['compiled']['share']:.0f} %",
         )
 
-    print()
-    print_row("figure", "measured", "target", "")
-    print_row("---", "---:", "---", "---")
     small = [problem for problem in problems if problem.name in SMALL]
-    for figures in (
-        ratios(times),
-        scaling.threads(small),
-        scaling.memory(),
-        scaling.growth(),
-        scaling.small_calls(),
-    ):
-        for what, value, sign, target in figures:
-            met = value >= target if sign == "≥" else value <= target
-            print_row(what, digits(value), f"{sign} {target}", "met" if met else "missed")
+    others = scaling.threads(small), scaling.memory(), scaling.growth(), scaling.small_calls()
+    print_figures(chain(ratios(times), *others))
 
 
 if __name__ == "__main__":

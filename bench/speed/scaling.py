@@ -11,10 +11,8 @@ from scipy.optimize import curve_fit
 import cubafit
 from speed.models import FUNCTIONS, logistic
 from speed.refits import Problem
+from speed.report import Figure
 from speed.timing import least_times
-
-Figure = tuple[str, float, str, float]
-"""What it is, its value, "≥" or "≤", and the target."""
 
 _CONC = np.repeat([0.02, 0.06, 0.11, 0.22, 0.56, 1.1], 2)  # Treloar 1974
 _RATE = np.array([76, 47, 97, 107, 123, 139, 159, 152, 191, 201, 207, 200.0])

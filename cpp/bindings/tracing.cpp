@@ -133,7 +133,7 @@ void register_scopes(py::module_& module) {
 }
 
 int interpolate(Recorder& recorder, int x, const std::vector<double>& knots,
-                const std::vector<double>& values, double left, double right) {
+                const std::vector<double>& values, std::optional<double> left, std::optional<double> right) {
   return tracing::interpolate(recorder, {recorder, x}, knots, values, left, right)
       .node_in(recorder);
 }
@@ -164,6 +164,7 @@ void register_tracing(py::module_& module) {
   py::list names;
   for (const auto& entry : tracing::formulas()) names.append(entry.first);
   module.attr("FORMULAS") = names;
+  module.attr("MAX_STATES") = detail::kMaxStates;
   module.attr("MAX_TAPE_NODES") = detail::kMaxTapeNodes;
 }
 

@@ -1,26 +1,13 @@
 // A batch reactor with the exothermic reaction A → B. Fits the Arrhenius parameters to conversions
 // from short, cool runs, and asks what they say about a warmer one.
 
+#include <array>
 #include <cmath>
 #include <cstdio>
-#include <cubafit/cubafit.hpp>
+#include <cubafit/equations.hpp>
 #include <exception>
 
 namespace {
-
-/// The simulator's integrator: the classical Runge–Kutta method, for any scalar type.
-template <class T, class Slope>
-T integrate(const Slope& slope, T state, double duration, int steps) {
-  const double h = duration / steps;
-  for (int step = 0; step < steps; ++step) {
-    const T k1 = slope(state);
-    const T k2 = slope(state + h / 2 * k1);
-    const T k3 = slope(state + h / 2 * k2);
-    const T k4 = slope(state + h * k3);
-    state += h / 6 * (k1 + 2 * k2 + 2 * k3 + k4);
-  }
-  return state;
-}
 
 /// The conversion after x[0] minutes, from a start at x[1] kelvin. The parameters are the rate
 /// constant at the reference temperature, per minute, and the activation energy in kJ/mol.
@@ -29,14 +16,15 @@ struct Reactor {
   static constexpr double kGasConstant = 8.314462618e-3, kReferenceTemperature = 330;
 
   template <class T>
-  T operator()(const double* x, const T* p) const {
+  T operator()(const T* x, const T* p) const {
     using std::exp;
-    const auto rate = [&](const T& conversion) {
-      const T temperature = x[1] + adiabatic_rise * conversion;
+    using State = std::array<T, 1>;
+    const auto rate = [&](const T& /*time*/, const State& conversion) {
+      const T temperature = x[1] + adiabatic_rise * conversion[0];
       const T k = p[0] * exp(p[1] / kGasConstant * (1 / kReferenceTemperature - 1 / temperature));
-      return k * (1 - conversion);
+      return State{k * (1 - conversion[0])};
     };
-    return integrate(rate, T(0), x[0], 20);
+    return cubafit::integrate(rate, State{0}, x[0])[0];
   }
 
   double adiabatic_rise = 15;
@@ -51,7 +39,7 @@ bool report() {
 
   cubafit::FitOptions options;
   options.names = {"k", "E"};
-  const auto fit = cubafit::fit(Reactor{}, runs, conversion, Eigen::Vector2d(0.01, 40), options);
+  const auto fit = cubafit::fit(cubafit::trace(Reactor{}), runs, conversion, Eigen::Vector2d(0.01, 40), options);
   for (int j = 0; j < Reactor::n_params; ++j) {
     std::printf("%s = %.4g ± %.2g\n", fit.names[j].c_str(), fit.params[j], fit.standard_errors[j]);
   }

@@ -26,6 +26,9 @@ class System:
     stiff: bool = False
     bounds: Any = field(default=None)
 
+    def __call__(self, t: Any, *params: Any) -> Any:
+        return self.model()(t, *params)
+
     def model(self, **options: Any) -> Callable[..., Any]:
         def model(t: Any, *params: Any) -> Any:
             rhs = lambda t, y: self.slopes(t, y, np, *params)  # noqa: E731

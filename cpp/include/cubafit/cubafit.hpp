@@ -1,6 +1,7 @@
 #pragma once
 
-// The library's one public header; <cubafit/ceres.hpp> adds the adapter for Ceres cost functions.
+// The library's public header. <cubafit/equations.hpp> adds differential and implicit equations,
+// and <cubafit/ceres.hpp> the adapter for Ceres cost functions.
 // Whatever is in cubafit::detail may change in any release.
 
 // GCC 12 warns falsely of its own AVX-512 intrinsics where Eigen's reductions are inlined.

@@ -26,10 +26,10 @@ class Callbacks:
     """
 
     def __init__(
-        self, parts: Sequence[Part], start: Array, conditions: Array | None, n: int | None
+        self, parts: Sequence[Part], size: int, start: Array, conditions: Array | None, n: int | None
     ) -> None:
         """`start` has the variables at each point. With no `conditions`, all points differ."""
-        self.parts = parts
+        self.parts, self.size = parts, size
         self.n = start.shape[1]
         self.ways = [self._choose(part, start, n) for part in parts]
         self.leaders = np.arange(self.n)
@@ -38,6 +38,7 @@ class Callbacks:
 
     def _choose(self, part: Part, start: Array, n: int | None) -> tuple[bool, int]:
         """Whether it takes arrays, and the number of its results."""
+        miscounted = None
         for width in {self.n: None, (n or 1) if self.n == 1 else self.n: None}:
             with suppress(Exception):
                 variables = np.broadcast_to(start, (len(start), width))
@@ -47,9 +48,17 @@ class Callbacks:
                 variables[:, 1:] = 1.25 * variables[:, 1:] + 0.125
                 again = _results(part, variables, found.shape[1])
                 if np.array_equal(found[:, 0], again[:, 0], equal_nan=True):
+                    if len(found) != self.size:
+                        miscounted = len(found)
+                        continue
                     self.n = found.shape[1]
                     return True, len(found)
-        found = _results(part, start[:, 0], self.n)
+        try:
+            found = _results(part, start[:, 0], self.n)
+        except Exception:
+            if miscounted is None:
+                raise
+            return True, miscounted
         self.n = found.shape[1]
         return False, len(found)
 

@@ -64,7 +64,8 @@ class Equation:
     def _traced(self, n: int | None) -> tuple[_core.Model, Array] | None:
         """Whatever is wrong shows again, with numbers, when the functions are called back."""
         recorder = Recorder(-1, _NO_PARAMETERS)
-        recorder.n_times = max(np.size(x) for each in self.given for x in each)
+        longest = max(x.size for each in self.given for x in each)
+        recorder.n, recorder.size = longest if longest > 1 else n if self.size > 1 else None, self.size
         try:
             with Evaluation(n, recorder):
                 nodes, shape = self._record(recorder, self.parts)
@@ -93,7 +94,7 @@ class Equation:
         conditions = None if self.conditions is None else table(self.conditions)
         _core.Scope(_core.Recorder(1, 0), self.kind, self.size)  # which refuses too many states
         with Evaluation(None):
-            calls = Callbacks(self.parts, table(self.start), conditions, n)
+            calls = Callbacks(self.parts, self.size, table(self.start), conditions, n)
             while True:
                 with suppress(Regroup):
                     return self._solve_with(calls, shape or (calls.n,) * (calls.n > 1))

@@ -46,8 +46,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, perio
         order = np.argsort(knots % period)[np.arange(-1, len(knots) + 1) % len(knots)]
         turns = np.r_[-1, np.zeros(len(knots)), 1]
         return _interp(x % period, knots[order] % period + turns * period, values[order])
-    ends = [values[0] if left is None else left, values[-1] if right is None else right]
-    return type(x)(x.recorder, x.recorder.interpolate(x.node, knots, values, *ends), x.shape)
+    return type(x)(x.recorder, x.recorder.interpolate(x.node, knots, values, left, right), x.shape)
 
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {

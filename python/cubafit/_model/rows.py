@@ -38,14 +38,15 @@ class Rows(NDArrayOperatorsMixin, Several):
             array = array[None]
         elif array.ndim == 1 and count > 1:
             require_other_count(count)
-            if self.recorder.n_times == count:
+            if self.recorder.n == count:
                 raise Ambiguous(count)
         return list(np.broadcast_to(array, (count, *array.shape[1:])))
 
     def apply(self, name: str, inputs: tuple[Any, ...]) -> "Rows":
-        count = max(len(x) for x in inputs if isinstance(x, Rows))
+        count = max(len(x) for x in (self, *inputs) if isinstance(x, Rows))
         each = zip(*(self._by_row(x, count) for x in inputs), strict=True)
-        return Rows(self.recorder, (getattr(np, name)(*row) for row in each), self.points)
+        points = max((x.points for x in inputs if isinstance(x, Rows)), default=())
+        return Rows(self.recorder, (getattr(np, name)(*row) for row in each), points)
 
     def _product(self, matrix: Any) -> Any:
         """Without the terms that are zero, of which a matrix of rates has many."""

@@ -19,8 +19,16 @@ class Recorder(_core.Recorder):
         self.params = params
         self.symbols: list[Symbol] = []
         self.overwritten: list[tuple[Array, Array]] = []
-        self.n_times = 0
-        """Of an equation that is solved for numbers."""
+        self.n: int | None = n
+        """The number of points. An equation that is solved for numbers may not know it yet."""
+        self.size = 0
+        """Of that equation."""
+
+    def is_vector(self, value: Any) -> bool:
+        """Whether it is a short array that is no column, such as the stoichiometry of a reaction."""
+        if value.ndim != 1 or not 1 < value.shape[0] <= _core.MAX_STATES or value.dtype == object:
+            return False
+        return bool(value.shape[0] == self.size if self.n is None else value.shape[0] != self.n)
 
     def operand(self, value: Any) -> Any:
         """A symbol or an array."""
@@ -91,6 +99,11 @@ class Symbol:
         if name in ("add", "multiply") and all(map(_is_boolean, inputs)):
             name = "logical_or" if name == "add" else "logical_and"
         operands = [self.recorder.operand(value) for value in inputs]
+        for x in operands:
+            if type(x) is np.ndarray and self.recorder.is_vector(x):
+                from cubafit._model.rows import Rows
+
+                return Rows(self.recorder, x.tolist()).apply(name, inputs)
         if "O" in [x.dtype.kind for x in operands]:
             # An array of symbols, such as np.array(params): go through it entry by entry.
             each = np.frompyfunc(lambda *entries: self._apply(name, entries), len(operands), 1)

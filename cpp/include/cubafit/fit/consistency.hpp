@@ -41,7 +41,7 @@ inline Vector integration_slack(const Curve& curve) {
   constexpr double kMargin = 10;
   if (!curve.traits().adaptive) return Vector::Zero(curve.rows());
   const double looser = std::max(1.0, Effort::kAlone / curve.effort().tolerance);
-  const Vector largest = curve.cells().table(curve.noise(), 0).rowwise().maxCoeff();
+  const Vector largest = curve.cells().table(curve.integration_error(), 0).rowwise().maxCoeff();
   return curve.cells().by_row(kMargin * looser * largest);
 }
 

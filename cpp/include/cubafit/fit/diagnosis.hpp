@@ -43,8 +43,8 @@ inline void warn_of_blindness(const Experiment& experiment, const Indices& edges
 /// the last digits is no matter, even beside data without noise.
 inline void warn_of_integration(const Experiment& experiment, Warnings& warnings) {
   constexpr double kNoticeable = 0.05, kLastDigits = 1e-8;
-  if (!experiment.curve.traits().adaptive) return;
-  const Vector errors = experiment.curve.noise();
+  if (experiment.integration_error < kNoticeable) return;
+  const Vector errors = experiment.curve.integration_error();
   const double error = per_row(experiment.observations, errors);
   if (error < kNoticeable || errors.norm() < kLastDigits * experiment.linear.fitted.norm()) return;
   warn(warnings, Warning::Kind::accuracy, "the error of integrate is ", Part(error, 2),

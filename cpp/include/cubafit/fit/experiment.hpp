@@ -24,6 +24,8 @@ struct Experiment {
         curve(std::move(model)),
         observations(std::move(observed)),
         linear(linearised()),
+        integration_error(curve.traits().adaptive ? per_row(observations, curve.integration_error()) + 2 * curve.derivative_error()
+                                                  : 0),
         runtime(program),
         solver(refit_solver) {
     if (observations.values.size() == 0) observations.values = linear.fitted;
@@ -51,6 +53,8 @@ struct Experiment {
   Curve curve;
   Observations observations;
   Linearisation linear;
+  /// Its share in a variance: that of a typical value in σ, and that of the derivatives.
+  double integration_error;
   const Runtime& runtime;
   Solver solver;
 

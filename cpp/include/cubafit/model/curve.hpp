@@ -85,21 +85,21 @@ class Curve {
     set_effort(precision_.effort);
   }
 
-  /// Tightens a calibrated integration until `excess(noise())` is at most 1, or until that gains
+  /// Tightens a calibrated integration until the `excess` of its error is at most 1, or until that gains
   /// nothing more. Returns whether it has.
   template <class Excess>
   bool refine(const Vector& params, const Excess& excess) {
-    constexpr double kMargin = 2;
+    constexpr double kMargin = 2, kMostSlopeError = 1e-5;
     const double before = effort().tolerance;
     while (traits().adaptive && effort().tolerance > Precision::kTightest) {
-      const double times = excess(noise());
+      const double times = std::max(excess(integration_error()), precision_.slope_error / kMostSlopeError);
       if (!(times > 1)) break;
       Curve tighter = *this;
       double& tolerance = tighter.precision_.effort.tolerance;
       tolerance = std::max(tolerance / std::pow(10, std::ceil(std::log10(kMargin * times))),
                            Precision::kTightest);
       tighter.calibrate(params);
-      if (tighter.precision_.labour.steps >= kMaxSteps || tighter.noise() == noise()) break;
+      if (tighter.precision_.labour.steps >= kMaxSteps || tighter.precision_.error == precision_.error) break;
       *this = std::move(tighter);
     }
     return effort().tolerance < before;
@@ -112,13 +112,20 @@ class Curve {
     if (traits().adaptive) kernel_ = kernel_->with(wanted);
   }
 
+  [[nodiscard]] Vector integration_error() const {
+    return precision_.error.size() > 0 ? counted(precision_.error) : Vector::Zero(rows());
+  }
+
   /// The noise of the model's own values beyond rounding, and the relative error of its
   /// derivatives.
   [[nodiscard]] Vector noise() const {
-    if (precision_.error.size() > 0) return counted(precision_.error);
-    return traits().exact_derivatives ? Vector::Zero(rows()) : differences_.noise();
+    // An integration's error is smooth in the parameters, except where a step is just refused. A
+    // solver allows a hundred times the noise before it gives up, which covers those places.
+    constexpr double kRoughShare = 0.01;
+    return traits().exact_derivatives ? Vector(kRoughShare * integration_error())
+                                      : differences_.noise();
   }
-  [[nodiscard]] double derivative_error() const { return differences_.error(); }
+  [[nodiscard]] double derivative_error() const { return differences_.error() + precision_.slope_error; }
 
   [[nodiscard]] Vector values(const Vector& params) const {
     Vector result(points_.cols() * n_outputs());

@@ -23,6 +23,7 @@ struct Target {
     if (curve.traits().adaptive && refine(experiment.estimate, gradients * linear.true_root))
       curve.linearise(experiment.estimate, value, gradients);
     inexact = curve.inexactness(experiment.estimate, value, gradients);
+    integration_error = curve.integration_error();
     factor = gradients * linear.true_root;
     linear_variance = factor.rowwise().squaredNorm();
     weighed_spread = linear_variance.cwiseSqrt();
@@ -58,7 +59,7 @@ struct Target {
   }
 
   Curve curve;
-  Vector value, inexact;
+  Vector value, inexact, integration_error;
   Matrix factor;  // factor · factorᵀ is the linearised covariance
   Vector linear_variance;
   /// The linearised standard deviation under the weights, which is larger only near a pin.

@@ -25,12 +25,13 @@ inline bool has_kinks(const Experiment& experiment, const Tally& tally) {
          tally.total();
 }
 
-/// What the model's own rounding and noise add to the relative error of a variance.
+/// What the model's own rounding, noise and integration add to the relative error of a variance.
 inline double inexactness_error(const Experiment& experiment, const Target& target, Index row,
                                 double variance) {
   const double per_row =
       experiment.linear.inexact / std::sqrt(static_cast<double>(experiment.curve.rows()));
-  return per_row + target.inexact[row] / std::sqrt(std::abs(variance));
+  return per_row + experiment.integration_error +
+         (target.inexact[row] + target.integration_error[row]) / std::sqrt(std::abs(variance));
 }
 
 /// The second-order terms for each row, from the rule's `moments`. Most of the error comes with the

@@ -95,9 +95,6 @@ inline MomentTable present(const Request& request, const Target& target, const I
          request.complaint());
   }
   Indices negative, undefined, moving;
-  // A variance that is lost in rounding is as good as exact, but not one lost in an integration.
-  const Vector own_noise =
-      target.curve.traits().adaptive ? target.curve.noise() : Vector::Zero(target.rows());
   for (Index row = 0; survives && row < target.rows(); ++row) {
     if (!target.counts[row]) continue;
     const double variance = moments.variance(row);
@@ -110,8 +107,9 @@ inline MomentTable present(const Request& request, const Target& target, const I
     result.variance[row] = std::abs(variance);  // a sign within rounding means nothing
     result.skewness[row] = resolved ? moments.skewness(row) : 0;
     result.error[row] = integral.error[row];
-    if (!resolved && own_noise[row] > 0 && variance != 0)
-      result.error[row] += own_noise[row] / std::sqrt(std::abs(variance));
+    // A variance that is lost in rounding is as good as exact, but not one lost in an integration.
+    if (!resolved && target.integration_error[row] > 0 && variance != 0)
+      result.error[row] += target.integration_error[row] / std::sqrt(std::abs(variance));
     if (!resolved) continue;
     if (!(moments.unsettled(row) <= request.options.rtol)) moving.push_back(row);
     if (!sampled) continue;

@@ -38,6 +38,7 @@ class Flow {
     tolerance = relative;
     of_peak_ = relative * std::min(1.0, kShareOverTolerance * relative);
     largest_ = 0.0;
+    of_largest_ = 0.0;
     for (int i = 0; i < n; ++i) {
       peak_[i] = 0.0;
       borrowed_[i] = select(magnitude(state[i]) > 0.0, 0.0, kBorrowed);
@@ -50,6 +51,13 @@ class Flow {
       peak_[i] = larger(peak_[i], magnitude(state[i]));
       largest_ = larger(largest_, peak_[i]);
     }
+  }
+
+  /// The slope of a small state may be a difference of large terms, whose rounding no step size can
+  /// tame. So lanes that crawl allow more and more of that rounding.
+  void relax(const PackFlags& crawling) {
+    constexpr double kFirst = 1e-26, kGrowth = 1.1, kRoundings = 8;
+    blend(crawling, smaller(kGrowth * of_largest_ + kFirst, kRoundings * kEpsilon), of_largest_);
   }
 
   /// Strictly inside the stretch between two stops, so that a step feels neither.
@@ -81,7 +89,7 @@ class Flow {
     for (int i = 0; i < n; ++i) largest = larger(largest, magnitude(next[i]));
     for (int i = 0; i < n; ++i) {
       const Pack now = larger(magnitude(state[i]), magnitude(next[i]));
-      const Pack unstated = of_peak_ * larger(peak_[i], borrowed_[i] * largest);
+      const Pack unstated = of_peak_ * larger(peak_[i], borrowed_[i] * largest) + of_largest_ * largest;
       const Pack floor = select(absolute[i] >= 0.0, absolute[i], unstated);
       weight_[i] = reciprocal(tolerance * now + floor + kLeastAllowed);
     }
@@ -125,7 +133,7 @@ class Flow {
 
  private:
   double of_peak_ = 0;
-  Pack largest_;
+  Pack largest_, of_largest_;
   std::vector<Pack> peak_, borrowed_, weight_;
 };
 

@@ -152,7 +152,7 @@ class Trajectory {
       resize(stepper.factor_for(error), h, accepted, going_ & ~too_far & ~crossing);
       if (is_explicit && problem_.stiffness == Stiffness::automatic) count_stiff(h, accepted);
       take(stepper, h, accepted, h >= left, crossing);
-      limit_steps(is_explicit);
+      count_step(h, is_explicit);
       const PackFlags leaving = going_ & is_stiff();
       stiff = stiff | leaving;
       going_ = going_ & ~leaving;
@@ -238,7 +238,9 @@ class Trajectory {
     return (stiff_steps_ >= kInARow) & (kWorthwhile * h_ < (end_ - flow_.origin) - flow_.elapsed);
   }
 
-  void limit_steps(bool is_explicit) {
+  void count_step(const Pack& h, bool is_explicit) {
+    constexpr double kCrawling = 1e-4;  // of the whole time
+    flow_.relax(going_ & (h < kCrawling * span_));
     steps_ += select(going_, 1.0, 0.0);
     fail(going_ & (steps_ > most_steps_),
          is_explicit && problem_.stiffness == Stiffness::not_stiff

@@ -59,8 +59,16 @@ class Tsitouras final : public Stepper {
   [[nodiscard]] Pack factor_for(const Pack& error) const override { return rough_power(error, 3); }
 
   void interpolant(int slot, const Pack& h, Pack* terms) const override {
-    terms[0] = h * k_[0][slot];
-    for (int k = 1; k < kTerms; ++k) terms[k] = h * combine<kStages>(kDense[k - 1], slot);
+    CUBAFIT_EACH_PART {
+      Vec sums[kTerms]{k_[0][slot].part[i]};
+#pragma GCC unroll 8
+      for (int stage = 0; stage < kStages; ++stage) {
+#pragma GCC unroll 4
+        for (int k = 1; k < kTerms; ++k) sums[k] += kDense[k - 1][stage] * k_[stage][slot].part[i];
+      }
+#pragma GCC unroll 4
+      for (int k = 0; k < kTerms; ++k) terms[k].part[i] = h.part[i] * sums[k];
+    }
   }
 
   /// Whether the last step was longer than the fastest time constant, so that stability and not

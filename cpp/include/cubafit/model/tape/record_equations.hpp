@@ -78,12 +78,14 @@ class Scope {
     return close(equation);
   }
 
-  /// The results of the tape's callback. The first argument is not differentiated.
+  /// The results of the tape's callback. Its last arguments are the states or the unknowns.
   Values call(int function, const Values& arguments) {
     Equation equation = headed(function);
     equation.function = nodes_of(arguments);
     return close(equation);
   }
+
+  [[nodiscard]] int size() const { return size_; }
 
   /// The time and the states, or the unknowns.
   Values variables;
@@ -143,11 +145,17 @@ class Scope {
   int size_, node_ = kNone;
 };
 
-/// As NumPy's interp, with `left` and `right` beyond the knots.
-inline Value interpolate(Recorder& recorder, In x, const std::vector<double>& knots,
-                         const std::vector<double>& values, double left, double right) {
+inline void require_knots(const std::vector<double>& knots, const std::vector<double>& values) {
   require(!knots.empty() && knots.size() == values.size(), "interpolation needs as many values (",
           values.size(), ") as knots (", knots.size(), "), and at least one");
+}
+
+/// As NumPy's interp, with `before` and `after` beyond the knots.
+inline Value interpolate(Recorder& recorder, In x, const std::vector<double>& knots,
+                         const std::vector<double>& values, std::optional<double> before = {},
+                         std::optional<double> after = {}) {
+  require_knots(knots, values);
+  const double left = before.value_or(values.front()), right = after.value_or(values.back());
   const auto is_finite = [](double number) { return std::isfinite(number); };
   if (!std::all_of(knots.begin(), knots.end(), is_finite) ||
       !std::is_sorted(knots.begin(), knots.end()))

@@ -1,0 +1,1 @@
+"""Times refits of differential equations, beside other solvers."""
