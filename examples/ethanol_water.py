@@ -40,14 +40,15 @@ KELVIN, LIQUID, VAPOUR = np.transpose(
 )
 
 
-def saturation_pressure(a: float, b: float, e: float, f: float) -> np.ndarray:
-    return np.exp(a + b / KELVIN + e * np.log(KELVIN) + f * KELVIN**2)
+def saturation_pressures(kelvin: np.ndarray) -> list[np.ndarray]:
+    """Of ethanol and of water, in kPa."""
+    constants = (66.39624472, -7122.3, -7.1424, 2.89e-6), (66.74124472, -7258.2, -7.3037, 4.17e-6)
+    return [np.exp(a + b / kelvin + e * np.log(kelvin) + f * kelvin**2) for a, b, e, f in constants]
 
 
 def activity_coefficients() -> np.ndarray:
     """Of ethanol and of water, for an ideal vapour."""
-    ethanol = saturation_pressure(66.39624472, -7122.3, -7.1424, 2.89e-6)
-    water = saturation_pressure(66.74124472, -7258.2, -7.3037, 4.17e-6)
+    ethanol, water = saturation_pressures(KELVIN)
     return PRESSURE * np.array([VAPOUR / LIQUID / ethanol, (1 - VAPOUR) / (1 - LIQUID) / water])
 
 

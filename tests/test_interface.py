@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 PUBLIC = {
     cubafit: "AccuracyWarning Band CubafitWarning Design Fit FitError IdentifiabilityWarning "
     "InputError LocalMinimumWarning Plan Prediction RefitWarning Refits Rule SlowModelWarning "
-    "build_info fit get_include models optimal_design plan rules",
+    "build_info fit get_include integrate models optimal_design plan root rules",
     cubafit.models: "Exponential NRTL Quadratic",
     cubafit.rules: "Rule lu_darmofal mcnamee_stenger sigma_points sobol",
 }

@@ -44,7 +44,7 @@ def on(backend, function):
 
 def assert_same_model(model, exact, x, params, rtol, fixed=None):
     """In its plain values, and in the traced ones with their derivatives, for one set of parameters
-    and in lanes. `exact` is differentiated by central differences of order four.
+    and in lanes.
     """
     expected = exact(x, *params)
     values = np.ravel(expected)
@@ -55,22 +55,29 @@ def assert_same_model(model, exact, x, params, rtol, fixed=None):
     assert plan.backend == "traced"
     assert_allclose(plan.predict(x, "linear").value.ravel(), values, rtol=0, atol=rtol * size)
 
-    def slope(j, step):
-        at = lambda k: np.ravel(exact(x, *(params + k * step * np.eye(len(params))[j])))  # noqa: E731
-        return (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * step)
-
     free = [j for j, name in enumerate(plan.names) if name not in (fixed or ())]
-    jacobian = np.transpose([slope(j, 1e-4 * (abs(params[j]) or 1)) for j in free]) / sigma
+    jacobian = differences(lambda *p: exact(x, *p), params, free) / sigma
     norms = np.linalg.norm(jacobian, axis=0)
     found = np.linalg.inv(plan.covariance[np.ix_(free, free)] * np.outer(norms, norms))
     assert_allclose(found, (jacobian / norms).T @ (jacobian / norms), rtol=0, atol=rtol)
 
-    # To first order, a refit to noise z moves the parameters by the least-squares step.
-    noise = cubafit.rules.sobol(values.size, 16).points[1].reshape(-1, len(np.atleast_2d(expected)))
-    step = np.linalg.lstsq(jacobian / norms, noise.T.ravel(), rcond=None)[0] / norms
+    # A refit leaves residuals that the exact model cannot explain either.
+    noise = cubafit.rules.sobol(values.size, 16).points[1]
+    data = values + sigma / 100 * noise.reshape(-1, len(np.atleast_2d(expected))).T.ravel()
     small = cubafit.plan(model, x, params, sigma=sigma / 100, fixed=fixed)
-    moved = (small.refit("monte-carlo", samples=16).params[1] - params)[free] * 100
-    assert np.linalg.norm(jacobian @ (moved - step)) < 0.02
+    refit = small.refit("monte-carlo", samples=16).params[1]
+    tangents = np.linalg.qr(differences(lambda *p: exact(x, *p), refit, free, params))[0]
+    assert np.linalg.norm(tangents.T @ (data - np.ravel(exact(x, *refit)))) < 0.01 * sigma / 100
+
+
+def differences(function, params, free, sizes=None):
+    """Central ones of order four, with a column for each free parameter."""
+    columns = []
+    for j in free:
+        step = 1e-4 * (abs((sizes or params)[j]) or 1) * np.eye(len(params))[j]
+        at = [np.ravel(function(*(params + k * step))) for k in (-2, -1, 1, 2)]
+        columns.append((8 * (at[2] - at[1]) - (at[3] - at[0])) / (12 * step[j]))
+    return np.transpose(columns)
 
 
 def digits(found, true):

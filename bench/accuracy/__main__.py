@@ -11,15 +11,17 @@ import cubafit
 
 from . import coverage, variances
 from .catalogue import PROBLEMS
+from .equations import EQUATIONS
 
+STUDIES = ("variances", "equations", "coverage")
 QUICK = ["saturation-6", "nrtl-equidistant", "puromycin", "logistic-300", "bound-near", "half-life"]
-QUICK += ["michaelis-menten-12", "python-growth", "two-outputs"]
+QUICK += ["michaelis-menten-12", "python-growth", "two-outputs", "heated"]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m accuracy", description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few problems and short runs")
-    parser.add_argument("--only", choices=("variances", "coverage"), help="one of the two studies")
+    parser.add_argument("--only", choices=STUDIES, help="one of the studies")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the truth between runs")
     arguments = parser.parse_args()
     if arguments.cache:
@@ -28,10 +30,14 @@ def main() -> int:
     np.seterr(all="ignore")
 
     met = True
-    if arguments.only != "coverage":
-        names, effort = (QUICK, 1 / 8) if arguments.quick else (list(PROBLEMS), 1)
-        met &= variances.study(names, effort, arguments.cache)
-    if arguments.only != "variances":
+    chosen = [arguments.only] if arguments.only else STUDIES
+    if "variances" in chosen:
+        quick = {name: (PROBLEMS | EQUATIONS)[name] for name in QUICK}
+        problems, effort = (quick, 1 / 8) if arguments.quick else (PROBLEMS, 1)
+        met &= variances.study(problems, effort, arguments.cache)
+    if "equations" in chosen and not arguments.quick:
+        met &= variances.study(EQUATIONS, 1, arguments.cache)
+    if "coverage" in chosen:
         met &= coverage.quick_study() if arguments.quick else coverage.study(4000)
     print("All targets that were checked are met." if met else "A target is missed.")
     return 0 if met else 1

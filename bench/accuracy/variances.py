@@ -1,5 +1,6 @@
 """The variance of each method against the truth, and whether it warns when it is off."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,14 +8,15 @@ import numpy as np
 
 import cubafit
 
-from .catalogue import KINKED, PROBLEMS, SET_ASIDE, Problem
+from .catalogue import KINKED, SET_ASIDE, Problem
 from .report import table
 from .truth import true_variance
 
 ALLOWED = 0.02
 FULL_RULES = ("sigma-points", "mcnamee-stenger", "lu-darmofal")
 MOST_ROWS = 60  # For the full rules, whose cost grows with the square of this.
-SHORTER = {"Bennett5": 1 / 128}  # Its refits crawl along a curved valley.
+# The refits of the first crawl along a curved valley, and the others are stiff.
+SHORTER = {"Bennett5": 1 / 128, "robertson": 1 / 4, "stat5": 1 / 16}
 
 
 @dataclass(frozen=True)
@@ -107,16 +109,17 @@ def warning_counts(outcomes: list[Outcome], method: str) -> list[object]:
     return [method, f"{sum(off)} of {len(off)}", f"{sum(close)} of {len(close)}", silent]
 
 
-def study(names: list[str], effort: float, cache: Path | None) -> bool:
+def study(problems: dict[str, Callable[[], Problem]], effort: float, cache: Path | None) -> bool:
     """Prints the tables, and says whether `auto` meets its targets."""
-    outcomes = [measure(name, PROBLEMS[name](), effort, cache) for name in names]
+    outcomes = [measure(name, make(), effort, cache) for name, make in problems.items()]
     print("Largest error of the variance, in %. ! marks a warning, † a problem set aside.\n")
     header = ["Problem", "n", "p", "Truth ±", "linear", "lu-darmofal", "reduced", "auto"]
     print(table([*header, "`error`", "Refits"], [o.row() for o in outcomes]))
 
-    overall, aside = targets(outcomes), targets([o for o in outcomes if o.name in SET_ASIDE])
-    rows = [[whole[0], whole[1], part[1]] for whole, part in zip(overall, aside, strict=True)]
-    print(table(["`auto`", "All problems", "Set aside"], rows))
+    overall, aside = targets(outcomes), [o for o in outcomes if o.name in SET_ASIDE]
+    columns = {"All problems": overall} | ({"Set aside": targets(aside)} if aside else {})
+    rows = [[row[0][0], *(part[1] for part in row)] for row in zip(*columns.values(), strict=True)]
+    print(table(["`auto`", *columns], rows))
     rows = [warning_counts(outcomes, method) for method in (*FULL_RULES, "reduced")]
     print(
         table(

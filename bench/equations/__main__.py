@@ -73,7 +73,12 @@ def table(names: tuple[str, ...], binary: str, chosen: list[str]) -> Iterator[Fi
         print_row(name, *(f"{digits(t.microseconds)} ({t.error:.0e})" for t in row.values()))
     for peer in chosen:
         gains = [row[peer].microseconds / row["traced"].microseconds for row in rows]
-        yield f"traced over {peer}, geometric mean", np.exp(np.log(gains).mean()), "≥", TARGETS[peer]
+        yield (
+            f"traced over {peer}, geometric mean",
+            np.exp(np.log(gains).mean()),
+            "≥",
+            TARGETS[peer],
+        )
 
 
 def whole_answer() -> Figure:

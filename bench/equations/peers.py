@@ -20,7 +20,7 @@ OF_PEAK = 0.1
 
 
 def native(problem: Problem, binary: str) -> Peer:
-    """TinySolver on Jets through a scalar integrator or, for a stiff system, on CVODES."""
+    """TinySolver on Jets through a scalar integrator or, if it is stiff, Gauss–Newton on CVODES."""
     data = problem.data(problem.few)
 
     def run(rtol: float, ftol: float) -> tuple[np.ndarray, float]:
@@ -55,7 +55,9 @@ def scipy(problem: Problem, solver: str, samples: int = 8) -> Peer:
         options = {"ftol": ftol / problem.clean.size, "xtol": 1e-14, "check_finite": False}
         start = time.perf_counter()
         found = [
-            curve_fit(model, system.times, (y / problem.sigma).ravel(), problem.params, **options)[0]
+            curve_fit(model, system.times, (y / problem.sigma).ravel(), problem.params, **options)[
+                0
+            ]
             for y in data
         ]
         return np.array(found), time.perf_counter() - start

@@ -8,18 +8,10 @@ from typing import Any
 import numpy as np
 
 import cubafit
-from problems.dynamic import STAT5, SYSTEMS, System
+from problems.dynamic import FOUR_RATES, SYSTEMS, System
 
 SMOOTH = ("gas oil", "pinene", "predation", "elimination", "epidemic")
 STIFF = ("Robertson", "STAT5")
-
-
-def _stat5(t: Any, y: Any, maths: Any, decay: Any, out: Any, mixed: Any, phos: Any) -> list[Any]:
-    """Without the two rates that its data cannot fix."""
-    return STAT5.slopes(t, y, maths, decay, STAT5.params[1], out, mixed, STAT5.params[4], phos)
-
-
-FOUR_RATES = replace(STAT5, slopes=_stat5, params=tuple(STAT5.params[j] for j in (0, 2, 3, 5)))
 
 
 class Problem:

@@ -14,8 +14,8 @@ namespace cubafit::bindings {
 /// none. Where the function raises, its values are NaN.
 class CalledKernel final : public detail::Kernel {
  public:
-  /// `function(indices, params)` gives a row for each output, or those and a complaint. It gets the indices in order and
-  /// without repeats, as an ODE solver needs them, or None for all.
+  /// `function(indices, params)` gives a row for each output, or those and a complaint. It gets the
+  /// indices in order and without repeats, as an ODE solver needs them, or None for all.
   CalledKernel(py::object function, int n_params, int n_outputs, Index n_points)
       : Kernel({n_points > 1 ? 1 : 0, n_params, n_outputs}, detail::Traits::unknown()),
         function_(shared(std::move(function))),

@@ -38,15 +38,32 @@ BoundModel called_model(const py::object& function, int n_params, int n_outputs,
                          py::make_tuple(function, n_params, n_outputs, n_points, repeatable))};
 }
 
-/// With a row for each output.
-MatrixXd values_of(const BoundModel& bound, const VectorXd& params) {
-  const detail::Kernel& kernel = *Access::inside(bound.model);
-  require(params.size() == kernel.shape.n_params, "the model has ", kernel.shape.n_params,
+/// With a row for each output, and any complaint.
+std::pair<MatrixXd, std::string> solution_of(const BoundModel& bound, const VectorXd& params,
+                                             double tolerance) {
+  auto kernel = Access::inside(bound.model);
+  if (kernel->traits.adaptive) kernel = kernel->with({tolerance});
+  require(params.size() == kernel->shape.n_params, "the model has ", kernel->shape.n_params,
           " parameters, but got ", params.size());
-  MatrixXd values(kernel.shape.n_outputs, bound.x.cols());
+  MatrixXd values(kernel->shape.n_outputs, bound.x.cols());
   if (values.size() > 0)
-    kernel.evaluate(bound.x.data(), bound.x.cols(), params.data(), values.data(), nullptr);
-  return values;
+    kernel->evaluate(bound.x.data(), bound.x.cols(), params.data(), values.data(), nullptr);
+  return {std::move(values), kernel->complaint()};
+}
+
+MatrixXd values_of(const BoundModel& bound, const VectorXd& params) {
+  return solution_of(bound, params, detail::Effort::kAlone).first;
+}
+
+bool have_same_tape(const BoundModel& first, const BoundModel& second) {
+  const auto is_same = [](const detail::Node& a, const detail::Node& b) {
+    return a.op == b.op && operands(a) == operands(b) &&
+           (a.value == b.value || (std::isnan(a.value) && std::isnan(b.value)));
+  };
+  if (!first.tape || !second.tape) return false;
+  const detail::Tape &a = *first.tape, &b = *second.tape;
+  return a.outputs == b.outputs && a.tables == b.tables &&
+         std::equal(a.nodes.begin(), a.nodes.end(), b.nodes.begin(), b.nodes.end(), is_same);
 }
 
 BoundModel restored_tape(const std::vector<Recorded>& nodes, std::vector<int> outputs, int n_params,
@@ -86,8 +103,8 @@ void register_models(py::module_& module) {
       .def_readonly("x", &BoundModel::x)
       .def_property_readonly(
           "m", [](const BoundModel& bound) { return Access::inside(bound.model)->shape.n_outputs; })
-      .def_property_readonly(
-          "complaint", [](const BoundModel& bound) { return Access::inside(bound.model)->complaint(); })
+      .def("has_tape_of", have_same_tape)
+      .def("solution", solution_of)
       .def("values", values_of)
       .def(py::pickle([](const BoundModel& bound) { return recipe_of(bound); },
                       [](const py::tuple& recipe) {
@@ -99,6 +116,8 @@ void register_models(py::module_& module) {
              [](const BoundModel& bound, const VectorXd& params, const MatrixXd& expected) {
                return detail::core::agree({Access::inside(bound.model), bound.x}, params, expected);
              });
+  module.attr("USUAL_TOLERANCE") = detail::Effort::kUsual;
+  module.attr("CLOSE_TOLERANCE") = detail::Effort::kAlone;
   module.attr("MAX_QUADRATIC_INPUTS") = detail::kMostQuadraticInputs;
 }
 

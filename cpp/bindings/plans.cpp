@@ -36,6 +36,8 @@ void register_methods(py::class_<Plan>& plan) {
 
 /// What only Python needs, because its functions may change, and travel to other processes.
 void register_travel(py::class_<Plan>& plan) {
+  plan.def_property_readonly(
+      "tolerance", [](const Plan& self) { return core::tolerance_of(*Access::inside(self)); });
   plan.def("is_fitted_by",
            [](const Plan& self, const MatrixXd& values) {
              return core::is_fitted_by(*Access::inside(self), values);

@@ -13,6 +13,7 @@ using tracing::Recorder;
 
 tracing::Value value_of(Recorder& recorder, py::handle operand) {
   if (py::isinstance<py::int_>(operand)) return {recorder, operand.cast<int>()};
+  if (py::isinstance<py::float_>(operand)) return operand.cast<double>();
   const auto data = operand.cast<py::array_t<double, py::array::c_style | py::array::forcecast>>();
   if (data.size() == 1) return *data.data();
   if (data.shape(data.ndim() - 1) != data.size() || !recorder.admits_column(data.size())) {
@@ -91,16 +92,17 @@ struct OpenScope {
 
 /// `times` has t, t0 and then that of each jump.
 std::vector<int> integrate(OpenScope& open, const py::list& slopes, const py::list& y0,
-                           const py::list& times, const std::vector<std::optional<py::list>>& changes,
+                           const py::list& times,
+                           const std::vector<std::optional<py::list>>& changes,
                            std::optional<bool> stiff, std::optional<double> rtol,
                            std::vector<double> atol) {
   const tracing::Values when = open.values(times);
   std::vector<tracing::Jump> jumps;
   for (const auto& change : changes) {
-    jumps.push_back({when.at(2 + jumps.size()),
-                     change ? std::optional(open.values(*change)) : std::nullopt});
+    jumps.push_back(
+        {when.at(2 + jumps.size()), change ? std::optional(open.values(*change)) : std::nullopt});
   }
-  const Stiffness stiffness = !stiff ? Stiffness::automatic
+  const Stiffness stiffness = !stiff   ? Stiffness::automatic
                               : *stiff ? Stiffness::stiff
                                        : Stiffness::not_stiff;
   return open.nodes(open.scope.integrate(open.values(slopes), open.values(y0), when.at(0),
@@ -133,7 +135,8 @@ void register_scopes(py::module_& module) {
 }
 
 int interpolate(Recorder& recorder, int x, const std::vector<double>& knots,
-                const std::vector<double>& values, std::optional<double> left, std::optional<double> right) {
+                const std::vector<double>& values, std::optional<double> left,
+                std::optional<double> right) {
   return tracing::interpolate(recorder, {recorder, x}, knots, values, left, right)
       .node_in(recorder);
 }

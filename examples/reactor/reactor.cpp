@@ -39,7 +39,8 @@ bool report() {
 
   cubafit::FitOptions options;
   options.names = {"k", "E"};
-  const auto fit = cubafit::fit(cubafit::trace(Reactor{}), runs, conversion, Eigen::Vector2d(0.01, 40), options);
+  const auto fit =
+      cubafit::fit(cubafit::trace(Reactor{}), runs, conversion, Eigen::Vector2d(0.01, 40), options);
   for (int j = 0; j < Reactor::n_params; ++j) {
     std::printf("%s = %.4g ± %.2g\n", fit.names[j].c_str(), fit.params[j], fit.standard_errors[j]);
   }

@@ -10,6 +10,8 @@ MAX_QUADRATIC_INPUTS: int
 MAX_STATES: int
 MAX_TAPE_NODES: int
 MAX_THREADS: int
+USUAL_TOLERANCE: float
+CLOSE_TOLERANCE: float
 FORMULAS: list[str]
 BAND_KINDS: list[str]
 CRITERIA: list[str]
@@ -20,8 +22,9 @@ BAND_METHODS: dict[str, tuple[str, ...]]
 class Model:
     x: Array
     m: int
-    complaint: str
     def values(self, params: Array, /) -> Array: ...
+    def has_tape_of(self, other: Model, /) -> bool: ...
+    def solution(self, params: Array, tolerance: float, /) -> tuple[Array, str]: ...
 
 class Untraceable(Exception): ...
 
@@ -89,6 +92,7 @@ class Plan:
     standard_errors: Array
     covariance: Array
     sigma: Array
+    tolerance: float
     warnings: list[CubafitWarning]
     def predict(self, at: Model, derived: bool, method: str, o: Options, /) -> Provenance: ...
     def band(self, at: Model, derived: bool, level: float, o: BandOptions, /) -> Provenance: ...

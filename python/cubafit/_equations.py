@@ -46,7 +46,7 @@ def integrate(
     >>> decay([1, 3], 1.0, 1.0).round(8)
     array([0.5 , 0.25])
     >>> cubafit.fit(decay, [1, 2, 4, 8], [0.67, 0.49, 0.34, 0.2]).params.round(2)
-    array([0.99, 0.49])
+    array([1. , 0.5])
     """
     _require_function("integrate: rhs", rhs, "rhs(t, y)")
     choice("integrate: stiff", stiff, ("auto", True, False))
@@ -75,7 +75,9 @@ def integrate(
     parts = [lambda v: _results("integrate: rhs", rhs(v[0], v[1:]), len(states))]
     parts += [partial(changed, change) for _, change in events if change is not None]
     start, conditions = [times[1], *states], [*times[1:], *states]
-    return Equation("integral", len(states), parts, (states, times), close, start, conditions).solve()
+    return Equation(
+        "integral", len(states), parts, (states, times), close, start, conditions
+    ).solve()
 
 
 def root(residual: Callable[[Any], Any], guess: Any = None, *, bracket: Any = None) -> Any:
@@ -120,7 +122,7 @@ def _require_function(name: str, function: Any, form: str) -> None:
 def _entry(name: str, value: Any) -> Any:
     if isinstance(value, Symbol):
         return value
-    array = floats(name, value)
+    array = np.array(value, float) if type(value) in (int, float) else floats(name, value)
     if array.ndim > 1:
         raise InputError(f"{name} has shape {array.shape}; it must be a number or a flat array")
     return array
@@ -132,7 +134,11 @@ def _results(name: str, raw: Any, size: int) -> list[Any]:
         raise InputError(f"{name} returned None; it must return its values")
     if isinstance(raw, list | tuple | Rows):
         return rows_in(raw)
-    if isinstance(raw, np.ndarray) and raw.ndim and (size > 1 or raw.ndim > 1 or raw.dtype == object):
+    if (
+        isinstance(raw, np.ndarray)
+        and raw.ndim
+        and (size > 1 or raw.ndim > 1 or raw.dtype == object)
+    ):
         return rows_in(raw)
     return [raw]
 

@@ -23,7 +23,8 @@ class Experiment:
     def __init__(self, binding: Binding, native: _core.Plan, kept: Any = slice(None)) -> None:
         self.binding, self.kept = binding, kept
         self.parameters = replace(binding.function.parameters, values=native.params)
-        self.function = replace(binding.function, parameters=self.parameters)
+        tolerance = native.tolerance if binding.backend == "traced" else binding.function.tolerance
+        self.function = replace(binding.function, parameters=self.parameters, tolerance=tolerance)
         self.__dict__["native"] = native
 
     def __getstate__(self) -> dict[str, Any]:
@@ -65,13 +66,15 @@ class Experiment:
         """A warning, if the model's value at a point depends on the other points."""
         if self.binding.backend == "compiled" or self.function.pointwise:
             return []
-        called = self.binding.called_back("").native
+        called = replace(self.binding, function=self.function).called_back("").native
         return self.native.coupling_warnings(called, called.x[:, self.kept])
 
     def bind(self, points: Points) -> Binding:
         """The model at other points."""
+        other = bind(self.function, points, self.binding)
+        if other.is_same_formula(self.binding):  # so it has neither changed nor coupled its points
+            return other
         self.require_unchanged()
-        other = bind(self.function, points, self.binding.reason)
         if not points.equals(self.binding.points):
             other.notes = self.coupling
         return other

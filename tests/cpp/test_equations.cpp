@@ -91,11 +91,13 @@ struct Explosion {
   int derivatives = 1;
 };
 
-void check_alike(const Model& model, const Model& exact, const MatrixXd& x, const VectorXd& params) {
+void check_alike(const Model& model, const Model& exact, const MatrixXd& x,
+                 const VectorXd& params) {
   const auto found = plan(model, x, params, Noise::sigma(0.01));
   const auto expected = plan(exact, x, params, Noise::sigma(0.01));
   check_near(found.standard_errors, expected.standard_errors, 1e-5);
-  const auto ours = found.predict(x, Method::reduced), theirs = expected.predict(x, Method::reduced);
+  const auto ours = found.predict(x, Method::reduced),
+             theirs = expected.predict(x, Method::reduced);
   check_near(ours.mean, theirs.mean, 1e-5);
   check_near(ours.variance, theirs.variance, 1e-4);
 }

@@ -51,6 +51,25 @@ def test_the_typed_equilibria_are_the_published_ones():
     assert_allclose(example["activity_coefficients"](), data.y)
 
 
+def test_pinene_gives_the_published_fit_and_a_better_plan(run):
+    printed = run("pinene.py")
+    assert "Sum of squares: 19.8722" in printed
+    before, after = re.search(r"(\S+) before, (\S+) after", printed).groups()
+    assert float(after) < float(before) / 2
+
+
+def test_boiling_temperatures_alone_predict_the_measured_vapour(run):
+    assert float(re.search(r"at most (\S+)", run("bubble_point.py")).group(1)) < 0.015
+
+
+def test_the_bubble_point_uses_the_same_nrtl():
+    example = runpy.run_path(str(EXAMPLES / "bubble_point.py"))
+    pure = example["DATA"]["saturation_pressures"](350.0)
+    found = example["partial_pressures"](0.25, 350.0, -60, 650)
+    gammas = classic.nrtl_both((0.25, 350.0), -60, 650)
+    assert_allclose(found, [0.25 * gammas[0] * pure[0], 0.75 * gammas[1] * pure[1]])
+
+
 def test_linearisation_misleads_and_the_default_does_not(run):
     linear, default, truth = map(float, re.findall(r"std (\S+)", run("linearisation.py")))
     assert linear > 3 * truth

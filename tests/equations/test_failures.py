@@ -44,8 +44,12 @@ WRONG = {
     r"t = 1: the solution blows up.*index 4": lambda: integrate(lambda t, y: y**2, [1], T),
     r"t = 0.5: the solution blows up": lambda: integrate(lambda t, y: [(t - 0.5) ** -2], [0], T),
     "t = 0: the state or its slope is NaN": lambda: integrate(lambda t, y: np.log(-y), [1], T),
-    "too many steps; it may be stiff": lambda: integrate(lambda t, y: -1e9 * y, [1], T, stiff=False),
-    "too many steps; it may oscillate": lambda: integrate(lambda t, y: [y[1], -1e14 * y[0]], [1, 0], T),
+    "too many steps; it may be stiff": lambda: integrate(
+        lambda t, y: -1e9 * y, [1], T, stiff=False
+    ),
+    "too many steps; it may oscillate": lambda: integrate(
+        lambda t, y: [y[1], -1e14 * y[0]], [1, 0], T
+    ),
     "switch very fast": lambda: integrate(lambda t, y: np.where(y > 0, -1, 1), [0.1], T),
     "a guess or a bracket": lambda: root(np.sin),
     "bracket serves one unknown": lambda: root(np.sin, [0, 0], bracket=(0, 1)),

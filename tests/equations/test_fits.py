@@ -202,8 +202,7 @@ def test_the_error_of_a_loose_integration_is_told():
     exact = cubafit.plan(cracking, *arguments, sigma=1e-3).predict([0.1, 0.5])
     with pytest.warns(AccuracyWarning, match="error of integrate is"):
         plan = cubafit.plan(model, *arguments, sigma=1e-3)
-    with pytest.warns(AccuracyWarning):
-        loose = plan.predict([0.1, 0.5], max_refits=2000)
+    loose = plan.predict([0.1, 0.5], max_refits=2000)
     assert np.all(exact.error < 1e-3)
     assert np.all(loose.error > np.maximum(np.abs(loose.variance / exact.variance - 1), 0.05))
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.special import erf
 
@@ -155,9 +154,9 @@ CASES = {
         (0.5, 1.13),
     ),
     "a narrow smooth pulse": (
-        lambda t, a, s, **o: integrate(lambda t, y: [a * np.exp(-((t - s) ** 2) / 0.01)], 1, t, **o)[
-            0
-        ],
+        lambda t, a, s, **o: integrate(
+            lambda t, y: [a * np.exp(-((t - s) ** 2) / 0.01)], 1, t, **o
+        )[0],
         lambda t, a, s: 1 + a * np.sqrt(np.pi) / 20 * (1 + erf((t - s) * 10)),
         (3.0, 4.05),
     ),
@@ -296,8 +295,8 @@ def test_a_stiff_matrix_that_needs_pivots():
     def rhs(t, y):
         return [y[1], -1e8 * (y[0] - np.cos(t)) - 2e4 * y[1]]
 
-    exact = solve_ivp(rhs, (0, 9), [1, 0], "Radau", T, rtol=1e-11, atol=1e-12).y[0]
-    assert_allclose(integrate(rhs, [1, 0], T)[0], exact, rtol=0, atol=1e-8)
+    exact = (1e8 / (1e8 - 1 + 2e4j) * np.exp(1j * T[1:])).real
+    assert_allclose(integrate(rhs, [1, 0], T[1:])[0], exact, rtol=0, atol=1e-8)
 
 
 RATES = np.array([0.2, 0.5, 0.9])
@@ -328,9 +327,11 @@ def test_ways_to_write_a_right_hand_side(style, n):
     def model(t, k):
         return integrate(lambda t, y: style(y, k), np.ones(3), t)
 
-    plan = cubafit.plan(model, T[1:], [0.7], sigma=0.1)
+    plan = cubafit.plan(model, T[1:], [0.7], sigma=1e-5)
     assert plan.backend == "traced"
-    assert_allclose(plan.predict(T[:n], "linear").value, np.exp(-0.7 * np.outer(RATES, T[:n])), 1e-6)
+    assert_allclose(
+        plan.predict(T[:n], "linear").value, np.exp(-0.7 * np.outer(RATES, T[:n])), 1e-6
+    )
 
 
 @pytest.mark.filterwarnings("ignore::cubafit.SlowModelWarning")
@@ -370,7 +371,9 @@ def test_shapes():
 
 def test_stated_tolerances_are_used():
     def error(**options):
-        return np.abs(integrate(absorb(2, 0.3), [1, 0], T, **options)[1] - one_dose(T, 2, 0.3)).max()
+        return np.abs(
+            integrate(absorb(2, 0.3), [1, 0], T, **options)[1] - one_dose(T, 2, 0.3)
+        ).max()
 
     assert error(rtol=1e-13) < 1e-12 < 1e-7 < error(rtol=1e-3) < 1e-3
     assert 1e-7 < error(atol=[1e-3, 1e-3]) < 3e-3

@@ -125,7 +125,9 @@ CASES = {
         (2.0, 0.5),
     ),
     "an implicit rate": (
-        lambda t, s, v, k: integrate(lambda t, y: root(lambda r: r * (k + y[0]) + v * y[0], 0), s, t),
+        lambda t, s, v, k: integrate(
+            lambda t, y: root(lambda r: r * (k + y[0]) + v * y[0], 0), s, t
+        ),
         michaelis_menten,
         (3.0, 1.2, 0.8),
     ),

@@ -140,7 +140,10 @@ def test_masks_and_plots():
     assert_array_equal(with_gaps(y=masked).params, with_gaps().params)
     pyplot.switch_backend("Agg")
     ax = with_gaps(lambda t, k1, k2: closed(t + 0.01, k1, k2)).plot()
-    assert sum(np.isfinite(line.get_ydata()).sum() for line in ax.lines if line.get_marker() == "o") == 11
+    assert (
+        sum(np.isfinite(line.get_ydata()).sum() for line in ax.lines if line.get_marker() == "o")
+        == 11
+    )
     pyplot.close("all")
 
 

@@ -58,6 +58,7 @@ def test_ufunc(name):
 USES = {
     "clip": lambda x, a, b: np.clip(a * x, -b, 2 * b) + np.clip(x, None, a),
     "select": lambda x, a, b: np.select([x < -a, x < b], [a * x, b], a * b),
+    "interp": lambda x, a, b: b * np.interp(a * x, [-1.1, 0.3, 0.9], [2, -1, 0.5]),
     "polyval": lambda x, a, b: np.polyval([a, 2, b], a * x) + np.polyval((a, b), x),
     "stack": lambda x, a, b: np.stack([a * x, b * x])[1],
     "vstack": lambda x, a, b: np.vstack([a * x, b * x])[0],

@@ -1,7 +1,7 @@
 """Differential equations from the literature. Each right-hand side serves any solver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ class System:
     sigma: Any
     observe: Callable[[Any], Any] = _states
     stiff: bool = False
-    bounds: Any = field(default=None)
+    bounds: Any = None
 
     def __call__(self, t: Any, *params: Any) -> Any:
         return self.model()(t, *params)
@@ -169,6 +169,15 @@ STAT5 = System(
     _phosphorylated,
     stiff=True,
     bounds=(1e-5, 1e5),
+)
+# Without the two rates that its data cannot fix.
+FOUR_RATES = replace(
+    STAT5,
+    slopes=lambda t, y, maths, decay, out, mixed, phos: _stat5(
+        t, y, maths, decay, STAT5.params[1], out, mixed, STAT5.params[4], phos
+    ),
+    params=tuple(STAT5.params[j] for j in (0, 2, 3, 5)),
+    bounds=None,
 )
 SYSTEMS = {
     "gas oil": GAS_OIL,

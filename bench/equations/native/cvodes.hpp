@@ -1,7 +1,7 @@
 #pragma once
 
-// CVODES as AMICI drives it: BDF with a dense exact Jacobian, and forward sensitivities with an exact
-// right-hand side. Its memory serves all runs, and only the values steer it.
+// CVODES as AMICI drives it: BDF with a dense exact Jacobian, and forward sensitivities with an
+// exact right-hand side. Its memory serves all runs, and only the values steer it.
 
 #include <ceres/jet.h>
 #include <cvodes/cvodes.h>
@@ -10,7 +10,6 @@
 #include <sunmatrix/sunmatrix_dense.h>
 
 #include <algorithm>
-#include <type_traits>
 
 #include "systems.hpp"
 
@@ -54,26 +53,21 @@ class Cvodes {
     SUNContext_Free(&context_);
   }
 
-  template <class T, class Take>
-  bool run(const T* params, const Take& take) {
-    constexpr bool kHasSlopes = std::is_same_v<T, Jet>;
+  template <class Take>
+  bool run(const Jet* params, const Take& take) {
     double* const y = N_VGetArrayPointer(y_);
     std::copy_n(task_.start.begin(), kN, y);
     CVodeReInit(memory_, 0, y_);
     for (int j = 0; j < kP; ++j) {
-      params_[j] = Jet(params[j]).a;
+      params_[j] = params[j].a;
       N_VConst(0, s_[j]);
     }
-    kHasSlopes ? CVodeSensReInit(memory_, CV_SIMULTANEOUS, s_) : CVodeSensToggleOff(memory_);
+    CVodeSensReInit(memory_, CV_SIMULTANEOUS, s_);
     for (int i = 0; i < System::kTimes; ++i) {
       double t = 0;
       if (task_.times[i] > 0 && CVode(memory_, task_.times[i], y_, &t, CV_NORMAL) < 0) return false;
-      if constexpr (kHasSlopes) {
-        if (t > 0) CVodeGetSens(memory_, &t, s_);
-        take(i, jets(y_, s_).data());
-      } else {
-        take(i, y);
-      }
+      if (t > 0) CVodeGetSens(memory_, &t, s_);
+      take(i, jets(y_, s_).data());
     }
     return true;
   }

@@ -1,7 +1,7 @@
-// Refits a system with TinySolver, for `python -m equations`. It reads the system's name on a line,
+// Refits a system, for `python -m equations`. It reads the system's name on a line,
 // and then numbers: the two tolerances, the times, the first state, the absolute tolerances, the
-// parameters, each output's sigma, and any number of data sets. It writes the seconds that they took,
-// and the parameters of each.
+// parameters, each output's sigma, and any number of data sets. It writes the seconds that they
+// took, and the parameters of each.
 
 #include <ceres/tiny_solver.h>
 
@@ -9,6 +9,7 @@
 #include <iostream>
 #include <iterator>
 #include <string>
+#include <type_traits>
 #include <vector>
 
 #include "../../native/measure.hpp"
@@ -38,6 +39,10 @@ struct Residuals {
 
   bool operator()(const double* params, double* residuals, double* jacobian) const {
     if (jacobian == nullptr) return each(params, [&](int row, double r) { residuals[row] = r; });
+    return linearise(params, residuals, jacobian);
+  }
+
+  bool linearise(const double* params, double* residuals, double* jacobian) const {
     ceres::Jet<double, kParams> jets[kParams];
     for (int j = 0; j < kParams; ++j) jets[j] = {params[j], j};
     return each(jets, [&](int row, const ceres::Jet<double, kParams>& r) {
@@ -50,6 +55,22 @@ struct Residuals {
   std::array<double, System::kOutputs> sigma;
   const double* data;
 };
+
+/// For CVODES, whose values are too rough for TinySolver's test of a step. From so near a start,
+/// plain Gauss–Newton needs none.
+template <class Function, class Params>
+void gauss_newton(const Function& function, double tolerance, Params& params) {
+  constexpr int kMostIterations = 12;
+  Eigen::Matrix<double, Function::kRows, 1> residuals;
+  Eigen::Matrix<double, Function::kRows, Function::kParams> jacobian;
+  for (int iteration = 0; iteration < kMostIterations; ++iteration) {
+    function.linearise(params.data(), residuals.data(), jacobian.data());
+    const Params step =
+        (jacobian.transpose() * jacobian).ldlt().solve(jacobian.transpose() * residuals);
+    params -= step;
+    if ((jacobian * step).squaredNorm() < tolerance) return;
+  }
+}
 
 template <class System, template <class> class Integrator>
 void refit_if_named(const std::string& name) {
@@ -81,7 +102,11 @@ void refit_if_named(const std::string& name) {
     for (std::size_t i = 0; i < found.size(); ++i) {
       residuals.data = &data[i * Function::kRows];
       found[i] = Params::Map(task.params.data());
-      solver.Solve(residuals, &found[i]);
+      if constexpr (std::is_same_v<Integrator<System>, ScalarIntegrator<System>>) {
+        solver.Solve(residuals, &found[i]);
+      } else {
+        gauss_newton(residuals, tolerance, found[i]);
+      }
     }
   };
   std::cout << std::setprecision(17) << seconds_for(work, 0.1) << '\n';

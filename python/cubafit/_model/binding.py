@@ -44,6 +44,19 @@ class Binding:
             return self.derived
         return (self.m,) * (self.m > 1) + (() if self.points.single else (self.points.n,))
 
+    def is_same_formula(self, other: "Binding") -> bool:
+        """They have one tape, which reads nothing but the inputs themselves."""
+        if not self.native.has_tape_of(other.native):
+            return False
+        own, others = self.points.numeric(), other.points.numeric()
+        return all(
+            any(
+                np.array_equal(a, own[key]) and np.array_equal(b, others.get(key, ()))
+                for key in own
+            )
+            for a, b in zip(self.native.x, other.native.x, strict=True)
+        )
+
     def slowness(self) -> list[CubafitWarning]:
         words = f"the model runs in Python, which is slow, because {self.reason}"
         return [SlowModelWarning(words)] if self.reason else []
@@ -53,21 +66,26 @@ class Binding:
 
 
 def _called(function: Function, points: Points, m: int, reason: str) -> Binding:
+    """Without a reason it only serves a check, and needs no digits for differences."""
+    function = replace(function, tolerance=_core.CLOSE_TOLERANCE) if reason else function
     sizes = len(function.parameters.names), m, points.n
     native = _core.called_model(partial(function.answer, points), *sizes, reason != _KEEPS_STATE)
     return Binding(function, points, native, m, "python", reason)
 
 
-def bind(function: Function, points: Points, reason: str | None = None) -> Binding:
-    """With a `reason`, no tracing is tried."""
+def bind(function: Function, points: Points, earlier: Binding | None = None) -> Binding:
+    """If it was called back at `earlier` points, no tracing is tried."""
+    reason = earlier.reason if earlier else None
     if isinstance(function.function, CompiledModel):
         native = function.function._at(points.rows())
         return Binding(function, points, native, native.m, "compiled")
+    if function.tolerance != _core.USUAL_TOLERANCE:
+        function = replace(function, tolerance=_core.USUAL_TOLERANCE)
     with np.errstate(all="ignore"):
         function, values = function.probe(points)
         if reason is None:
             try:
-                native = trace(function, points, values)
+                native = trace(function, points, values, earlier.native if earlier else None)
             except _core.Untraceable as objection:
                 with ScipyWatch() as watch:
                     repeats = [function.values(points, function.parameters.values)]

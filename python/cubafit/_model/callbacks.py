@@ -26,7 +26,12 @@ class Callbacks:
     """
 
     def __init__(
-        self, parts: Sequence[Part], size: int, start: Array, conditions: Array | None, n: int | None
+        self,
+        parts: Sequence[Part],
+        size: int,
+        start: Array,
+        conditions: Array | None,
+        n: int | None,
     ) -> None:
         """`start` has the variables at each point. With no `conditions`, all points differ."""
         self.parts, self.size = parts, size

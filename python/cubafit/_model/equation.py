@@ -41,33 +41,41 @@ class Equation:
         if now and now.recorder:
             nodes, shape = self._record(now.recorder, self.parts)
             return Rows(now.recorder, (Symbol(now.recorder, node, shape) for node in nodes), shape)
-        n = now.n if now else None
+        n, tolerance = (now.n, now.tolerance) if now else (None, _core.CLOSE_TOLERANCE)
         with np.errstate(all="ignore"):
-            model, values = self._traced(n) or self._called_back(n)
-        if model.complaint and now is None:
+            values, complaint = self._traced(n, tolerance) or self._called_back(n, tolerance)
+        if complaint and now is None:
             first = np.isnan(values).any(axis=0).argmax()
             place = f" (at the point with index {first})" if values.ndim > 1 else ""
-            raise InputError(model.complaint.removeprefix(". ") + place)
+            raise InputError(complaint.removeprefix(". ") + place)
         if now and not now.complaint:
-            now.complaint = model.complaint
+            now.complaint = complaint
         return values
 
     def _record(self, recorder: Recorder, parts: Sequence[Part]) -> tuple[list[int], Any]:
         scope = _core.Scope(recorder, self.kind, self.size)
         nodes = scope.variables
         results = [part(Rows(recorder, (Symbol(recorder, j) for j in nodes))) for part in parts]
-        lists = [[recorder.operand(x) for x in each] for each in (*results, *self.given)]
-        shape = max(((x.ndim, x.shape[-1:]) for each in lists for x in each), default=(0, ()))[1]
-        lists = [[x.node if isinstance(x, Symbol) else x for x in each] for each in lists]
-        return self.close(scope, lists[: len(parts)], *lists[len(parts) :]), shape
+        shapes: list[tuple[int, ...]] = [()]
 
-    def _traced(self, n: int | None) -> tuple[_core.Model, Array] | None:
+        def operand(value: Any) -> Any:
+            value = recorder.operand(value)
+            shapes.append(value.shape[-1:])
+            return value.node if isinstance(value, Symbol) else value
+
+        lists = [list(map(operand, each)) for each in (*results, *self.given)]
+        return self.close(scope, lists[: len(parts)], *lists[len(parts) :]), max(shapes)
+
+    def _traced(self, n: int | None, tolerance: float) -> tuple[Array, str] | None:
         """Whatever is wrong shows again, with numbers, when the functions are called back."""
         recorder = Recorder(-1, _NO_PARAMETERS)
         longest = max(x.size for each in self.given for x in each)
-        recorder.n, recorder.size = longest if longest > 1 else n if self.size > 1 else None, self.size
+        recorder.n, recorder.size = (
+            longest if longest > 1 else n if self.size > 1 else None,
+            self.size,
+        )
         try:
-            with Evaluation(n, recorder):
+            with Evaluation(n, tolerance, recorder):
                 nodes, shape = self._record(recorder, self.parts)
             model = recorder.model(list(nodes))
         except Ambiguous:
@@ -78,9 +86,10 @@ class Equation:
             recorder.finish()
         if recorder.objection:
             return None
-        return model, model.values(_NO_PARAMETERS).reshape(self.size, *shape)
+        values, complaint = model.solution(_NO_PARAMETERS, tolerance)
+        return values.reshape(self.size, *shape), complaint
 
-    def _called_back(self, n: int | None) -> tuple[_core.Model, Array]:
+    def _called_back(self, n: int | None, tolerance: float) -> tuple[Array, str]:
         given = [x for each in self.given for x in each]
         try:
             shape = np.broadcast_shapes(*map(np.shape, given))
@@ -93,13 +102,14 @@ class Equation:
 
         conditions = None if self.conditions is None else table(self.conditions)
         _core.Scope(_core.Recorder(1, 0), self.kind, self.size)  # which refuses too many states
-        with Evaluation(None):
+        with Evaluation(None, tolerance):
             calls = Callbacks(self.parts, self.size, table(self.start), conditions, n)
             while True:
                 with suppress(Regroup):
-                    return self._solve_with(calls, shape or (calls.n,) * (calls.n > 1))
+                    values, complaint = self._model_on(calls).solution(_NO_PARAMETERS, tolerance)
+                    return values if shape or calls.n > 1 else values[:, 0], complaint
 
-    def _solve_with(self, calls: Callbacks, shape: tuple[int, ...]) -> tuple[_core.Model, Array]:
+    def _model_on(self, calls: Callbacks) -> _core.Model:
         recorder = Recorder(calls.n, _NO_PARAMETERS)
 
         def stand_in(number: int, count: int) -> Part:
@@ -113,6 +123,4 @@ class Equation:
             return part
 
         parts = [stand_in(number, count) for number, (_, count) in enumerate(calls.ways)]
-        model = recorder.model(list(self._record(recorder, parts)[0]), callback=calls)
-        values = model.values(_NO_PARAMETERS)
-        return model, values if shape else values[:, 0]
+        return recorder.model(list(self._record(recorder, parts)[0]), callback=calls)

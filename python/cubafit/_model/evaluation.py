@@ -26,11 +26,11 @@ class BeforeStart(InputError):
 class Evaluation:
     """Within one, an equation that has no solution gives NaN, and leaves its complaint here."""
 
-    __slots__ = ("_token", "complaint", "n", "recorder")
+    __slots__ = ("_token", "complaint", "n", "recorder", "tolerance")
 
-    def __init__(self, n: int | None, recorder: "Recorder | None" = None) -> None:
+    def __init__(self, n: int | None, tolerance: float, recorder: "Recorder | None" = None) -> None:
         """`n` is the number of points, if more can be had."""
-        self.n, self.recorder, self.complaint = n, recorder, ""
+        self.n, self.tolerance, self.recorder, self.complaint = n, tolerance, recorder, ""
 
     def __enter__(self) -> "Evaluation":
         self._token = CURRENT.set(self)

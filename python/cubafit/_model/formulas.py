@@ -35,7 +35,9 @@ def _stack(rows: Any, axis: int = 0) -> list[Any]:
     return list(rows)
 
 
-def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+def _interp(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Any:
     knots, values = np.asarray(xp, float), np.asarray(fp)
     if values.dtype == object:  # parameters, each of which weighs a tent
         ends = [0 if end is not None else None for end in (left, right)]

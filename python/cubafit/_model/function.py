@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.parameters import Parameters
@@ -25,6 +26,8 @@ class Function:
     pointwise: bool = False
     any_order: bool = False
     """It gets points in order and once each, as an ODE solver needs them, however they come."""
+    tolerance: float = _core.USUAL_TOLERANCE
+    """Of its integrations. It is that of whatever its values are compared with."""
 
     def probe(self, points: Points) -> tuple["Function", Array]:
         """Finds out how to call it, and gives its values at the start. Its exceptions pass."""
@@ -33,7 +36,7 @@ class Function:
             return self, self.values(points, parameters.values)
         whole = replace(self, pointwise=False) if self.pointwise else self
         try:
-            with Evaluation(points.n):
+            with Evaluation(points.n, self.tolerance):
                 raw = whole.raw(points.argument(), parameters.values)
         except Ambiguous as error:
             if error.args != (points.n,):
@@ -80,7 +83,7 @@ class Function:
             values, complaint = replace(self, any_order=False)._explained(distinct, params)
             return values[:, places], complaint
         try:
-            with Evaluation(None if self.pointwise else points.n) as now:
+            with Evaluation(None if self.pointwise else points.n, self.tolerance) as now:
                 if not self.pointwise:
                     return as_rows(self.raw(points.argument(), params), points.n), now.complaint
                 each = [self.raw(points.point(i), params) for i in range(points.n)]

@@ -81,7 +81,9 @@ class Rows(NDArrayOperatorsMixin, Several):
         if name in ("clip", "select", "polyval", "stack", "vstack", "shape", "ndim"):
             return FUNCTIONS[name](*args, **kwargs)
         if name == "interp" and args[0] is self:
-            return self._like(np.fromiter((np.interp(y, *args[1:], **kwargs) for y in self), object))
+            return self._like(
+                np.fromiter((np.interp(y, *args[1:], **kwargs) for y in self), object)
+            )
         return self._like(function(*map(_objects, args), **kwargs))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:

@@ -10,6 +10,8 @@ from cubafit import _core
 from cubafit._inputs.arrays import Array
 from cubafit._model.formulas import FUNCTIONS, UFUNCS
 
+_NUMBERS = float, np.float64, int
+
 
 class Recorder(_core.Recorder):
     """The tape, with what must be undone when the recording ends."""
@@ -93,6 +95,22 @@ class Symbol:
         recorder.symbols.append(self)
 
     def _apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
+        # Symbols and numbers are all that an equation has, and it is traced at every call.
+        recorder = self.recorder
+        operands: list[Any] = []
+        shape: tuple[int, ...] = ()
+        for x in inputs:
+            if type(x) is Symbol and x.recorder is recorder and not x.boolean:
+                operands.append(x.node)
+                shape = x.shape if (len(x.shape), x.shape) > (len(shape), shape) else shape
+            elif type(x) in _NUMBERS:
+                operands.append(float(x))
+            else:
+                return self._apply_to_any(name, inputs)
+        node, boolean = recorder.record(name, operands)
+        return Symbol(recorder, node, shape, boolean)
+
+    def _apply_to_any(self, name: str, inputs: tuple[Any, ...]) -> Any:
         for value in inputs:
             if isinstance(value, Several):
                 return value.apply(name, inputs)

@@ -17,14 +17,21 @@ from cubafit._model.symbol import Recorder, Symbol
 DISAGREES = "its record gives other values than the function itself"
 
 
-def trace(function: Function, points: Points, expected: Array) -> _core.Model:
-    """`expected` are the function's values at its parameters. On any doubt, raises Untraceable."""
+def trace(
+    function: Function, points: Points, expected: Array, checked: _core.Model | None
+) -> _core.Model:
+    """`expected` are the function's values at its parameters. On any doubt, raises Untraceable.
+
+    `checked` is its record at other points. The same tape need not be tried at other parameters again.
+    """
     if function.pointwise:
         raise Untraceable("it takes one point at a time, as with math.exp(x) or `if x > 0`")
     parameters, params = function.parameters, function.parameters.values
     model = _record(function, points, points.n, len(expected))
     if not _core.agree(model, params, expected):
         raise Untraceable(DISAGREES)
+    if checked and model.has_tape_of(checked):
+        return model
     for other in _core.check_points(parameters.restrictions(), params):
         try:
             direct = function.values(points, other)
@@ -44,7 +51,7 @@ def _record(function: Function, points: Points, n: int, m: int) -> _core.Model:
         for j, name in enumerate(parameters.names)
     ]
     try:
-        with Evaluation(points.n, recorder):
+        with Evaluation(points.n, function.tolerance, recorder):
             model = recorder.model(_outputs(function.raw(points.argument(), symbols), m), n)
     except Ambiguous:
         return _record(function, points.with_one_more(), n, m)

@@ -19,7 +19,8 @@ template <class State>
 struct IntegrateOptions {
   using Scalar = typename State::value_type;
 
-  /// `change` gives the new state. Without one, the jump only marks a corner of the right-hand side.
+  /// `change` gives the new state. Without one, the jump only marks a corner of the right-hand
+  /// side.
   struct Jump {
     Scalar time;
     std::function<State(const State&)> change = nullptr;
@@ -77,7 +78,9 @@ class Statement {
         for (std::size_t k = 0; k < found.size(); ++k) found[k] = values.at(k);
       };
       Scalars values(results.size());
-      TapeKernel(compile(tape)).evaluate(nullptr, 1, nullptr, values.data(), nullptr);
+      TapeKernel(compile(tape))
+          .with({Effort::kAlone})
+          ->evaluate(nullptr, 1, nullptr, values.data(), nullptr);
       return values;
     }
   }
@@ -110,8 +113,8 @@ State find_root(const Residual& residual, const State& guess, const Scalar& low,
   const Values residuals = statement.apply(
       [&](const std::vector<Scalar>& u) { return listed<Scalar>(residual(as_state(guess, u))); },
       start);
-  return as_state(guess, statement.solve(
-                             statement.scope.find_root(residuals, listed<Value>(guess), low, high)));
+  return as_state(guess, statement.solve(statement.scope.find_root(residuals, listed<Value>(guess),
+                                                                   low, high)));
 }
 
 template <class Residual, class Scalar>

@@ -78,7 +78,8 @@ Model trace(const Functor& functor) try {
   tracing::Values x, p, y(kOutputsOf<Functor>);
   for (int j = 0; j < Functor::n_params; ++j) p.emplace_back(recorder, j);
   for (int k = 0; k < Functor::n_inputs; ++k)
-    x.emplace_back(recorder, recorder.add({Op::column, kNone, kNone, kNone, static_cast<double>(k)}));
+    x.emplace_back(recorder,
+                   recorder.add({Op::column, kNone, kNone, kNone, static_cast<double>(k)}));
   if constexpr (std::is_invocable_v<const Functor&, const Traced*, const Traced*, Traced*>) {
     functor(std::as_const(x).data(), std::as_const(p).data(), y.data());
   } else {
@@ -111,7 +112,8 @@ inline double interpolate(double x, const std::vector<double>& knots,
   const auto k = std::upper_bound(knots.begin(), knots.end(), x) - knots.begin();
   if (std::isnan(x)) return x;
   if (k == 0 || x >= knots.back()) return k == 0 ? values.front() : values.back();
-  return values[k - 1] + (values[k] - values[k - 1]) / (knots[k] - knots[k - 1]) * (x - knots[k - 1]);
+  return values[k - 1] +
+         (values[k] - values[k - 1]) / (knots[k] - knots[k - 1]) * (x - knots[k - 1]);
 }
 
 }  // namespace cubafit

@@ -85,6 +85,8 @@ CUBAFIT_CORE bool agree(const ModelAt& model, const Table& params, const Table& 
 /// In rows, for a model that throws at `values`: those with other guesses for the `unknown`.
 CUBAFIT_CORE Table other_starts(const ParameterOptions& options, const Table& values,
                                 const std::vector<std::string>& unknown, const Table& inputs);
+/// Of its integrations, for values that are to be compared with the fitted ones.
+CUBAFIT_CORE double tolerance_of(const Refitter& refitter);
 CUBAFIT_CORE bool is_fitted_by(const Refitter& refitter, const Table& values);
 /// `function` is the model at the observed points, in a form that is evaluated anew at any of them.
 CUBAFIT_CORE Warnings warn_of_coupling(const Refitter& refitter, const ModelAt& function);

@@ -30,6 +30,10 @@ CUBAFIT_CORE Table other_starts(const ParameterOptions& options, const Table& va
   return starts;
 }
 
+CUBAFIT_CORE double tolerance_of(const Refitter& refitter) {
+  return refitter.experiment.curve.effort().tolerance;
+}
+
 CUBAFIT_CORE bool is_fitted_by(const Refitter& refitter, const Table& values) {
   return are_fitted_values(refitter.experiment, values.as<Vector>());
 }
@@ -44,8 +48,9 @@ CUBAFIT_CORE Warnings warn_of_coupling(const Refitter& refitter, const ModelAt& 
 
 CUBAFIT_CORE std::string snapshot(const Refitter& refitter) {
   const Experiment& experiment = refitter.experiment;
-  return Packer::pack(experiment.curve.points(), experiment.curve.shown(), experiment.parameters,
-                      experiment.observations, experiment.solver, experiment.curve.effort(),
+  return Packer::pack(
+      experiment.curve.points(), experiment.curve.shown(), experiment.parameters,
+      experiment.observations, experiment.solver, experiment.curve.effort(),
       Vector(experiment.curve.cells().table(experiment.linear.fitted, kNaN).reshaped()));
 }
 
@@ -63,8 +68,8 @@ CUBAFIT_CORE Centred restore(const Runtime& runtime, const KernelPointer& kernel
   if (!shown.empty()) curve = curve.only(shown);
   curve.keep(observations.cells);
   curve.set_effort(effort);
-  Experiment experiment(std::move(curve), std::move(parameters),
-                        std::move(observations), runtime, solver);
+  Experiment experiment(std::move(curve), std::move(parameters), std::move(observations), runtime,
+                        solver);
   // A function travels by name, and may read other globals where it arrives.
   require(
       are_fitted_values(experiment, fitted),

@@ -23,8 +23,9 @@ class Exchange {
     constexpr double kExactRank = 1e-12, kDifferencedRank = 1e-7, kCovered = 1 - 1e-6;
     const int p = space.parameters.size();
     const auto whitened = [&](const Sites& sites, const char* name) {
-      return sites.points.empty() ? Matrix(0, p)
-                                  : sites.noise.whiten(space.gradients(sites.points, name, sites.noise.cells));
+      return sites.points.empty()
+                 ? Matrix(0, p)
+                 : sites.noise.whiten(space.gradients(sites.points, name, sites.noise.cells));
     };
     const Matrix offered = whitened(space.candidates, "candidates"),
                  measured = whitened(space.existing, "existing");

@@ -178,9 +178,10 @@ class Attempt {
     adopt();
     // The steps and the noise were measured at the start, which may be far away.
     bool unsettled = !curve.traits().exact_derivatives || curve.traits().adaptive;
-    if (unsettled && solution.point.is_finite()) curve.calibrate(parameters);
     for (bool first = true; unsettled && solution.point.is_finite(); first = false) {
       constexpr int kFinishingIterations = 200;
+      if (first) curve.set_effort({});
+      curve.calibrate(parameters);
       // Data without noise show how exact they are only as the integration gets closer.
       const double level = setting_->known_noise ? 1 : std::sqrt(solution.point.cost_per_row());
       unsettled = refine_for(observations, level, curve, parameters.values());

@@ -35,23 +35,25 @@ inline bool values_agree(const Vector& found, const Vector& expected, Index m,
 /// The order of operations changes this many roundings, which the sine of a large phase magnifies.
 inline constexpr double kRoundings = 16;
 
-/// What two integrations of a calibrated curve may differ by, if one has its own tolerance and the
-/// other that of a plain call. Errors pass through zero, so each output's largest counts.
+/// What two integrations of a calibrated curve may differ by. Errors pass through zero, so each
+/// output's largest counts.
 inline Vector integration_slack(const Curve& curve) {
   constexpr double kMargin = 10;
   if (!curve.traits().adaptive) return Vector::Zero(curve.rows());
-  const double looser = std::max(1.0, Effort::kAlone / curve.effort().tolerance);
   const Vector largest = curve.cells().table(curve.integration_error(), 0).rowwise().maxCoeff();
-  return curve.cells().by_row(kMargin * looser * largest);
+  return curve.cells().by_row(kMargin * largest);
 }
 
 inline bool gives_values(Curve curve, const Vector& params, const Vector& expected) {
   Vector values = curve.values(params);
   if (values_agree(values, expected, curve.n_outputs(), Vector::Zero(values.size()))) return true;
-  if (curve.traits().adaptive) curve.calibrate(params);
   Matrix jacobian;
   curve.linearise(params, values, jacobian);
-  const Vector slack = kRoundings * curve.inexactness(params, values, jacobian) + integration_slack(curve);
+  Vector slack = kRoundings * curve.inexactness(params, values, jacobian);
+  if (curve.traits().adaptive) {
+    curve.calibrate(params);
+    slack += integration_slack(curve) + (curve.values(params) - values).cwiseAbs();
+  }
   return values_agree(values, expected, curve.n_outputs(),
                       slack.array().isFinite().select(slack, 0));
 }
@@ -65,7 +67,9 @@ inline bool agree_at(const Experiment& experiment, const Indices& points, const 
   const Cells part = experiment.curve.cells().at(points);
   if (values.size() != part.n_outputs() * part.n_points()) return false;
   const Indices rows = experiment.curve.cells().rows_at(points);
-  const auto whole = [&](const Vector& by_row) -> Vector { return part.table(by_row, kNaN).reshaped(); };
+  const auto whole = [&](const Vector& by_row) -> Vector {
+    return part.table(by_row, kNaN).reshaped();
+  };
   return values_agree(whole(part.pick(values)), whole(experiment.linear.fitted(rows)),
                       part.n_outputs(), whole((slack + integration_slack(experiment.curve))(rows)));
 }

@@ -24,8 +24,10 @@ struct Experiment {
         curve(std::move(model)),
         observations(std::move(observed)),
         linear(linearised()),
-        integration_error(curve.traits().adaptive ? per_row(observations, curve.integration_error()) + 2 * curve.derivative_error()
-                                                  : 0),
+        integration_error(curve.traits().adaptive
+                              ? per_row(observations, curve.integration_error()) +
+                                    2 * curve.derivative_error()
+                              : 0),
         runtime(program),
         solver(refit_solver) {
     if (observations.values.size() == 0) observations.values = linear.fitted;

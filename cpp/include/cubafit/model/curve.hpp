@@ -46,9 +46,10 @@ class Curve {
     curve.differences_ = differences_;
     curve.takes_chords_ = takes_chords_;
     if (shown_.empty()) curve.cells_ = cells_.at(chosen);
-    curve.precision_ = precision_;
-    if (precision_.error.size() > 0)
-      curve.precision_.error = precision_.error(rows_of(chosen, n_outputs()));
+    if (traits().adaptive) {
+      const bool is_whole = chosen == range(0, points_.cols());
+      curve.precision_ = is_whole ? precision_ : precision_.part(rows_of(chosen, n_outputs()));
+    }
     return curve;
   }
 
@@ -82,33 +83,27 @@ class Curve {
     if (!traits().exact_derivatives) differences_ = Differences(function(), params, lower, upper);
     if (!traits().adaptive) return;
     precision_.measure(*kernel_, points_, expand(params));
-    set_effort(precision_.effort);
+    refine([](const Vector& /*of_values*/, const Matrix& /*of_slopes*/) { return 0.0; });
   }
 
-  /// Tightens a calibrated integration until the `excess` of its error is at most 1, or until that gains
-  /// nothing more. Returns whether it has.
+  /// Tightens a calibrated integration until the `excess` of the errors of its values and slopes
+  /// is at most 1. Returns
+  /// whether that took anything.
   template <class Excess>
-  bool refine(const Vector& params, const Excess& excess) {
-    constexpr double kMargin = 2, kMostSlopeError = 1e-5;
+  bool refine(const Excess& excess) {
+    if (!traits().adaptive) return false;
     const double before = effort().tolerance;
-    while (traits().adaptive && effort().tolerance > Precision::kTightest) {
-      const double times = std::max(excess(integration_error()), precision_.slope_error / kMostSlopeError);
-      if (!(times > 1)) break;
-      Curve tighter = *this;
-      double& tolerance = tighter.precision_.effort.tolerance;
-      tolerance = std::max(tolerance / std::pow(10, std::ceil(std::log10(kMargin * times))),
-                           Precision::kTightest);
-      tighter.calibrate(params);
-      if (tighter.precision_.labour.steps >= kMaxSteps || tighter.precision_.error == precision_.error) break;
-      *this = std::move(tighter);
-    }
+    precision_.refine(*kernel_, points_, [&](const Precision& now) {
+      return excess(counted(now.error), counted<Matrix>(now.slope_errors(all, free_)));
+    });
+    kernel_ = kernel_->with(effort());
     return effort().tolerance < before;
   }
 
-  [[nodiscard]] const Effort& effort() const { return precision_.effort; }
+  [[nodiscard]] const Effort& effort() const { return precision_.effort(); }
   [[nodiscard]] const Labour& labour() const { return precision_.labour; }
   void set_effort(const Effort& wanted) {
-    precision_.effort = wanted;
+    precision_.set_effort(wanted);
     if (traits().adaptive) kernel_ = kernel_->with(wanted);
   }
 
@@ -125,7 +120,9 @@ class Curve {
     return traits().exact_derivatives ? Vector(kRoughShare * integration_error())
                                       : differences_.noise();
   }
-  [[nodiscard]] double derivative_error() const { return differences_.error() + precision_.slope_error; }
+  [[nodiscard]] double derivative_error() const {
+    return differences_.error() + precision_.slope_error;
+  }
 
   [[nodiscard]] Vector values(const Vector& params) const {
     Vector result(points_.cols() * n_outputs());
@@ -141,10 +138,16 @@ class Curve {
     if (traits().exact_derivatives) {
       result.resize(points_.cols() * n_outputs());
       jacobian.resize(result.size(), held_.size());
-      kernel_->evaluate(points_.data(), points_.cols(), expand(params).data(), result.data(),
-                        jacobian.data());
+      const Vector whole = expand(params);
+      if (precision_.has_results_at(whole) && !precision_.results.hasNaN()) {
+        result = precision_.results.col(0);
+        jacobian = precision_.results.rightCols(whole.size());
+      } else {
+        kernel_->evaluate(points_.data(), points_.cols(), whole.data(), result.data(),
+                          jacobian.data());
+      }
       if (takes_chords_ && !std::isfinite(jacobian.sum()) && result.allFinite()) {
-        take_slopes_from_lanes(*kernel_, points_.data(), points_.cols(), expand(params).data(),
+        take_slopes_from_lanes(*kernel_, points_.data(), points_.cols(), whole.data(),
                                jacobian.data(), true);
       }
       if (params.size() < held_.size()) jacobian = jacobian(all, free_).eval();

@@ -20,7 +20,7 @@ struct Target {
     const Linearisation& linear = experiment.linear;
     Matrix gradients;
     curve.linearise(experiment.estimate, value, gradients);
-    if (curve.traits().adaptive && refine(experiment.estimate, gradients * linear.true_root))
+    if (curve.traits().adaptive && refine(gradients * linear.true_root))
       curve.linearise(experiment.estimate, value, gradients);
     inexact = curve.inexactness(experiment.estimate, value, gradients);
     integration_error = curve.integration_error();
@@ -72,14 +72,15 @@ struct Target {
 
  private:
   /// A prediction may be far more certain than an observation, as in the tail of a decay.
-  bool refine(const Vector& estimate, const Matrix& linear_factor) {
+  bool refine(const Matrix& linear_factor) {
     constexpr double kOfLargest = 1e-4;  // further out in a tail, nobody looks
     Eigen::ArrayXd spread = linear_factor.rowwise().norm();
     spread = spread.isFinite().select(spread, 0);
     const Eigen::ArrayXd allowed = kNegligibleError * spread.max(kOfLargest * spread.maxCoeff());
-    return spread.maxCoeff() > 0 && curve.refine(estimate, [&](const Vector& errors) {
-      return (errors.array() / allowed).maxCoeff();
-    });
+    return spread.maxCoeff() > 0 &&
+           curve.refine([&](const Vector& errors, const Matrix& /*of_slopes*/) {
+             return (errors.array() / allowed).maxCoeff();
+           });
   }
 };
 

@@ -68,7 +68,9 @@ class Observations {
 
   /// The rows that are correlated with each other: none, those of a point, or all.
   [[nodiscard]] Index block() const { return correlation.rows(); }
-  [[nodiscard]] bool couples_points() const { return block() > (cells.has_gaps() ? 0 : n_outputs()); }
+  [[nodiscard]] bool couples_points() const {
+    return block() > (cells.has_gaps() ? 0 : n_outputs());
+  }
   /// What a residual is divided by. It is `sigma`, except at pins.
   [[nodiscard]] const Vector& divisors() const { return eased.size() > 0 ? eased : sigma; }
 

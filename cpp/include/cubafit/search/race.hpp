@@ -82,8 +82,7 @@ class Race {
   [[nodiscard]] bool is_confirmed() const { return repeats_ >= 3; }
 
  private:
-  static constexpr int kMostRounds = 60, kFinalIterations = 12,
-                       kFurtherIterations = 50;
+  static constexpr int kMostRounds = 60, kFinalIterations = 12, kFurtherIterations = 50;
   static constexpr Index kFreshStarts = 512, kVariations = 256, kKeptMinima = 8;
   /// Shares of the cost: runners this close are on one path, and a smaller gain is none.
   static constexpr double kApart = 1e-3, kGain = 1e-4, kSame = 1e-7;
@@ -141,8 +140,7 @@ class Race {
       };
       const auto axis = std::find_if(axes_.begin(), axes_.end(), holds);
       if (axis == axes_.end()) continue;
-      for (const double wave : strongest_waves(*axis, x, y))
-        waves.push_back(wave);
+      for (const double wave : strongest_waves(*axis, x, y)) waves.push_back(wave);
       for (const double bump : largest_bumps(x, y)) bumps.push_back(bump);
     }
     scales_.suggest(waves, std::move(bumps));
@@ -150,8 +148,8 @@ class Race {
 
   void advance(Field& field, int iterations) {
     const auto p = static_cast<double>(parameters_.size());
-    work_ += static_cast<double>(field.size() * track_.work()) * (1 + iterations) *
-             (4 + p) * (4 + p);
+    work_ +=
+        static_cast<double>(field.size() * track_.work()) * (1 + iterations) * (4 + p) * (4 + p);
     const Index left = std::max<Index>(kMaxSearchCalls - track_.calls(), 0);
     track_.run(field, iterations, costly_ ? left / track_.calls_for(iterations) : field.size());
   }

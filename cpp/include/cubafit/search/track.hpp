@@ -70,8 +70,9 @@ class Track {
   /// Costs this close are those of one minimum.
   [[nodiscard]] bool are_equal(double a, double b, double share) const {
     const double least = std::min(a, b);
-    return std::abs(a - b) <= share * least + square(kTolerance) * kRoundings +
-                                  (scatter_ > 0 ? cost_noise(least, std::sqrt(least), scatter_) : 0);
+    return std::abs(a - b) <=
+           share * least + square(kTolerance) * kRoundings +
+               (scatter_ > 0 ? cost_noise(least, std::sqrt(least), scatter_) : 0);
   }
 
   [[nodiscard]] Vector residuals(const Vector& params) const {
@@ -136,8 +137,8 @@ class Track {
   /// Relative tolerances of an integration.
   static constexpr double kRough = 1e-4, kFine = Effort::kUsual;
 
-  /// Most wild starts are hopeless, and their lanes keep the others waiting. No data can follow more
-  /// turns than they have points, unless the start that is given takes that many.
+  /// Most wild starts are hopeless, and their lanes keep the others waiting. No data can follow
+  /// more turns than they have points, unless the start that is given takes that many.
   static Curve for_wild_starts(Curve curve, double tolerance) {
     constexpr Index kLeastSteps = 300, kStepsForAPoint = 6, kMostOfStart = 5000, kIfFine = 6;
     const Index rough = std::max(kLeastSteps + kStepsForAPoint * curve.n_points(),

@@ -19,7 +19,7 @@ struct Effort {
   static constexpr double kAlone = 1e-10, kUsual = 1e-7, kLeast = 1e-14;
 
   /// For equations that state none.
-  double tolerance = kAlone;
+  double tolerance = kUsual;
   /// One that is stated is multiplied by the first, and raised to the second.
   double tightening = 1, least = kLeast;
   /// For each trajectory, besides those that its jumps and corners need.

@@ -23,20 +23,20 @@ class Flow {
         next(size),
         next_slope(size),
         absolute(n),
-        scales(directions),
+        sizes(directions),
         peak_(n),
         borrowed_(n),
         weight_(n) {}
 
   /// After `state` has been set. `absolute` is NaN where it is not stated.
   void start(double relative) {
-    // Unstated, the absolute tolerance follows the largest size that each state has had, so that no
-    // unit matters. Its share falls with the relative one: 1 % at 1e-7.
-    constexpr double kShareOverTolerance = 1e5;
+    // Unstated, the absolute tolerance is a share of the largest size that each state has had, so
+    // that no unit matters. The share falls with the relative one, which reaches into the tails.
+    const double share = std::min(1.0, relative / Effort::kUsual);
     // A state that starts at zero has no size yet, and takes this share of the largest.
-    constexpr double kBorrowed = 1e-6;
+    constexpr double kBorrowed = 1e-3;
     tolerance = relative;
-    of_peak_ = relative * std::min(1.0, kShareOverTolerance * relative);
+    of_peak_ = relative * share * std::sqrt(share);
     largest_ = 0.0;
     of_largest_ = 0.0;
     for (int i = 0; i < n; ++i) {
@@ -89,30 +89,30 @@ class Flow {
     for (int i = 0; i < n; ++i) largest = larger(largest, magnitude(next[i]));
     for (int i = 0; i < n; ++i) {
       const Pack now = larger(magnitude(state[i]), magnitude(next[i]));
-      const Pack unstated = of_peak_ * larger(peak_[i], borrowed_[i] * largest) + of_largest_ * largest;
+      const Pack unstated =
+          of_peak_ * larger(peak_[i], borrowed_[i] * largest) + of_largest_ * largest;
       const Pack floor = select(absolute[i] >= 0.0, absolute[i], unstated);
       weight_[i] = reciprocal(tolerance * now + floor + kLeastAllowed);
     }
   }
 
-  /// The largest error as a share of what is allowed; infinite for NaN. `error(slot)` gives one.
-  /// Derivatives count too, for they may move while the state rests, but they may be a little worse.
+  /// The largest of `unit · error(slot)` as a share of what is allowed; infinite for NaN.
+  /// Derivatives count too, for they may move while the state rests, but they may be a little
+  /// worse.
   template <class Error>
-  CUBAFIT_INLINE Pack norm(const Error& error) const {
-    constexpr double kLooser = 10;
+  CUBAFIT_INLINE Pack norm(const Pack& unit, const Error& error) const {
+    constexpr double kLooser = 30;
     Pack worst = 0.0, sum = 0.0;
     for (int j = 0, slot = 0; j <= directions; ++j) {
-      Pack most = 0.0, extent = 0.0;
+      Pack most = 0.0;
       for (int i = 0; i < n; ++i, ++slot) {
         const Pack share = magnitude(error(slot)) * weight_[i];
         sum += share;
         most = larger(most, share);
-        extent = larger(extent, magnitude(next[slot]) * weight_[i]);
       }
-      if (j > 0) most = most * reciprocal(kLooser * (tolerance * extent + scales[j - 1]));
-      worst = larger(worst, most);
+      worst = larger(worst, j == 0 ? most : (1 / kLooser) * most * reach(j));
     }
-    return select(sum < kInfinity, worst, kInfinity);
+    return select(sum < kInfinity, unit * worst, kInfinity);
   }
 
   [[nodiscard]] const Pack& weight(int i) const { return weight_[i]; }
@@ -128,10 +128,20 @@ class Flow {
   std::vector<Pack> next, next_slope;
   double tolerance = 0;
   std::vector<Pack> absolute;
-  /// For each direction, one over the size of its parameter, or zero if that is zero.
-  std::vector<Pack> scales;
+  /// Of the parameter of each direction.
+  std::vector<Pack> sizes;
 
  private:
+  /// The change of direction j's parameter by which its derivatives are judged: its own size. One
+  /// that is zero has none, and its derivatives are judged by their own.
+  [[nodiscard]] CUBAFIT_INLINE Pack reach(int j) const {
+    const PackFlags is_zero = sizes[j - 1] <= 0.0;
+    if (!any(is_zero)) return sizes[j - 1];
+    Pack extent = 0.0;
+    for (int i = 0; i < n; ++i) extent = larger(extent, magnitude(next[j * n + i]) * weight_[i]);
+    return select(is_zero, reciprocal(tolerance * extent), sizes[j - 1]);
+  }
+
   double of_peak_ = 0;
   Pack largest_, of_largest_;
   std::vector<Pack> peak_, borrowed_, weight_;

@@ -70,7 +70,7 @@ class Lu {
   }
 
   /// Overwrites the n numbers of a right-hand side.
-  void solve(Number* x) const {
+  [[gnu::flatten]] void solve(Number* x) const {
     for (const Swap& swap : swaps_) exchange(swap.lanes, x[swap.row], x[swap.other]);
     const auto reduced = [&](int i, std::uint64_t columns) {
       Number sum = x[i];

@@ -1,7 +1,7 @@
 #pragma once
 
-// The stiff method: Radau IIA of order 5, a cubic that meets the equation at three nodes (Hairer and
-// Wanner, Solving Ordinary Differential Equations II, IV.8). Newton's method needs only a rough
+// The stiff method: Radau IIA of order 5, a cubic that meets the equation at three nodes (Hairer
+// and Wanner, Solving Ordinary Differential Equations II, IV.8). Newton's method needs only a rough
 // Jacobian, so one factorisation serves the state and all its derivatives.
 
 #include <vector>
@@ -40,9 +40,8 @@ class Radau final : public Stepper {
       flow_.next[slot] = flow_.state[slot] + z_[2][slot];
       flow_.next_slope[slot] = inverse * mix(kEndSlope, z_, slot);
     }
-    const Pack error = flow_.norm([&](int slot) {
-      return kErrorOfBreak * (h * flow_.slope[slot] - mix(kCubic[0], z_, slot));
-    });
+    const Pack error = flow_.norm(
+        kErrorOfBreak, [&](int slot) { return h * flow_.slope[slot] - mix(kCubic[0], z_, slot); });
     return select(converged, error, kInfinity);
   }
 
@@ -73,7 +72,8 @@ class Radau final : public Stepper {
   using Stages = std::vector<Pack>[kStages];
   static constexpr double kRootSix = 2.449489742783178;
   static constexpr double kNodes[kStages]{(4 - kRootSix) / 10, (4 + kRootSix) / 10, 1};
-  /// From the changes z at the nodes to the coefficients of θ, θ² and θ³, and to the slope at θ = 1.
+  /// From the changes z at the nodes to the coefficients of θ, θ² and θ³, and to the slope at θ
+  /// = 1.
   static constexpr double kCubic[kStages][kStages]{
       {(13 + 7 * kRootSix) / 3, (13 - 7 * kRootSix) / 3, 1. / 3},
       {(-23 - 22 * kRootSix) / 3, (-23 + 22 * kRootSix) / 3, -8. / 3},
@@ -129,7 +129,7 @@ class Radau final : public Stepper {
   PackFlags iterate(const Pack& h, const Pack& inverse, PackFlags going) {
     constexpr int kMostIterations = 8;
     // What is left, as a share of the error allowed. It adds up over the steps, unlike the cubic's.
-    constexpr double kLeft = 0.01;
+    constexpr double kLeft = 0.03;
     PackFlags converged{};
     Pack previous = 0.0;
     for (int iteration = 0; iteration < kMostIterations && any(going); ++iteration) {
@@ -139,7 +139,7 @@ class Radau final : public Stepper {
           flow_.next[slot] = flow_.state[slot] + z_[2][slot];
         flow_.weigh();
       }
-      const Pack size = flow_.norm([&](int slot) { return change_[slot]; });
+      const Pack size = flow_.norm(1.0, [&](int slot) { return change_[slot]; });
       // With corrections that shrink by a steady rate, size · rate / (1 − rate) is left.
       const PackFlags done = (size <= kLeft) | (size * size < kLeft * (previous - size));
       converged = converged | (going & done);
@@ -151,18 +151,29 @@ class Radau final : public Stepper {
   }
 
   /// One of Newton's steps. It leaves the size of each slot's correction in `change_`.
-  void correct(const Pack& h, const Pack& inverse, const PackFlags& going) {
+  [[gnu::flatten]] void correct(const Pack& h, const Pack& inverse, const PackFlags& going) {
     const int size = flow_.size;
     for (int k = 0; k < kStages; ++k) {
       Pack* const to = flow_.argument();
       for (int slot = 0; slot < size; ++slot) to[slot] = flow_.state[slot] + z_[k][slot];
       flow_.evaluate(flow_.time_after(kNodes[k] * h), f_[k].data(), going);
     }
+    // Part by part, so that all stays in the processor's registers.
     for (int slot = 0; slot < size; ++slot) {
-      const Pack re = inverse * mix(kToModes[1], z_, slot), im = inverse * mix(kToModes[2], z_, slot);
-      change_[slot] = mix(kToModes[0], f_, slot) - kGamma * inverse * mix(kToModes[0], z_, slot);
-      complex_change_[slot] = {mix(kToModes[1], f_, slot) - kAlpha * re - kBeta * im,
-                               mix(kToModes[2], f_, slot) - kAlpha * im + kBeta * re};
+      CUBAFIT_EACH_PART {
+        const auto mode = [&](int m, const Stages& of) {
+          return kToModes[m][0] * of[0][slot].part[i] + kToModes[m][1] * of[1][slot].part[i] +
+                 kToModes[m][2] * of[2][slot].part[i];
+        };
+        const Vec real = inverse.part[i] * mode(0, z_), re = inverse.part[i] * mode(1, z_),
+                  im = inverse.part[i] * mode(2, z_);
+        const Vec first = mode(0, f_) - kGamma * real,
+                  second = mode(1, f_) - kAlpha * re - kBeta * im,
+                  third = mode(2, f_) - kAlpha * im + kBeta * re;
+        change_[slot].part[i] = first;
+        complex_change_[slot].re.part[i] = second;
+        complex_change_[slot].im.part[i] = third;
+      }
     }
     for (int first = 0; first < size; first += flow_.n) {
       real_.solve(&change_[first]);

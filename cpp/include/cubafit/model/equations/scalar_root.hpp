@@ -61,7 +61,8 @@ class ScalarRoot {
   /// By decades, if there are many.
   static Pack middle(const Pack& a, const Pack& b) {
     constexpr double kMany = 16;
-    const Pack small = smaller(magnitude(a), magnitude(b)), big = larger(magnitude(a), magnitude(b));
+    const Pack small = smaller(magnitude(a), magnitude(b)),
+               big = larger(magnitude(a), magnitude(b));
     const Pack mean = square_root(small) * square_root(big);
     const PackFlags one_sign = ((a > 0.0) & (b > 0.0)) | ((a < 0.0) & (b < 0.0));
     return select(one_sign & (big > kMany * small), select(a > 0.0, mean, -mean),
@@ -111,7 +112,8 @@ class ScalarRoot {
       if (!any(lanes)) return;
       const Point there = at(here_.x + stretch * step, lanes);
       const PackFlags lower = lanes & (magnitude(there.residual) < magnitude(here_.residual));
-      const PackFlags crossed = lanes & (select(here_.residual > 0.0, -1.0, 1.0) * there.residual >= 0.0);
+      const PackFlags crossed =
+          lanes & (select(here_.residual > 0.0, -1.0, 1.0) * there.residual >= 0.0);
       finish(lanes & ~lower & ~crossed & (magnitude(step) <= kNoisyStep * magnitude(here_.x)) &
                  (magnitude(here_.residual) <= kNoisyStep * first_),
              here_.x);

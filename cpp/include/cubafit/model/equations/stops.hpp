@@ -30,7 +30,8 @@ CUBAFIT_INLINE Pack beside(const Pack& time, double side) {
 /// An event that comes later by `delay` lets n states run on at `slope` for as long.
 inline void add_delay(const PackFlags& lanes, const Pack* slope, const Pack& delay, int n,
                       Pack* derivatives) {
-  for (int i = 0; i < n; ++i) derivatives[i] += select(lanes, finite_or_zero(slope[i] * delay), 0.0);
+  for (int i = 0; i < n; ++i)
+    derivatives[i] += select(lanes, finite_or_zero(slope[i] * delay), 0.0);
 }
 
 class Stops {
@@ -38,8 +39,8 @@ class Stops {
   Stops(Flow& flow, std::vector<Stop> stops)
       : flow_(flow), stops_(std::move(stops)), due_(stops_.size()) {}
 
-  /// Drops the corners before the flow's origin. Returns the lanes that have a jump there, or one at
-  /// no time at all, and sets `when` in them.
+  /// Drops the corners before the flow's origin. Returns the lanes that have a jump there, or one
+  /// at no time at all, and sets `when` in them.
   PackFlags start(Pack& when) {
     PackFlags early{};
     for (std::size_t k = 0; k < stops_.size(); ++k) {

@@ -64,8 +64,7 @@ class Trajectory {
     const Effort& effort = workshop_.effort;
     for (int slot = 0; slot < flow_.size; ++slot) flow_.state[slot] = *problem_.initial[slot];
     for (int i = 0; i < flow_.n; ++i) flow_.absolute[i] = effort.tightening * *problem_.absolute[i];
-    for (int j = 0; j < flow_.directions; ++j)
-      flow_.scales[j] = finite_or_zero(reciprocal(magnitude(*problem_.parameters[j])));
+    for (int j = 0; j < flow_.directions; ++j) flow_.sizes[j] = magnitude(*problem_.parameters[j]);
     flow_.start(std::isnan(problem_.tolerance)
                     ? effort.tolerance
                     : std::max(problem_.tolerance * effort.tightening, effort.least));
@@ -199,7 +198,8 @@ class Trajectory {
   }
 
   /// A step that a stop or a switch has cut short is no reason for a shorter one.
-  void resize(const Pack& factor, const Pack& h, const PackFlags& accepted, const PackFlags& lanes) {
+  void resize(const Pack& factor, const Pack& h, const PackFlags& accepted,
+              const PackFlags& lanes) {
     constexpr double kSafety = 0.85, kMostShrinkage = 0.2;
     const Pack wanted = h * smaller(larger(kSafety * factor, kMostShrinkage), growth_);
     blend(lanes, select(accepted & (h < h_) & (wanted >= h), larger(wanted, h_), wanted), h_);
@@ -252,8 +252,9 @@ class Trajectory {
     if (!any(lanes)) return;
     going_ = going_ & ~lanes;
     const int lane = first_lane(lanes);
-    workshop_.complain(problem_.depth, "integrate stops at t = ",
-                       flow_.origin[lane] + flow_.elapsed[lane], ": ", cause);
+    workshop_.complain(problem_.depth,
+                       "integrate stops at t = ", flow_.origin[lane] + flow_.elapsed[lane], ": ",
+                       cause);
   }
 
   static constexpr double kMostGrowth = 8;

@@ -53,7 +53,7 @@ class Tsitouras final : public Stepper {
     stage<6>(h, live);
     std::copy_n(flow_.argument(), flow_.size, flow_.next.begin());
     flow_.weigh();
-    return flow_.norm([&](int slot) { return h * combine<kStages>(kError, slot); });
+    return flow_.norm(h, [&](int slot) { return combine<kStages>(kError, slot); });
   }
 
   [[nodiscard]] Pack factor_for(const Pack& error) const override { return rough_power(error, 3); }

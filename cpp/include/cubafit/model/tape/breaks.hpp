@@ -23,8 +23,8 @@ inline Traits::Breaks breaks_of(const Tape& tape) {
     if (node.op == Op::solve && may_jump(tape, node)) found = std::max(found, Breaks::unknown);
     if (node.op == Op::atan2) found = Breaks::angle;
     // The arc tangent jumps where its argument has a pole.
-    for (const Op op :
-         {Op::floor, Op::remainder, Op::less, Op::at_most, Op::equal, Op::atan, Op::abs, Op::piece}) {
+    for (const Op op : {Op::floor, Op::remainder, Op::less, Op::at_most, Op::equal, Op::atan,
+                        Op::abs, Op::piece}) {
       if (node.op == op) found = std::max(found, Breaks::unknown);
     }
   }

@@ -99,6 +99,7 @@ class Cutter {
     Nodes inputs;
     const bool is_integral = equation.kind == EquationKind::integral;
     const auto program = [&](const Nodes& results) {
+      if (results.empty()) return Program{};
       Computation part = cut(results, {}, bit_of(nodes_[solve.b]), inputs);
       part.n_variables = is_integral ? 1 + equation.n * (1 + equation.directions) : equation.n;
       return Scheduler(std::move(part)).program();

@@ -21,7 +21,8 @@ using Nodes = std::vector<int>;
 template <class Add>
 int make_list(const Nodes& items, const Add& add) {
   int list = add({Op::list});
-  for (auto item = items.rbegin(); item != items.rend(); ++item) list = add({Op::list, *item, list});
+  for (auto item = items.rbegin(); item != items.rend(); ++item)
+    list = add({Op::list, *item, list});
   return list;
 }
 
@@ -31,7 +32,8 @@ inline Nodes items_of(const std::vector<Node>& nodes, int list) {
   return items;
 }
 
-/// Lists marked with * gain their derivatives, direction by direction, when a tape is differentiated.
+/// Lists marked with * gain their derivatives, direction by direction, when a tape is
+/// differentiated.
 struct Equation {
   /// The constants in `settings`. For a call, the third says which function it is.
   enum Setting : std::uint8_t { kind, size, stiffness, function_number = stiffness, tolerance };
@@ -68,8 +70,8 @@ struct Equation {
   Nodes function;
   /// Of the start and of each stop *. For each stop, the table of its repeats, or −1.
   Nodes times, repeats;
-  /// For each switch, a number that changes where it flips, and one that passes a fixed value there.
-  /// Differentiation replaces the second by the switch's delay in each direction.
+  /// For each switch, a number that changes where it flips, and one that passes a fixed value
+  /// there. Differentiation replaces the second by the switch's delay in each direction.
   Nodes sides, gaps;
   /// Made by differentiation: the function's Jacobian by rows, after the residuals if it has those,
   /// and the parameter of each direction.

@@ -16,7 +16,7 @@ struct Computation {
   std::vector<Node> nodes;
   Nodes results;
   /// The rest have defaults, since braces may leave them out.
-  Nodes watches = {};                                                  // NOLINT(*-member-init)
+  Nodes watches = {};                                                   // NOLINT(*-member-init)
   std::vector<std::shared_ptr<const CompiledEquation>> equations = {};  // NOLINT(*-member-init)
   /// None for a model, and otherwise those of the equation whose function it is.
   int n_variables = kNone;

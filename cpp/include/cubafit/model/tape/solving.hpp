@@ -235,7 +235,8 @@ class Integrating final : public EquationSolving {
     }
     const auto precedes = [&](Index a, Index b) {
       const int sign = compare_keys(a, b);
-      return sign != 0 ? sign < 0 : at(0, a) < at(0, b) || (std::isnan(at(0, b)) && !std::isnan(at(0, a)));
+      return sign != 0 ? sign < 0
+                       : at(0, a) < at(0, b) || (std::isnan(at(0, b)) && !std::isnan(at(0, a)));
     };
     if (!std::is_sorted(order_.begin(), order_.end(), precedes))
       std::sort(order_.begin(), order_.end(), precedes);

@@ -58,7 +58,7 @@ inline constexpr int kNone = -1;
 struct Node {
   Op op;
   int a = kNone, b = kNone, c = kNone;  // earlier nodes
-  double value = 0;                     // a constant, or the index of a parameter, column, table or slot
+  double value = 0;  // a constant, or the index of a parameter, column, table or slot
 };
 
 inline std::array<int, 3> operands(const Node& node) { return {node.a, node.b, node.c}; }

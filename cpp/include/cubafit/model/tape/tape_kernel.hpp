@@ -35,8 +35,8 @@ class TapeKernel final : public Kernel {
   Labour measure(const double* x, Index n, const double* params, double* values,
                  double* jacobian) const override {
     constexpr Index kTile = 8;
-    const Index tile = std::min(tape_->integrates ? kSharingPoints / kLanes : kTile,
-                                (n + kLanes - 1) / kLanes);
+    const Index tile =
+        std::min(tape_->integrates ? kSharingPoints / kLanes : kTile, (n + kLanes - 1) / kLanes);
     const Index m = shape.n_outputs, slots = jacobian != nullptr ? shape.n_params + 1 : 1;
     Run run = new_run();
     run.explains = true;
@@ -93,7 +93,9 @@ class TapeKernel final : public Kernel {
   class Lanes final : public LimitLanes {
    public:
     Lanes(const TapeKernel& kernel, const double* x, Index n, bool derivatives)
-        : LimitLanes(kernel, x, n), run_(kernel.new_run()), interpreter_(sized_for(kernel.program(derivatives))) {
+        : LimitLanes(kernel, x, n),
+          run_(kernel.new_run()),
+          interpreter_(sized_for(kernel.program(derivatives))) {
       const Index stride = shape_.n_params + 1, slots = derivatives ? stride : 1;
       for (Index k = 0; k < shape_.n_outputs; ++k) {
         for (Index j = 0; j < slots; ++j)

@@ -32,6 +32,8 @@ struct Objective {
   /// The Jacobian is by differences: dear, blurred beside a corner, and of values that may be
   /// noisy.
   bool differenced;
+  /// Its values come from an integration, which has no last digits to find.
+  bool adaptive;
 };
 
 /// Fits `curve` to whitened data. All arguments must outlive the result. `checkpoint` may throw.
@@ -57,7 +59,8 @@ inline Objective least_squares(const Curve& curve, const Observations& observati
           parameters.lower,
           parameters.upper,
           curve.rank_threshold(),
-          !curve.traits().exact_derivatives};
+          !curve.traits().exact_derivatives,
+          curve.traits().adaptive};
 }
 
 /// For parameters that no user has chosen: where the model throws, it is not defined.

@@ -143,14 +143,16 @@ class TrustRegion {
 
   /// The sum of squares resolves half the digits. Undamped steps find the rest while they shrink.
   void polish() {
-    constexpr double kShrinking = 0.9;
+    constexpr double kShrinking = 0.9, kOfInexact = 10;
     constexpr int kMostSteps = 200, kMostDifferencedSteps = 12;
     double previous = walk_.negligible() / kShrinking;
     for (int i = 0; i < (walk_.objective.differenced ? kMostDifferencedSteps : kMostSteps); ++i) {
       LocalModel local = walk_.linearise(walk_.here.jacobian);
       const Vector step = walk_.step_within(kInfinity, walk_.here.jacobian, local);
       const double decrease = local.undamped_decrease();
-      if (!(decrease < kShrinking * previous) || decrease <= square(walk_.tolerance) ||
+      const double enough =
+          std::max(walk_.tolerance, walk_.objective.adaptive ? kOfInexact * walk_.here.inexact : 0);
+      if (!(decrease < kShrinking * previous) || decrease <= square(enough) ||
           !walk_.try_move(walk_.destination(step),
                           walk_.here.cost() + kToleratedRise * walk_.noise())) {
         return;

@@ -16,7 +16,8 @@ inline void solve_in_lanes(const LaneProblem& problem, LaneModel& model, LaneSou
   constexpr int kStragglers = kLanes * 5 / 8;
   // Reading the clock at every iteration would cost as much as a small model does.
   constexpr Index kRowsBetweenReports = 4096;
-  const Index interval = problem.traits.costly ? 1 : 1 + kRowsBetweenReports / std::max(problem.rows(), problem.work);
+  const Index interval =
+      problem.traits.costly ? 1 : 1 + kRowsBetweenReports / std::max(problem.rows(), problem.work);
 
   Verdict verdict(problem, sink);
   LevenbergMarquardt solver(problem, model, source, verdict);

@@ -39,12 +39,14 @@ class StoppingRule {
     return (step_.restraint > kUndamped) & (step_.decrease <= small);
   }
 
-  /// Takes the last step unseen, unless it is within the rounding of the model's values.
+  /// Takes the last step unseen, unless it is within the rounding of the model's values. Nor does
+  /// it follow a slope that has all but vanished, and is now mostly the error of an integration.
   void finish(Batch& batch, const PackFlags& done, const Pack& decrease) {
-    const PackFlags real = done & (decrease > square(problem_.inexact));
+    const PackFlags singular = done & has_lost_rank(batch.damping());
+    const PackFlags real = (problem_.traits.adaptive ? done & ~singular : done) &
+                           (decrease > square(problem_.inexact));
     for (int j = 0; j < problem_.p; ++j)
       batch.params[j] = select(real, batch.trial[j], batch.params[j]);
-    const PackFlags singular = done & has_lost_rank(batch.damping());
     if (any(singular)) verdict_.irregular(batch, singular);
     verdict_.converged(batch, done & ~singular);
   }
