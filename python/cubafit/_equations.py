@@ -50,7 +50,7 @@ def integrate(
     """
     _require_function("integrate: rhs", rhs, "rhs(t, y)")
     choice("integrate: stiff", stiff, ("auto", True, False))
-    is_bare = isinstance(y0, Symbol) or not (isinstance(y0, Iterable) and getattr(y0, "ndim", 1))
+    is_bare = isinstance(y0, Symbol) or not (isinstance(y0, Iterable) and getattr(y0, "ndim", 1) > 0)
     states = [_entry("integrate: y0", x) for x in ([y0] if is_bare else rows_in(y0))]
     events = _read_jumps(jumps)
     times = [_entry("integrate: t", t), _entry("integrate: t0", t0)]
@@ -81,7 +81,7 @@ def integrate(
 
 
 def root(residual: Callable[[Any], Any], guess: Any = None, *, bracket: Any = None) -> Any:
-    """Solves ``residual(u)`` = 0 at each point, inside a model. The result is (n,) or (unknowns, n).
+    """Solves ``residual(u)`` = 0 at each point, inside a model. It gives (n,) or (unknowns, n).
 
     Args:
         guess: a number or a column for one unknown, and a list or tuple of those for several.

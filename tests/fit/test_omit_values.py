@@ -153,5 +153,5 @@ def test_omit_warns_of_what_it_drops():
 
 
 def test_an_infinite_value_is_still_an_error():
-    with pytest.raises(cubafit.InputError, match="y.*infinite"):
+    with pytest.raises(cubafit.InputError, match=r"y.*infinite"):
         with_gaps(y=np.where(MISSING, np.inf, Y))

@@ -40,8 +40,8 @@ def _interp(
 ) -> Any:
     knots, values = np.asarray(xp, float), np.asarray(fp)
     if values.dtype == object:  # parameters, each of which weighs a tent
-        ends = [0 if end is not None else None for end in (left, right)]
-        tents = (np.interp(x, knots, row, *ends, period) for row in np.eye(len(values)))
+        low, high = (None if end is None else 0 for end in (left, right))
+        tents = (np.interp(x, knots, row, low, high, period) for row in np.eye(len(values)))
         rest = np.interp(x, knots, np.zeros(len(values)), left, right, period)
         return sum((value * tent for value, tent in zip(values, tents, strict=True)), rest)
     if period is not None:

@@ -27,7 +27,7 @@ class Recorder(_core.Recorder):
         """Of that equation."""
 
     def is_vector(self, value: Any) -> bool:
-        """Whether it is a short array that is no column, such as the stoichiometry of a reaction."""
+        """Whether it is a short array that is no column, such as a stoichiometry."""
         if value.ndim != 1 or not 1 < value.shape[0] <= _core.MAX_STATES or value.dtype == object:
             return False
         return bool(value.shape[0] == self.size if self.n is None else value.shape[0] != self.n)

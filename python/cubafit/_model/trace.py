@@ -22,7 +22,7 @@ def trace(
 ) -> _core.Model:
     """`expected` are the function's values at its parameters. On any doubt, raises Untraceable.
 
-    `checked` is its record at other points. The same tape need not be tried at other parameters again.
+    `checked` is its record at other points. The same tape needs no second trial.
     """
     if function.pointwise:
         raise Untraceable("it takes one point at a time, as with math.exp(x) or `if x > 0`")
