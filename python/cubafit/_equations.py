@@ -10,7 +10,7 @@ from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import choice, floats, number
 from cubafit._model.equation import Equation
-from cubafit._model.evaluation import CURRENT, BeforeStart
+from cubafit._model.evaluation import CURRENT, Ambiguous, BeforeStart
 from cubafit._model.rows import Rows, rows_in
 from cubafit._model.symbol import Symbol
 
@@ -50,8 +50,9 @@ def integrate(
     """
     _require_function("integrate: rhs", rhs, "rhs(t, y)")
     choice("integrate: stiff", stiff, ("auto", True, False))
-    is_bare = isinstance(y0, Symbol) or not (isinstance(y0, Iterable) and getattr(y0, "ndim", 1) > 0)
-    states = [_entry("integrate: y0", x) for x in ([y0] if is_bare else rows_in(y0))]
+    if _is_column(y0, t, rhs):
+        y0 = [y0]
+    states = [_entry("integrate: y0", x) for x in rows_in(y0)]
     events = _read_jumps(jumps)
     times = [_entry("integrate: t", t), _entry("integrate: t0", t0)]
     times += [_entry("integrate: the time of a jump", time) for time, _ in events]
@@ -112,6 +113,30 @@ def root(residual: Callable[[Any], Any], guess: Any = None, *, bracket: Any = No
     start = [(ends[0] + ends[1]) / 2] if guess is None else guesses
     found = Equation("root", size, [residuals], (guesses, ends), close, start).solve()
     return found if several else found[0]
+
+
+def _is_column(y0: Any, t: Any, rhs: Callable[[Any, Any], Any]) -> bool:
+    """Whether y0 is one state, with no list round it."""
+    if isinstance(y0, Symbol) or not isinstance(y0, Iterable) or getattr(y0, "ndim", 1) == 0:
+        return True
+    if isinstance(y0, list | tuple | Rows):
+        return False
+    now, array = CURRENT.get(), np.asarray(y0)
+    size = array.size if array.ndim == 1 and array.dtype != object else 1
+    if size == 1 or size != (now.n if now and now.n else np.prod(np.shape(t))):
+        return False
+    if now and now.points:  # a column grows with the points
+        if not now.points.padding:
+            raise Ambiguous(size)
+        return True
+    try:
+        integrate(rhs, [y0], 0.0)
+    except Exception:
+        return False
+    raise InputError(
+        f"integrate: y0 may hold {size} states, or one state at each of as many times; "
+        "write list(y0) for the former, or [y0] for the latter"
+    )
 
 
 def _require_function(name: str, function: Any, form: str) -> None:

@@ -144,8 +144,8 @@ TEST_CASE("an equation's faults are named") {
                        InputError);
   CHECK_THROWS_WITH_AS(fit(trace(Explosion{}), -t, t, k), doctest::Contains("before t0"),
                        InputError);
-  CHECK_THROWS_WITH_AS(trace(Explosion{2}), doctest::Contains("2 derivatives"), InputError);
-  CHECK_THROWS_WITH_AS(Explosion{2}(t.data(), k.data()), doctest::Contains("2 derivatives"),
+  CHECK_THROWS_WITH_AS(trace(Explosion{2}), doctest::Contains("y0: 1, not 2"), InputError);
+  CHECK_THROWS_WITH_AS(Explosion{2}(t.data(), k.data()), doctest::Contains("y0: 1, not 2"),
                        InputError);
   CHECK(std::isnan(Explosion{}(&t[2], k.data())));
 }

@@ -19,9 +19,9 @@ def decay(t, y):
 
 
 WRONG = {
-    "returns 2 derivatives, but y0 has 1": lambda: integrate(lambda t, y: [y[0], 0], [1], T),
-    "returns 1 derivatives, but y0 has 2": lambda: integrate(lambda t, y: y[0], [1, 2], T),
-    "returns 3 derivatives, but y0 has 2": lambda: integrate(
+    "derivative for each state in y0: 1, not 2": lambda: integrate(lambda t, y: [y[0], 0], [1], T),
+    "derivative for each state in y0: 2, not 1": lambda: integrate(lambda t, y: y[0], [1, 2], T),
+    "derivative for each state in y0: 2, not 3": lambda: integrate(
         lambda t, y: [math.sin(t), 0, 0], [1, 2], T
     ),
     "returned None": lambda: integrate(lambda t, y: None, [1], T),
@@ -29,7 +29,9 @@ WRONG = {
     "y0 has no entries": lambda: integrate(decay, [], T),
     "time 0.2 is before t0 = 0.3": lambda: integrate(decay, [1], T, t0=0.3),
     "jump at -1 is before t0 = 0": lambda: integrate(decay, [1], T, jumps=[(-1, np.square)]),
-    "a jump gives 2 states": lambda: integrate(decay, [1], T, jumps=[(1, lambda y: [1, 2])]),
+    "a jump must return all states: 1, not 2": lambda: integrate(
+        decay, [1], T, jumps=[(1, lambda y: [1, 2])]
+    ),
     "list of pairs": lambda: integrate(decay, [1], T, jumps=(1, None)),
     "change of a jump is a int": lambda: integrate(decay, [1], T, jumps=[(1, 5)]),
     "rhs is a list": lambda: integrate([1], decay, T),
@@ -40,7 +42,9 @@ WRONG = {
     r"t has shape \(5, 1\)": lambda: integrate(decay, [1], T[:, None]),
     r"lengths \[2, 5\]": lambda: integrate(decay, [T[:2]], T),
     "each of the 5 points": lambda: integrate(lambda t, y: [T[:3]], [1], T),
-    "states or points": lambda: integrate(lambda t, y: -T * y, np.ones(5), T),
+    "states or points": lambda: integrate(lambda t, y: -T * y, [1] * 5, T),
+    "one state at each of as many times": lambda: integrate(decay, T, T),
+    "root finds no solution from": lambda: root(lambda u: np.exp(-u), 1.0),
     r"t = 1: the solution blows up.*index 4": lambda: integrate(lambda t, y: y**2, [1], T),
     r"t = 0.5: the solution blows up": lambda: integrate(lambda t, y: [(t - 0.5) ** -2], [0], T),
     "t = 0: the state or its slope is NaN": lambda: integrate(lambda t, y: np.log(-y), [1], T),
@@ -50,12 +54,12 @@ WRONG = {
     "too many steps; it may oscillate": lambda: integrate(
         lambda t, y: [y[1], -1e14 * y[0]], [1, 0], T
     ),
-    "switch very fast": lambda: integrate(lambda t, y: np.where(y > 0, -1, 1), [0.1], T),
+    "chatter at a threshold": lambda: integrate(lambda t, y: np.where(y > 0, -1, 1), [0.1], T),
     "a guess or a bracket": lambda: root(np.sin),
     "bracket serves one unknown": lambda: root(np.sin, [0, 0], bracket=(0, 1)),
     "bracket must be a pair": lambda: root(np.sin, bracket=1),
     "bracket must be finite": lambda: root(np.sin, bracket=(0, np.inf)),
-    "returns 1 values, but guess has 2": lambda: root(lambda u: [u[0]], [0, 0]),
+    "for each unknown in guess: 2, not 1": lambda: root(lambda u: [u[0]], [0, 0]),
     "no solution from its guess.*index 3": lambda: root(lambda u: u**2 + T - 0.7, 1.0),
     "no solution from its guess$": lambda: root(lambda u: [u[0] ** 2 + 1, u[1]], [1, 1]),
     "no solution between 1 and 2,": lambda: root(np.sin, bracket=(1, 2)),
@@ -68,6 +72,11 @@ WRONG = {
 def test_a_plain_call_names_the_cause(words):
     with pytest.raises(InputError, match=words):
         WRONG[words]()
+
+
+def test_a_right_hand_side_in_the_order_of_odeint_is_an_error():
+    with pytest.raises(IndexError):
+        integrate(lambda y, t: [-y[0], y[0]], [1, 0], T)
 
 
 def explosion(t, k):

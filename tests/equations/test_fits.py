@@ -188,10 +188,36 @@ def test_and_the_certainty_of_a_prediction():
         return integrate(lambda t, y: -k * y, [1], t)[0]
 
     found, exact = (
-        cubafit.plan(f, [1, 2], [1.0], sigma=1e-3).predict([30], "reduced")
+        cubafit.plan(f, [1, 2], [1.0], sigma=1e-3).predict([11], "reduced")
         for f in (decay, lambda t, k: np.exp(-k * t))
     )
-    assert_allclose(found.variance, exact.variance, rtol=1e-3)
+    assert_allclose(found.variance, exact.variance, rtol=1e-4)
+
+
+@pytest.mark.parametrize("k", [0.5, 3.0])
+def test_the_logarithm_of_a_decay_far_down_its_tail(k):
+    def logarithm(t, a, k):
+        return np.log(integrate(lambda t, y: -k * y, [a], t)[0])
+
+    t = np.array([1.0, 2, 4, 8, 12])
+    y = np.log(10) - k * t + np.random.default_rng(0).normal(0, 0.1, 5)
+    found, exact = (
+        cubafit.fit(f, t, y, [10, k]) for f in (logarithm, lambda t, a, k: np.log(a) - k * t)
+    )
+    assert found.backend == "traced"
+    assert_allclose(list(found.band([24])), list(exact.band([24])), rtol=1e-5)
+
+
+@pytest.mark.parametrize("end", [0, 1])
+def test_a_plateau_is_no_reason_to_sample(end):
+    def model(t, k):
+        return integrate(lambda t, y: k * (end - y), [1 - end], t)[0]
+
+    plan = cubafit.plan(model, np.linspace(0.2, 3, 10), [1.0], sigma=0.001)
+    for t in ([1, 40, 90], [90]):
+        prediction = plan.predict(t)
+        assert prediction.method == "reduced" and prediction.std[-1] < 1e-8
+        assert plan.band(t).method == "reduced"
 
 
 def test_the_error_of_a_loose_integration_is_told():
@@ -202,7 +228,8 @@ def test_the_error_of_a_loose_integration_is_told():
     exact = cubafit.plan(cracking, *arguments, sigma=1e-3).predict([0.1, 0.5])
     with pytest.warns(AccuracyWarning, match="error of integrate is"):
         plan = cubafit.plan(model, *arguments, sigma=1e-3)
-    loose = plan.predict([0.1, 0.5], max_refits=2000)
+    with pytest.warns(AccuracyWarning, match="error of integrate is not small"):
+        loose = plan.predict([0.1, 0.5], max_refits=2000)
     assert np.all(exact.error < 1e-3)
     assert np.all(loose.error > np.maximum(np.abs(loose.variance / exact.variance - 1), 0.05))
 

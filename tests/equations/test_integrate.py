@@ -79,6 +79,11 @@ def tent(t, k, shift):
     return ramp(t, k, 1 + shift) - 2 * ramp(t, k, 2 + shift) + ramp(t, k, 3 + shift)
 
 
+def driven(t, k):
+    """Of y′ = sin(t / 2) − k·y."""
+    return (k * np.sin(t / 2) + (np.exp(-k * t) - np.cos(t / 2)) / 2) / (k**2 + 0.25)
+
+
 def overflowing(t, k, limit, inflow):
     """It fills at `inflow` up to the limit, and from there on grows by k·y."""
     full = limit / inflow
@@ -152,6 +157,29 @@ CASES = {
         feed(lambda t, period: np.where(t % period < 0.01, 50.0, 0)),
         lambda t, k, p: sum(infused(t, 50, k, j * p, j * p + 0.01) for j in range(9)),
         (0.5, 1.13),
+    ),
+    "pulses that begin and end within a step": (
+        feed(lambda t, period: np.where(np.cos(2 * np.pi * (t / period - 0.5)) > 0.999, 9.0, 0)),
+        lambda t, k, p: sum(
+            infused(t, 9, k, *(p * (j + 0.5 + np.arccos(0.999) / (2 * np.pi) * s) for s in (-1, 1)))
+            for j in range(40)
+        ),
+        (0.05, 0.243),
+    ),
+    "an input that wakes states at zero": (
+        feed(lambda t, a: a * np.maximum(np.sin((t - 3) / 2), 0)),
+        lambda t, k, a: a * driven(np.maximum(t - 3, 0), k),
+        (0.5, 2.0),
+    ),
+    "an input that starts in its own rounding": (
+        lambda t, a, **o: integrate(lambda t, y: [a * (1 - np.cos(t))], [0], t, **o)[0],
+        lambda t, a: a * (t - np.sin(t)),
+        (2.0,),
+    ),
+    "no state in the right-hand side": (
+        lambda t, a, **o: integrate(lambda t, y: [a * np.cos(t), 1.0], [0, 0], t, **o),
+        lambda t, a: [a * np.sin(t), t],
+        (2.0,),
     ),
     "a narrow smooth pulse": (
         lambda t, a, s, **o: integrate(
@@ -245,6 +273,23 @@ def test_no_unit_matters(unit_of_t, t0, unit_of_y, stiff):
     assert_allclose(found[1] / unit_of_y, one_dose((t - t0) / unit_of_t, 2, 0.3), rtol=1e-8)
 
 
+@either_method
+def test_a_state_that_all_but_vanishes_and_grows_again(stiff):
+    found = integrate(lambda t, y: np.where(t < 10, -5, 5) * y, [1], [10, 20], stiff=stiff)
+    assert_allclose(found, [[np.exp(-50), 1]], rtol=1e-6)
+
+
+@pytest.mark.parametrize("n", [4, 100])
+def test_a_bare_column_is_the_start_of_one_state(n):
+    def model(x, a, k):
+        return integrate(lambda t, y: -k * y, a * x["start"], x["t"])[0]
+
+    x = {"t": np.linspace(1, 3, n), "start": np.linspace(1, 2, n)}
+    fit = cubafit.fit(model, x, 2 * x["start"] * np.exp(-0.5 * x["t"]), [1, 1])
+    assert fit.backend == "traced"
+    assert_allclose(fit.params, [2, 0.5])
+
+
 def test_a_small_state_beside_a_large_one():
     found = integrate(lambda t, y: [0 * y[0], -y[1], y[1] - 2 * y[2]], [1e5, 1e-9, 0], T)
     assert_allclose(found[1:] * 1e9, [np.exp(-T), np.exp(-T) - np.exp(-2 * T)], rtol=1e-6)
@@ -317,6 +362,10 @@ STYLES = {
     "an array": lambda y, k: -k * np.array([0.2 * y[0], 0.5 * y[1], 0.9 * y[2]]),
     "slices": by_slices,
     "sums": lambda y, k: -k * RATES * np.diff(np.concatenate([[0], np.cumsum(y)])) + 0 * y.sum(),
+    "a mean": lambda y, k: -k * RATES * y * (y[0] + y[1] + y[2]) / (3 * np.mean(y)),
+    "orders": lambda y, k: -k * RATES * np.prod(y ** np.eye(3), axis=1),
+    "a mass matrix": lambda y, k: np.linalg.solve(np.diag(1 / RATES), -k * y),
+    "pieces": lambda y, k: np.concatenate([[-0.2 * k * y[0]], -k * RATES[1:] * y[1:]]),
     "functions": lambda y, k: -k * RATES * np.exp(np.log(np.maximum(y, 0))),
 }
 

@@ -86,9 +86,9 @@ def masked(value: Any) -> Mask | None:
     return None
 
 
-def require_finite(name: str, array: Array, can_omit: bool = False) -> None:
+def require_finite(name: str, array: Array, can_omit: bool = False, policy: str = "omit") -> None:
     if np.count_nonzero(np.isfinite(array)) < array.size:
-        advice = "it must be finite" + ", or NaN with nan_policy='omit'" * can_omit
+        advice = "it must be finite" + f", or NaN with nan_policy={policy!r}" * can_omit
         _core.require_finite(name, array if array.ndim == 2 else array.reshape(1, -1), advice)
 
 

@@ -86,7 +86,8 @@ def find_gaps(
         omitted |= np.isnan(np.vstack([y, noise.values]) if noise.by_point else y).any(axis=0)
     some = omitted if np.count_nonzero(omitted) else None
     points.require_sound("x", True, some)
-    require_finite("y", y if some is None else np.where(omitted, 0, y), True)
+    policy = "omit" if len(y) == 1 else "omit-values"
+    require_finite("y", y if some is None else np.where(omitted, 0, y), True, policy)
     if some is None:
         return None
     if omitted.all():

@@ -47,6 +47,8 @@ class Columns(dict[Any, NDArray[Any]]):
 class Points:
     whole: Mapping[Any, NDArray[Any]] = {}
     """Of a table just read: its columns of booleans and integers, before they became floats."""
+    padding = 0
+    """How many of the last points only repeat the first."""
 
     def __init__(self, data: Array | dict[Any, NDArray[Any]], *, single: bool = False) -> None:
         self.data = data
@@ -228,7 +230,9 @@ class Points:
         return self.with_columns({key: column[indices] for key, column in self.data.items()})
 
     def with_one_more(self) -> "Points":
-        return self.take([*range(self.n), 0])
+        longer = self.take([*range(self.n), 0])
+        longer.padding = self.padding + 1
+        return longer
 
     def equals(self, other: "Points") -> bool:
         own, others = self.labelled(), other.labelled()

@@ -48,11 +48,7 @@ class Callbacks:
             with suppress(Exception):
                 variables = np.broadcast_to(start, (len(start), width))
                 found = _results(part, variables, width)
-                # The first point must not feel the others, as it would in y.sum().
-                variables = np.broadcast_to(start, (len(start), found.shape[1])).copy()
-                variables[:, 1:] = 1.25 * variables[:, 1:] + 0.125
-                again = _results(part, variables, found.shape[1])
-                if np.array_equal(found[:, 0], again[:, 0], equal_nan=True):
+                if not _mixes_points(part, start, found):
                     if len(found) != self.size:
                         miscounted = len(found)
                         continue
@@ -97,6 +93,17 @@ class Callbacks:
             return _results(part, variables, self.n)
         except (ArithmeticError, ValueError):
             return np.full((count, self.n), np.nan)
+
+
+def _mixes_points(part: Part, start: Array, found: Array) -> bool:
+    """As y.sum() does, or t[0]: a point's results change with the others' variables."""
+    n = found.shape[1]
+    for kept in (0, n - 1):
+        variables = 1.25 * np.broadcast_to(start, (len(start), n)) + 0.125
+        variables[:, kept] = start[:, min(kept, start.shape[1] - 1)]
+        if not np.array_equal(found[:, kept], _results(part, variables, n)[:, kept], True):
+            return True
+    return False
 
 
 def _results(part: Part, variables: Array, n: int) -> Array:

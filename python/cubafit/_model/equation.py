@@ -43,7 +43,7 @@ class Equation:
             return Rows(now.recorder, (Symbol(now.recorder, node, shape) for node in nodes), shape)
         n, tolerance = (now.n, now.tolerance) if now else (None, _core.CLOSE_TOLERANCE)
         with np.errstate(all="ignore"):
-            values, complaint = self._traced(n, tolerance) or self._called_back(n, tolerance)
+            values, complaint = self._traced(now, tolerance) or self._called_back(n, tolerance)
         if complaint and now is None:
             first = np.isnan(values).any(axis=0).argmax()
             place = f" (at the point with index {first})" if values.ndim > 1 else ""
@@ -66,16 +66,17 @@ class Equation:
         lists = [list(map(operand, each)) for each in (*results, *self.given)]
         return self.close(scope, lists[: len(parts)], *lists[len(parts) :]), max(shapes)
 
-    def _traced(self, n: int | None, tolerance: float) -> tuple[Array, str] | None:
+    def _traced(self, now: Evaluation | None, tolerance: float) -> tuple[Array, str] | None:
         """Whatever is wrong shows again, with numbers, when the functions are called back."""
         recorder = Recorder(-1, _NO_PARAMETERS)
+        n = now.n if now else None
         longest = max(x.size for each in self.given for x in each)
         recorder.n, recorder.size = (
             longest if longest > 1 else n if self.size > 1 else None,
             self.size,
         )
         try:
-            with Evaluation(n, tolerance, recorder):
+            with Evaluation(now.points if now else None, tolerance, recorder):
                 nodes, shape = self._record(recorder, self.parts)
             model = recorder.model(list(nodes))
         except Ambiguous:

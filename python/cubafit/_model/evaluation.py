@@ -4,9 +4,12 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
 from cubafit._errors import InputError
+from cubafit._inputs.points import Points
 
 if TYPE_CHECKING:
     from cubafit._model.symbol import Recorder
+
+_MOST_PADDING = 4
 
 
 class Ambiguous(InputError):
@@ -26,11 +29,18 @@ class BeforeStart(InputError):
 class Evaluation:
     """Within one, an equation that has no solution gives NaN, and leaves its complaint here."""
 
-    __slots__ = ("_token", "complaint", "n", "recorder", "tolerance")
+    __slots__ = ("_token", "complaint", "points", "recorder", "tolerance")
 
-    def __init__(self, n: int | None, tolerance: float, recorder: "Recorder | None" = None) -> None:
-        """`n` is the number of points, if more can be had."""
-        self.n, self.tolerance, self.recorder, self.complaint = n, tolerance, recorder, ""
+    def __init__(
+        self, points: Points | None, tolerance: float, recorder: "Recorder | None" = None
+    ) -> None:
+        """With `points`, the caller can add one."""
+        self.points, self.tolerance, self.recorder = points, tolerance, recorder
+        self.complaint = ""
+
+    @property
+    def n(self) -> int | None:
+        return None if self.points is None else self.points.n
 
     def __enter__(self) -> "Evaluation":
         self._token = CURRENT.set(self)
@@ -47,3 +57,8 @@ def require_other_count(size: int) -> None:
     """Than that of the points, where cubafit chooses those."""
     if (now := CURRENT.get()) and now.n == size > 1:
         raise Ambiguous(size)
+
+
+def may_pad(points: Points | None, error: Ambiguous) -> bool:
+    """An array that keeps growing with the points would be ambiguous for ever."""
+    return points is not None and error.args == (points.n,) and points.padding < _MOST_PADDING

@@ -11,7 +11,7 @@ from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.parameters import Parameters
 from cubafit._inputs.points import Points
-from cubafit._model.evaluation import Ambiguous, Evaluation
+from cubafit._model.evaluation import Ambiguous, Evaluation, may_pad
 
 # What NumPy says when an array meets code for one number.
 _SCALAR_COMPLAINTS = ("to Python scalars", "scalar index", "value of an array", "with a sequence")
@@ -36,10 +36,10 @@ class Function:
             return self, self.values(points, parameters.values)
         whole = replace(self, pointwise=False) if self.pointwise else self
         try:
-            with Evaluation(points.n, self.tolerance):
+            with Evaluation(points, self.tolerance):
                 raw = whole.raw(points.argument(), parameters.values)
         except Ambiguous as error:
-            if error.args != (points.n,):
+            if not may_pad(points, error):
                 raise
             function, values = self.probe(points.with_one_more())
             return function, values[:, :-1]
@@ -83,12 +83,12 @@ class Function:
             values, complaint = replace(self, any_order=False)._explained(distinct, params)
             return values[:, places], complaint
         try:
-            with Evaluation(None if self.pointwise else points.n, self.tolerance) as now:
+            with Evaluation(None if self.pointwise else points, self.tolerance) as now:
                 if not self.pointwise:
                     return as_rows(self.raw(points.argument(), params), points.n), now.complaint
                 each = [self.raw(points.point(i), params) for i in range(points.n)]
         except Ambiguous as error:
-            if error.args != (now.n,):
+            if not may_pad(now.points, error):
                 raise
             values, complaint = self._explained(points.with_one_more(), params)
             return values[:, :-1], complaint

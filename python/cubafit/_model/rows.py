@@ -42,8 +42,17 @@ class Rows(NDArrayOperatorsMixin, Several):
                 raise Ambiguous(count)
         return list(np.broadcast_to(array, (count, *array.shape[1:])))
 
-    def apply(self, name: str, inputs: tuple[Any, ...]) -> "Rows":
+    def _is_matrix(self, value: Any, count: int) -> bool:
+        """With a column for each state, as the orders of some reactions have."""
+        if not isinstance(value, np.ndarray) or value.ndim != 2 or not value.shape[1] == count > 1:
+            return False
+        require_other_count(count)
+        return self.recorder.n != count or len(value) not in (1, count)
+
+    def apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
         count = max(len(x) for x in (self, *inputs) if isinstance(x, Rows))
+        if not self.points and any(self._is_matrix(x, count) for x in inputs):
+            return np.frompyfunc(getattr(np, name), len(inputs), 1)(*map(_objects, inputs))
         each = zip(*(self._by_row(x, count) for x in inputs), strict=True)
         points = max((x.points for x in inputs if isinstance(x, Rows)), default=())
         return Rows(self.recorder, (getattr(np, name)(*row) for row in each), points)
@@ -74,6 +83,10 @@ class Rows(NDArrayOperatorsMixin, Several):
         name = function.__name__
         if name in ("matmul", "dot") and args[1] is self:
             return self._product(args[0])
+        if name == "solve" and args[1] is self and np.asarray(args[0]).dtype != object:
+            return self._product(np.linalg.inv(args[0]))
+        if name == "mean" and args[0] is self:
+            return np.sum(*args, **kwargs) / len(self)
         if name in ("zeros_like", "empty_like", "ones_like"):
             return Rows(self.recorder, [float(name == "ones_like")] * len(self), self.points)
         if name == "where" and len(args) == 3:
@@ -132,9 +145,10 @@ class Rows(NDArrayOperatorsMixin, Several):
         return len(self.shape)
 
 
-def _objects(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return type(value)(map(_objects, value))
+def _objects(value: Any, depth: int = 0) -> Any:
+    """Without what NumPy would dispatch on: an argument, or an entry of a list that is one."""
+    if isinstance(value, list | tuple) and depth == 0:
+        return type(value)(_objects(part, 1) for part in value)
     if isinstance(value, Symbol):
         return np.array(value, object)
     return value.items if isinstance(value, Rows) else value

@@ -9,7 +9,7 @@ from cubafit._core import Untraceable
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.points import Points
-from cubafit._model.evaluation import Ambiguous, BeforeStart, Evaluation
+from cubafit._model.evaluation import Ambiguous, BeforeStart, Evaluation, may_pad
 from cubafit._model.function import Function
 from cubafit._model.rows import Rows, rows_in
 from cubafit._model.symbol import Recorder, Symbol
@@ -51,9 +51,11 @@ def _record(function: Function, points: Points, n: int, m: int) -> _core.Model:
         for j, name in enumerate(parameters.names)
     ]
     try:
-        with Evaluation(points.n, function.tolerance, recorder):
+        with Evaluation(points, function.tolerance, recorder):
             model = recorder.model(_outputs(function.raw(points.argument(), symbols), m), n)
-    except Ambiguous:
+    except Ambiguous as error:
+        if not may_pad(points, error):
+            raise Untraceable(str(error)) from None
         return _record(function, points.with_one_more(), n, m)
     except BeforeStart as error:
         raise InputError(str(error)) from None

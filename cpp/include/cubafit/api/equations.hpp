@@ -53,13 +53,13 @@ class Statement {
         scope(recorder_, kind, static_cast<int>(size)) {}
 
   /// A function of the scope's variables. With doubles it is first called at `start`.
-  Values apply(std::function<Scalars(const Scalars&)> function, const Scalars& start) {
+  Values apply(const std::function<Scalars(const Scalars&)>& function, const Scalars& start) {
     if constexpr (kIsTraced) {
       return function(scope.variables);
     } else {
       const auto size = static_cast<int>(function(start).size());
       if (size != scope.size()) return Values(size);  // for the scope to refuse
-      functions_.push_back(std::move(function));
+      functions_.push_back(function);
       return Scope(recorder_, EquationKind::call, size)
           .call(static_cast<int>(functions_.size()) - 1, scope.variables);
     }

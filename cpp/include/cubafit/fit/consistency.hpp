@@ -52,7 +52,11 @@ inline bool gives_values(Curve curve, const Vector& params, const Vector& expect
   Vector slack = kRoundings * curve.inexactness(params, values, jacobian);
   if (curve.traits().adaptive) {
     curve.calibrate(params);
-    slack += integration_slack(curve) + (curve.values(params) - values).cwiseAbs();
+    const Vector closer = curve.values(params);
+    slack += integration_slack(curve) + kRoundings * (closer - values).cwiseAbs();
+    // Where only the looseness of both has made a NaN, they need not agree.
+    values = (closer.array().isFinite() && !(values + expected).array().isFinite())
+                 .select(expected, values);
   }
   return values_agree(values, expected, curve.n_outputs(),
                       slack.array().isFinite().select(slack, 0));

@@ -42,13 +42,13 @@ inline void warn_of_blindness(const Experiment& experiment, const Indices& edges
 /// Only a stated tolerance, or equations that are all but chaotic, can leave such an error. That of
 /// the last digits is no matter, even beside data without noise.
 inline void warn_of_integration(const Experiment& experiment, Warnings& warnings) {
-  constexpr double kNoticeable = 0.05, kLastDigits = 1e-8;
-  if (experiment.integration_error < kNoticeable) return;
+  if (experiment.integration_error < kNoticeableError) return;
   const Vector errors = experiment.curve.integration_error();
   const double error = per_row(experiment.observations, errors);
-  if (error < kNoticeable || errors.norm() < kLastDigits * experiment.linear.fitted.norm()) return;
+  if (error < kNoticeableError || errors.norm() < kLastDigits * experiment.linear.fitted.norm())
+    return;
   warn(warnings, Warning::Kind::accuracy, "the error of integrate is ", Part(error, 2),
-       " times the noise, and shifts the fit. Leave out rtol and atol, or lower them");
+       " times the noise. ", kIntegrationAdvice);
 }
 
 inline void warn_of_bounds(const Experiment& experiment, Warnings& warnings) {

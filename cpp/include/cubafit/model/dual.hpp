@@ -108,7 +108,7 @@ struct Dual {
       if constexpr (std::is_same_v<V, double>) {
         encounters().singular[0] += moves ? 1 : 0;
       } else {
-        count_where(encounters().singular, moves & (gap == 0));
+        encounters().singular.count(moves & (gap == 0));
       }
     }
   }

@@ -122,7 +122,7 @@ class FunctorKernel final : public Kernel {
             [=](Index i, int k, int slot, Vec result) {
               out[(k * (P + 1) + slot) * tile + i].part[part] = result;
             });
-        if constexpr (P > 0) singular_.part[part] = met.singular;
+        if constexpr (P > 0) singular_.part[part] = met.singular.vector();
       }
       return !met.diverged;
     }

@@ -2,20 +2,35 @@
 
 // A counter for each lane.
 
+#include <array>
 #include <cstdint>
 
 #include "cubafit/simd/pack.hpp"
 
 namespace cubafit::detail {
 
-/// Aligned as its elements are, because not every system aligns thread-local storage further.
-using LaneCounts __attribute__((aligned(8))) = Bits;
-
 /// `mask` is the result of comparing vectors: −1 where true.
 template <class Mask>
-CUBAFIT_INLINE void count_where(LaneCounts& counts, Mask mask) {
+CUBAFIT_INLINE void count_where(Bits& counts, Mask mask) {
   counts -= __builtin_bit_cast(Bits, mask);
 }
+
+/// No vector, because not every system aligns thread-local storage for one, and Clang assumes that
+/// a vector is aligned whatever its attributes say.
+struct LaneCounts {
+  [[nodiscard]] CUBAFIT_INLINE Bits vector() const { return __builtin_bit_cast(Bits, each); }
+
+  template <class Mask>
+  CUBAFIT_INLINE void count(Mask mask) {
+    Bits counts = vector();
+    count_where(counts, mask);
+    each = __builtin_bit_cast(decltype(each), counts);
+  }
+
+  std::uint64_t& operator[](int lane) { return each[lane]; }
+
+  std::array<std::uint64_t, kWidth> each;
+};
 
 struct PackCounts {
   PackCounts() = default;

@@ -31,14 +31,18 @@ class Precision {
     if (labour.steps < kMaxSteps)
       run({effort_.tolerance / kTighter, 1 / kTighter, effort_.least, allowed}, closer);
     compare(closer);
+    // The logarithm of a tail is NaN where the error exceeds what is left of it.
+    const auto undefined = [](const Matrix& found) { return found.col(0).array().isNaN().count(); };
+    if (undefined(results) > 0 && undefined(closer) > 0 && labour.steps < kMaxSteps)
+      run({kTightest, 1, effort_.least, kTimesAsMany * allowed}, closer);
+    if (undefined(closer) < undefined(results)) slope_error = 1;
   }
 
   /// Tightens the tolerance until the derivatives are good and `excess(*this)` is at most 1, or
   /// until that gains nothing more.
   template <class Excess>
   void refine(const Kernel& kernel, const Matrix& points, const Excess& excess) {
-    // Beyond the first, no tighter run is left to measure the error by.
-    constexpr double kTightest = 1e-12, kMostSlopeError = 1e-5, kMargin = 2, kMostAtOnce = 100;
+    constexpr double kMostSlopeError = 1e-5, kMargin = 2, kMostAtOnce = 100;
     while (effort_.tolerance > kTightest) {
       const double times = std::max(excess(std::as_const(*this)), slope_error / kMostSlopeError);
       if (!(times > 1)) return;
@@ -81,6 +85,8 @@ class Precision {
   double slope_error = 0;
 
  private:
+  /// Beyond it, no tighter run is left to measure the error by.
+  static constexpr double kTightest = 1e-12;
   static constexpr Index kLeastSteps = 2000, kTimesAsMany = 20;
 
   void compare(const Matrix& closer) {
@@ -89,9 +95,7 @@ class Precision {
     slope_errors = apart.rightCols(at_.size());
     const Vector sizes = Matrix(results.array().isFinite().select(results, 0)).colwise().norm();
     error = apart.col(0).cwiseAbs();
-    // The logarithm of a tail is NaN where the error exceeds what is left.
-    slope_error =
-        (results.col(0).array().isNaN() && closer.col(0).array().isFinite()).any() ? 1 : 0;
+    slope_error = 0;
     for (Index j = 0; j < at_.size(); ++j) {
       const double least = at_[j] == 0 ? 0 : kHardlyAny * sizes[0] / std::abs(at_[j]);
       slope_error = std::fmax(slope_error, apart.col(1 + j).norm() / std::max(sizes[1 + j], least));

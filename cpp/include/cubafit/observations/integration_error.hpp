@@ -10,6 +10,12 @@ namespace cubafit::detail {
 /// An error of integration is negligible at this share of the noise.
 inline constexpr double kNegligibleError = 1e-4;
 
+/// It deserves a warning from this share on, unless it is in the last digits of the values.
+inline constexpr double kNoticeableError = 0.05, kLastDigits = 1e-7;
+inline constexpr const char* kIntegrationAdvice =
+    "If you gave rtol or atol, lower them or leave them out. If not, the solution is too sensitive "
+    "to follow that far";
+
 /// The typical error of a value, in σ.
 inline double per_row(const Observations& observations, const Vector& errors) {
   return observations.size_of(errors) / std::sqrt(static_cast<double>(observations.rows()));

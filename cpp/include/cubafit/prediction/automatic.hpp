@@ -61,7 +61,8 @@ class Automatic {
   /// The default budget of refits: fixed for a costly model, and otherwise a few seconds' worth.
   static Index budget(const Request& request) {
     constexpr Index kRows = 100'000'000, kLeast = 5000, kMost = 300'000, kCostly = 1500;
-    const Index native = std::clamp(kRows / request.experiment.curve.work(), kLeast, kMost);
+    const Index native = std::clamp(kRows / request.experiment.curve.work(),
+                                    request.traits().adaptive ? kCostly : kLeast, kMost);
     return request.options.max_refits.value_or(request.traits().costly ? kCostly : native);
   }
 

@@ -31,7 +31,7 @@ inline double inexactness_error(const Experiment& experiment, const Target& targ
   const double per_row =
       experiment.linear.inexact / std::sqrt(static_cast<double>(experiment.curve.rows()));
   return per_row + experiment.integration_error +
-         (target.inexact[row] + target.integration_error[row]) / std::sqrt(std::abs(variance));
+         target.inexact[row] / std::sqrt(std::abs(variance));
 }
 
 /// The second-order terms for each row, from the rule's `moments`. Most of the error comes with the

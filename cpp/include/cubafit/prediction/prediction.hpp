@@ -43,6 +43,10 @@ inline void warn_of_target(const Target& target, Warnings& warnings) {
          at_points(target, target.undefined), ", so its uncertainty there is NaN",
          target.curve.kernel().complaint());
   }
+  if (const Indices rows = target.swamped(); !rows.empty()) {
+    warn(warnings, Warning::Kind::accuracy, "the error of integrate is not small beside the ",
+         "uncertainty", at_points(target, rows), ". ", kIntegrationAdvice);
+  }
   if (!target.blind.empty()) {
     warn(warnings, Warning::Kind::identifiability, "the data cannot identify the prediction",
          at_points(target, target.blind), ", so its uncertainty is infinite");

@@ -31,14 +31,16 @@ class Flow {
   /// After `state` has been set. `absolute` is NaN where it is not stated.
   void start(double relative) {
     // Unstated, the absolute tolerance is a share of the largest size that each state has had, so
-    // that no unit matters. The share falls with the relative one, which reaches into the tails.
-    const double share = std::min(1.0, relative / Effort::kUsual);
+    // that no unit matters. The share is 1 at the usual tolerance, and then falls ever faster: to
+    // 1e-25 three decades below it. A tight run so follows a decay whose logarithm is wanted.
+    constexpr double kMostDecades = 50;
+    const double below = std::max(0.0, std::log10(Effort::kUsual / relative));
+    tolerance = relative;
+    of_borrowed_ = relative * std::pow(10, -1.5 * below);
+    of_peak_ = of_borrowed_ * std::pow(10, -std::min(square(square(below)) / 4, kMostDecades));
     // A state that starts at zero has no size yet, and takes this share of the largest.
     constexpr double kBorrowed = 1e-3;
-    tolerance = relative;
-    of_peak_ = relative * share * std::sqrt(share);
-    largest_ = 0.0;
-    of_largest_ = 0.0;
+    largest_ = of_largest_ = expected = 0.0;
     for (int i = 0; i < n; ++i) {
       peak_[i] = 0.0;
       borrowed_[i] = select(magnitude(state[i]) > 0.0, 0.0, kBorrowed);
@@ -54,10 +56,13 @@ class Flow {
   }
 
   /// The slope of a small state may be a difference of large terms, whose rounding no step size can
-  /// tame. So lanes that crawl allow more and more of that rounding.
-  void relax(const PackFlags& crawling) {
-    constexpr double kFirst = 1e-26, kGrowth = 1.1, kRoundings = 8;
-    blend(crawling, smaller(kGrowth * of_largest_ + kFirst, kRoundings * kEpsilon), of_largest_);
+  /// tame. So lanes allow more and more of that rounding while their steps are a tiny `share` of
+  /// the time.
+  void relax(const Pack& share, const PackFlags& lanes) {
+    constexpr double kCrawling = 1e-4, kFirst = 1e-32, kGrowth = 1.1, kRoundings = 8;
+    blend(lanes & (share < kCrawling),
+          smaller(kGrowth * of_largest_ + kFirst, kRoundings * kEpsilon), of_largest_);
+    blend(lanes & (share > 2 * kCrawling), (1 / square(kGrowth)) * of_largest_, of_largest_);
   }
 
   /// Strictly inside the stretch between two stops, so that a step feels neither.
@@ -75,8 +80,8 @@ class Flow {
   }
 
   /// Runs any function of the system.
-  void call(Body& body, const Pack& time, const std::vector<Pack>& at,
-            const PackFlags& live) const {
+  static void call(Body& body, const Pack& time, const std::vector<Pack>& at,
+                   const PackFlags& live) {
     body.variables[0] = time;
     std::copy(at.begin(), at.end(), body.variables + 1);
     body.run(live);
@@ -87,10 +92,12 @@ class Flow {
     constexpr double kLeastAllowed = 1e-290;
     Pack largest = largest_;
     for (int i = 0; i < n; ++i) largest = larger(largest, magnitude(next[i]));
+    const Pack rounding = of_largest_ * larger(largest, expected);
     for (int i = 0; i < n; ++i) {
       const Pack now = larger(magnitude(state[i]), magnitude(next[i]));
+      const Pack borrowed = borrowed_[i] * largest;
       const Pack unstated =
-          of_peak_ * larger(peak_[i], borrowed_[i] * largest) + of_largest_ * largest;
+          select(peak_[i] < borrowed, of_borrowed_ * borrowed, of_peak_ * peak_[i]) + rounding;
       const Pack floor = select(absolute[i] >= 0.0, absolute[i], unstated);
       weight_[i] = reciprocal(tolerance * now + floor + kLeastAllowed);
     }
@@ -127,6 +134,8 @@ class Flow {
   /// At the end of the step that was last tried.
   std::vector<Pack> next, next_slope;
   double tolerance = 0;
+  /// The size to which an input may drive states that all start at zero.
+  Pack expected;
   std::vector<Pack> absolute;
   /// Of the parameter of each direction.
   std::vector<Pack> sizes;
@@ -142,7 +151,7 @@ class Flow {
     return select(is_zero, reciprocal(tolerance * extent), sizes[j - 1]);
   }
 
-  double of_peak_ = 0;
+  double of_peak_ = 0, of_borrowed_ = 0;
   Pack largest_, of_largest_;
   std::vector<Pack> peak_, borrowed_, weight_;
 };

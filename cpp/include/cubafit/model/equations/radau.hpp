@@ -98,7 +98,7 @@ class Radau final : public Stepper {
   }
 
   void factor(const Pack& inverse, const PackFlags& live) {
-    flow_.call(*jacobian_.body, flow_.time_after(0.0), flow_.state, live);
+    Flow::call(*jacobian_.body, flow_.time_after(0.0), flow_.state, live);
     real_.clear(jacobian_.pattern);
     complex_.clear(jacobian_.pattern);
     for (int i = 0; i < flow_.n; ++i) real_(i, i) = complex_(i, i).re = 0.0;

@@ -58,6 +58,15 @@ class ScalarRoot {
     return {x, newton_[0], newton_[1]};
   }
 
+  /// A residual that fades away, as exp(−x) does, ends as a zero that is no root.
+  Point beyond(const Point& last, const Pack& x, const PackFlags& lanes) {
+    constexpr double kFaded = 1e-30;
+    Point point = at(x, lanes);
+    const PackFlags flat = magnitude(point.residual) + magnitude(point.slope) <= 0.0;
+    blend(flat & (magnitude(last.residual) < kFaded * first_), kNaN, point.residual);
+    return point;
+  }
+
   /// By decades, if there are many.
   static Pack middle(const Pack& a, const Pack& b) {
     constexpr double kMany = 16;
@@ -110,7 +119,7 @@ class ScalarRoot {
       finish(lanes & here_.has_converged(step), here_.x + finite_or_zero(step));
       lanes = lanes & going_ & are_finite(step) & (stretch > kShortest);
       if (!any(lanes)) return;
-      const Point there = at(here_.x + stretch * step, lanes);
+      const Point there = beyond(here_, here_.x + stretch * step, lanes);
       const PackFlags lower = lanes & (magnitude(there.residual) < magnitude(here_.residual));
       const PackFlags crossed =
           lanes & (select(here_.residual > 0.0, -1.0, 1.0) * there.residual >= 0.0);
@@ -136,7 +145,8 @@ class ScalarRoot {
     Pack distance = kFirstDistance * select(magnitude(guess) > 0.0, magnitude(guess), 1.0);
     for (int round = 0; round < 2 * kRounds && any(lanes); ++round) {
       Point& inner = last[round % 2];
-      const Point outer = at(round % 2 == 0 ? guess + distance : guess - distance, lanes);
+      const Point outer =
+          beyond(inner, round % 2 == 0 ? guess + distance : guess - distance, lanes);
       const PackFlags crossed = lanes & (((inner.residual < 0.0) & (outer.residual >= 0.0)) |
                                          ((inner.residual > 0.0) & (outer.residual <= 0.0)));
       note_sign(inner, crossed);

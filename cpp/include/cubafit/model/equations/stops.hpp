@@ -73,7 +73,7 @@ class Stops {
       const Stop& stop = stops_[k];
       if (stop.moves) shift(stop, here, side, 1);
       if (stop.change != nullptr) {
-        flow_.call(*stop.change, flow_.origin, flow_.state, here);
+        Flow::call(*stop.change, flow_.origin, flow_.state, here);
         for (int slot = 0; slot < flow_.size; ++slot)
           blend(here, (*stop.change)[slot], flow_.state[slot]);
         jumped = jumped | here;

@@ -27,7 +27,7 @@ struct InitialValueProblem {
   std::vector<const Pack*> initial, absolute, parameters;
   Stop start;
   std::vector<Stop> stops;
-  Body *rhs, *sides, *delays;
+  Body *rhs, *sides, *delays, *curves;
   Jacobian jacobian;
 };
 
@@ -39,7 +39,7 @@ class Trajectory {
         flow_(problem_.n, problem_.directions, *problem_.rhs),
         readings_(flow_, slots),
         stops_(flow_, problem_.stops),
-        switches_(flow_, *problem_.sides, *problem_.delays),
+        switches_(flow_, *problem_.sides, *problem_.delays, *problem_.curves),
         tsitouras_(flow_) {}
 
   /// Its times are to be set before `run`, which gives its values: NaN where a lane has failed.
@@ -73,6 +73,8 @@ class Trajectory {
     most_steps_ = static_cast<double>(effort.most_steps);
     end_ = readings_.start(live);
     span_ = end_ - flow_.origin;
+    per_span_ = reciprocal(span_);
+    switches_.start(span_);
     h_ = span_;
     growth_ = kMostGrowth;
     going_ = live & (span_ >= 0.0);
@@ -86,12 +88,30 @@ class Trajectory {
     }
     Pack when;
     if (const PackFlags early = going_ & stops_.start(when); any(early)) {
-      workshop_.complain(problem_.depth, "integrate: the jump at ", when[first_lane(early)],
-                         " is before t0 = ", flow_.origin[first_lane(early)]);
+      workshop_.complain(
+          problem_.depth, "integrate: the jump at ", when[first_lane(early)],
+          std::isnan(when[first_lane(early)]) ? " is not after t0 = " : " is before t0 = ",
+          flow_.origin[first_lane(early)]);
       going_ = going_ & ~early;
     }
     if (problem_.start.moves) stops_.shift(problem_.start, going_, beside(flow_.origin, 1), -1);
+    flow_.note_sizes();
+    if (problem_.reads_time) look_ahead(going_ & (flow_.largest() <= 0.0));
     arrive(going_, every_lane());
+  }
+
+  /// States that are all zero give no size by which to judge the rounding of their input.
+  void look_ahead(const PackFlags& lanes) {
+    constexpr int kLooks = 12;
+    constexpr double kUneven = 0.6180339887498949;  // meets no period again
+    for (int look = 1; look <= kLooks && any(lanes); ++look) {
+      Flow::call(flow_.rhs, flow_.origin + std::fmod(kUneven * look, 1) * span_, flow_.state,
+                 lanes);
+      for (int i = 0; i < flow_.n; ++i) {
+        const Pack change = finite_or_zero((1.0 / kLooks) * span_ * magnitude(flow_.rhs[i]));
+        blend(lanes, larger(flow_.expected, change), flow_.expected);
+      }
+    }
   }
 
   /// For lanes at their origin. Those that are `fresh` have no step size to go by.
@@ -111,7 +131,7 @@ class Trajectory {
   void restart(const PackFlags& lanes, const PackFlags& fresh) {
     // Of the time in which a state would change by its own size, and of the whole.
     constexpr double kOfTurnover = 0.05, kOfSpan = 0.02;
-    flow_.call(flow_.rhs, flow_.time_after(0.0), flow_.state, lanes);
+    Flow::call(flow_.rhs, flow_.time_after(0.0), flow_.state, lanes);
     Pack sum = 0.0, h = kOfSpan * span_;
     for (int slot = 0; slot < flow_.size; ++slot) blend(lanes, flow_.rhs[slot], flow_.slope[slot]);
     for (int i = 0; i < flow_.n; ++i) {
@@ -166,6 +186,7 @@ class Trajectory {
     constexpr double kOfSpan = 1. / 24;
     constexpr double kStretch = 1.05;  // rather than leave a sliver before the stop
     Pack h = problem_.reads_time ? smaller(h_, kOfSpan * span_) : h_;
+    h = larger(h, 2 * kEpsilon * flow_.elapsed);  // or the time would stand still
     h = select(kStretch * h >= left, left, h);
     return select(going_, switches_.empty() ? h : switches_.limit(h), 0.0);
   }
@@ -191,8 +212,9 @@ class Trajectory {
       first_slope = larger(first_slope, magnitude(flow_.slope[i]));
     }
     const PackFlags excused =
-        (error < kInfinity) & ((from_zero & (h * first_slope <= 2.0 * change)) |
-                               (shortest & (change <= flow_.tolerance * flow_.largest())));
+        (error < kInfinity) &
+        ((from_zero & (h * first_slope <= 2.0 * change)) |
+         (shortest & (change <= flow_.tolerance * larger(flow_.largest(), flow_.expected))));
     fail(shortest & ~excused, "the solution blows up, or leaves the range where rhs is defined");
     return excused;
   }
@@ -239,13 +261,13 @@ class Trajectory {
   }
 
   void count_step(const Pack& h, bool is_explicit) {
-    constexpr double kCrawling = 1e-4;  // of the whole time
-    flow_.relax(going_ & (h < kCrawling * span_));
+    flow_.relax(h * per_span_, going_);
     steps_ += select(going_, 1.0, 0.0);
     fail(going_ & (steps_ > most_steps_),
          is_explicit && problem_.stiffness == Stiffness::not_stiff
              ? "it needs too many steps; it may be stiff"
-             : "it needs too many steps; it may oscillate or switch very fast");
+             : "it needs too many steps; it may oscillate very fast, or chatter at a threshold, "
+               "which a smooth switch cures");
   }
 
   CUBAFIT_INLINE void fail(const PackFlags& lanes, const char* cause) {
@@ -268,8 +290,8 @@ class Trajectory {
   Tsitouras tsitouras_;
   std::optional<Radau> radau_;
   PackFlags going_{};
-  /// The last reading, the time to it from the start, and the next stop.
-  Pack end_, span_, stop_;
+  /// The last reading, the time to it from the start and its inverse, and the next stop.
+  Pack end_, span_, per_span_, stop_;
   /// The step that the error allows, and the most by which the next may exceed it.
   Pack h_, growth_;
   Pack steps_, most_steps_, stiff_steps_;

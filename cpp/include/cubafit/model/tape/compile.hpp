@@ -99,8 +99,8 @@ class Cutter {
     Nodes inputs;
     const bool is_integral = equation.kind == EquationKind::integral;
     const auto program = [&](const Nodes& results) {
-      if (results.empty()) return Program{};
-      Computation part = cut(results, {}, bit_of(nodes_[solve.b]), inputs);
+      Computation part;
+      if (!results.empty()) part = cut(results, {}, bit_of(nodes_[solve.b]), inputs);
       part.n_variables = is_integral ? 1 + equation.n * (1 + equation.directions) : equation.n;
       return Scheduler(std::move(part)).program();
     };
@@ -114,6 +114,7 @@ class Cutter {
     equation.function = program(parts.function);
     equation.newton = program(without_zeros(parts.newton, equation));
     equation.sides = program(parts.sides);
+    equation.curves = program(parts.curves);
     equation.delays = program(parts.gaps);
     for (std::size_t k = 0; k < parts.changes.size(); ++k)
       equation.stops[1 + k].change = program(parts.changes[k]);

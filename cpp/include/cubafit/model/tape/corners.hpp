@@ -99,6 +99,19 @@ inline void add_stop(Recorder& recorder, const TimeDependence::Line& line, int k
   equation.changes.emplace_back();
 }
 
+inline bool is_order(const Node& node) { return node.op == Op::less || node.op == Op::at_most; }
+
+inline void add_switch(Recorder& recorder, int id, Equation& equation) {
+  const Node node = recorder.node(id);
+  const Value a(recorder, node.a), b(recorder, node.b);
+  const Value gap = is_order(node) ? a - b : node.op == Op::remainder ? a / b : a;
+  const Value side = node.op == Op::remainder ? floor(gap)
+                     : node.op == Op::abs     ? a < 0
+                                              : Value(recorder, id);
+  equation.sides.push_back(side.node_in(recorder));
+  equation.gaps.push_back(gap.node_in(recorder));
+}
+
 /// A corner that the state decides is left to the control of the error, which sees it well enough.
 inline void add_corners(Recorder& recorder, int scope, Equation& equation) {
   const std::vector<bool> needed = recorder.needed_for(equation.function);
@@ -106,24 +119,19 @@ inline void add_corners(Recorder& recorder, int scope, Equation& equation) {
   const Scopes own = bit_of(recorder.node(scope));
   for (int id = scope; id < static_cast<int>(needed.size()); ++id) {
     const Node node = recorder.node(id);
-    const bool compares = node.op == Op::less || node.op == Op::at_most;
+    const bool compares = is_order(node);
     const bool rounds = node.op == Op::floor || node.op == Op::remainder;
     const bool bends = node.op == Op::abs || node.op == Op::piece;
     const bool is_own = recorder.scopes(id) >= own && recorder.scopes(id) < 2 * own;
     if (!needed[id] || !is_own || !(compares || rounds || bends)) continue;
     if (time.reads_state(id) && (bends || recorder.is_continuous(id))) continue;
 
-    const Value a(recorder, node.a), b(recorder, node.b);
-    const Value gap = compares ? a - b : node.op == Op::remainder ? a / b : a;
-    const Value side = node.op == Op::remainder ? floor(gap)
-                       : node.op == Op::abs     ? a < 0
-                                                : Value(recorder, id);
-    equation.sides.push_back(side.node_in(recorder));
-    equation.gaps.push_back(gap.node_in(recorder));
+    add_switch(recorder, id, equation);
     if (rounds || time.reads_state(id)) continue;
     const auto line = compares ? time.line_of({Op::subtract, node.a, node.b}) : time.line(node.a);
     const int knots = node.op == Op::piece ? static_cast<int>(node.value) : kNone;
     if (line) add_stop(recorder, *line, knots, equation);
+    if (!line && knots == kNone) equation.curves.push_back(equation.gaps.back());
   }
 }
 

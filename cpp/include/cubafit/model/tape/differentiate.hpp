@@ -184,6 +184,7 @@ class Differentiator {
     equation.times = expanded(plain.times, active);
     equation.repeats = values_of(plain.repeats);
     equation.sides = values_of(plain.sides);
+    equation.curves = values_of(plain.curves);
     for (const Nodes& change : plain.changes) equation.changes.push_back(expanded(change, active));
     for (const int j : active) {
       const double index = first_variable_ + j;

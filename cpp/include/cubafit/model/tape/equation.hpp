@@ -35,8 +35,8 @@ inline Nodes items_of(const std::vector<Node>& nodes, int list) {
 /// Lists marked with * gain their derivatives, direction by direction, when a tape is
 /// differentiated.
 struct Equation {
-  /// The constants in `settings`. For a call, the third says which function it is.
-  enum Setting : std::uint8_t { kind, size, stiffness, function_number = stiffness, tolerance };
+  /// The constants in `settings`.
+  enum Setting : std::uint8_t { kind, size, stiffness, tolerance, function_number };
 
   Equation() = default;
   Equation(const std::vector<Node>& nodes, int list) {
@@ -73,6 +73,8 @@ struct Equation {
   /// For each switch, a number that changes where it flips, and one that passes a fixed value
   /// there. Differentiation replaces the second by the switch's delay in each direction.
   Nodes sides, gaps;
+  /// The gaps that the time alone decides, and that may cross zero twice within a step.
+  Nodes curves;
   /// Made by differentiation: the function's Jacobian by rows, after the residuals if it has those,
   /// and the parameter of each direction.
   Nodes newton, parameters;
@@ -81,9 +83,9 @@ struct Equation {
 
  private:
   template <class Self>
-  static std::array<decltype(&std::declval<Self&>().start), 10> parts(Self& self) {
-    return {&self.settings, &self.start, &self.limits, &self.function, &self.times,
-            &self.repeats,  &self.sides, &self.gaps,   &self.newton,   &self.parameters};
+  static std::array<decltype(&std::declval<Self&>().start), 11> parts(Self& self) {
+    return {&self.settings, &self.start, &self.limits, &self.function,   &self.times, &self.repeats,
+            &self.sides,    &self.gaps,  &self.newton, &self.parameters, &self.curves};
   }
 };
 

@@ -3,6 +3,8 @@
 // NumPy's and SciPy's element-wise functions in terms of what a tape records. Each keeps its value
 // at zeros, infinities and NaN, and its slope wherever it has one.
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 #include <initializer_list>
 #include <limits>
@@ -277,11 +279,10 @@ inline const std::map<std::string_view, Formula>& formulas() {
 
 /// Whether the function of that name may jump, and not just bend.
 inline bool is_step(std::string_view name) {
-  for (const char* step : {"floor_divide", "remainder", "sign", "heaviside", "floor", "ceil",
-                           "trunc", "rint", "less", "less_equal", "greater", "greater_equal"}) {
-    if (name == step) return true;
-  }
-  return false;
+  constexpr std::array<std::string_view, 12> kSteps{
+      "floor_divide", "remainder", "sign", "heaviside",  "floor",   "ceil",
+      "trunc",        "rint",      "less", "less_equal", "greater", "greater_equal"};
+  return std::find(kSteps.begin(), kSteps.end(), name) != kSteps.end();
 }
 
 }  // namespace cubafit::detail::tracing

@@ -48,7 +48,7 @@ class Scope {
   /// The states at `time`.
   Values integrate(const Values& slopes, const Values& y0, In time, In t0,
                    const std::vector<Jump>& jumps, const Accuracy& accuracy) {
-    require_size(slopes, "integrate: rhs returns ", " derivatives, but y0 has ", " states");
+    require_size(slopes, "integrate: rhs must return a derivative for each state in y0");
     Equation equation = headed(static_cast<double>(accuracy.stiffness), checked(accuracy));
     equation.start = outer_nodes(y0);
     for (int i = 0; i < size_; ++i) {
@@ -59,7 +59,7 @@ class Scope {
     equation.function = nodes_of(slopes);
     equation.times = outer_nodes({t0});
     for (const Jump& jump : jumps) {
-      if (jump.change) require_size(*jump.change, "integrate: a jump gives ", " states, not ", "");
+      if (jump.change) require_size(*jump.change, "integrate: a jump must return all states");
       equation.times.push_back(outer_nodes({jump.time})[0]);
       equation.repeats.push_back(recorder_.add_constant(-1));
       equation.changes.push_back(jump.change ? nodes_of(*jump.change) : Nodes{});
@@ -70,7 +70,7 @@ class Scope {
 
   /// The guess or the bracket may be NaN.
   Values find_root(const Values& residuals, const Values& guess, In low, In high) {
-    require_size(residuals, "root: residual returns ", " values, but guess has ", " unknowns");
+    require_size(residuals, "root: residual must return a value for each unknown in guess");
     Equation equation = headed();
     equation.start = outer_nodes(guess);
     equation.limits = outer_nodes({low, high});
@@ -80,7 +80,7 @@ class Scope {
 
   /// The results of the tape's callback. Its last arguments are the states or the unknowns.
   Values call(int function, const Values& arguments) {
-    Equation equation = headed(function);
+    Equation equation = headed(0, kNaN, function);
     equation.function = nodes_of(arguments);
     return close(equation);
   }
@@ -91,9 +91,8 @@ class Scope {
   Values variables;
 
  private:
-  void require_size(const Values& values, const char* before, const char* between,
-                    const char* after) const {
-    require(static_cast<int>(values.size()) == size_, before, values.size(), between, size_, after);
+  void require_size(const Values& values, const char* demand) const {
+    require(static_cast<int>(values.size()) == size_, demand, ": ", size_, ", not ", values.size());
   }
 
   [[nodiscard]] double checked(const Accuracy& accuracy) const {
@@ -110,10 +109,10 @@ class Scope {
     return accuracy.relative.value_or(kNaN);
   }
 
-  Equation headed(double third = 0, double tolerance = kNaN) {
+  Equation headed(double stiffness = 0, double tolerance = kNaN, double function = 0) {
     Equation equation;
-    equation.settings =
-        nodes_of({static_cast<double>(kind_), static_cast<double>(size_), third, tolerance});
+    equation.settings = nodes_of(
+        {static_cast<double>(kind_), static_cast<double>(size_), stiffness, tolerance, function});
     return equation;
   }
 

@@ -199,6 +199,7 @@ class Integrating final : public EquationSolving {
                                 &body(equation.function),
                                 &body(equation.sides),
                                 &body(equation.delays),
+                                &body(equation.curves),
                                 {&body(equation.newton), 0, equation.pattern}};
     const auto count = static_cast<Index>(equation.stops.size());
     for (Index k = 0; k < count; ++k) {

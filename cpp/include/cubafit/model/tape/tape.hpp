@@ -129,7 +129,7 @@ struct CompiledEquation {
   /// that tell its trajectories apart.
   int n_keys = 0;
   /// `setup` gives the start, the limits, the parameters and the times.
-  Program setup, function, newton, sides, delays;
+  Program setup, function, newton, sides, delays, curves;
   /// For each row of the Jacobian, a bit for each entry that `newton` gives.
   std::vector<std::uint64_t> pattern;
   /// The first is the start.
