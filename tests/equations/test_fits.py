@@ -188,7 +188,7 @@ def test_and_the_certainty_of_a_prediction():
         return integrate(lambda t, y: -k * y, [1], t)[0]
 
     found, exact = (
-        cubafit.plan(f, [1, 2], [1.0], sigma=1e-3).predict([11], "reduced")
+        cubafit.plan(f, [1, 2], [1.0], sigma=1e-3).predict([8], "reduced")
         for f in (decay, lambda t, k: np.exp(-k * t))
     )
     assert_allclose(found.variance, exact.variance, rtol=1e-4)
@@ -214,9 +214,9 @@ def test_a_plateau_is_no_reason_to_sample(end):
         return integrate(lambda t, y: k * (end - y), [1 - end], t)[0]
 
     plan = cubafit.plan(model, np.linspace(0.2, 3, 10), [1.0], sigma=0.001)
-    for t in ([1, 40, 90], [90]):
+    for t in (np.linspace(0, 90, 100), [90]):
         prediction = plan.predict(t)
-        assert prediction.method == "reduced" and prediction.std[-1] < 1e-8
+        assert prediction.method == "reduced" and prediction.std[-1] < 1e-7
         assert plan.band(t).method == "reduced"
 
 

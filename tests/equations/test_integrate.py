@@ -290,6 +290,12 @@ def test_a_bare_column_is_the_start_of_one_state(n):
     assert_allclose(fit.params, [2, 0.5])
 
 
+def test_a_steep_table_on_a_clock_wakes_a_state_at_zero():
+    knots = [0, 11.5, 11.5 + 1e-9, 12.5, 12.5 + 1e-9, 24]
+    found = integrate(lambda t, y: [np.interp(t % 24, knots, [0, 0, 1, 1, 0, 0])], [0], 72.0)
+    assert found == pytest.approx([3], rel=1e-8)
+
+
 def test_a_small_state_beside_a_large_one():
     found = integrate(lambda t, y: [0 * y[0], -y[1], y[1] - 2 * y[2]], [1e5, 1e-9, 0], T)
     assert_allclose(found[1:] * 1e9, [np.exp(-T), np.exp(-T) - np.exp(-2 * T)], rtol=1e-6)

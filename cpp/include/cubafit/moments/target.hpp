@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "cubafit/fit/experiment.hpp"
+#include "cubafit/moments/target_precision.hpp"
 
 namespace cubafit::detail {
 
@@ -13,26 +13,14 @@ namespace cubafit::detail {
 /// parameters.
 struct Target {
   Target(const Experiment& experiment, Curve quantities)
-      : curve(experiment.adopt(std::move(quantities))) {
+      : curve(experiment.adopt(std::move(quantities))), precision(experiment, curve) {
     // The size of the solver's error, as a share of the noise that eased weights stand for.
     constexpr double kSolverShare = 1e-3;
     constexpr double kLeastSize = 1e-150;
     const Linearisation& linear = experiment.linear;
     Matrix gradients;
     curve.linearise(experiment.estimate, value, gradients);
-    const Vector unseen = least_spread(experiment);
-    if (curve.traits().adaptive && refine(gradients * linear.true_root, unseen))
-      curve.linearise(experiment.estimate, value, gradients);
-    inexact = curve.inexactness(experiment.estimate, value, gradients);
-    integration_error = curve.integration_error();
-    if (curve.traits().adaptive) {
-      // On a plateau nothing moves but the error, which may be small at the estimate by chance.
-      constexpr double kUsedShare = 0.1;
-      noticeable_ = (kLastDigits * value.cwiseAbs()).cwiseMax(unseen);
-      inexact = inexact.cwiseMax(integration_error)
-                    .cwiseMax(kUsedShare * curve.effort().tolerance * value.cwiseAbs())
-                    .cwiseMax(kNegligibleError * unseen);
-    }
+    inexact = curve.inexactness(experiment.estimate, value, gradients) + precision.error;
     factor = gradients * linear.true_root;
     linear_variance = factor.rowwise().squaredNorm();
     weighed_spread = linear_variance.cwiseSqrt();
@@ -62,24 +50,15 @@ struct Target {
 
   [[nodiscard]] Index rows() const { return value.size(); }
 
-  /// The rows whose integration has an error that shows. That of the last digits is no matter.
-  [[nodiscard]] Indices swamped() const {
-    Indices found;
-    for (Index row = 0; curve.traits().adaptive && row < rows(); ++row) {
-      const double error = integration_error[row];
-      if (error > kNoticeableError * weighed_spread[row] && error > noticeable_[row])
-        found.push_back(row);
-    }
-    return found;
-  }
-
   /// Whether a variance is more than rounding, and so has an error worth estimating.
   [[nodiscard]] bool is_resolved(Index row, double variance) const {
-    return counts[row] && !(std::abs(variance) <= square(4 * inexact[row]));
+    return counts[row] &&
+           !(std::abs(variance) <= square(std::max(4 * inexact[row], precision.floor[row])));
   }
 
   Curve curve;
-  Vector value, inexact, integration_error;
+  TargetPrecision precision;
+  Vector value, inexact;
   Matrix factor;  // factor · factorᵀ is the linearised covariance
   Vector linear_variance;
   /// The linearised standard deviation under the weights, which is larger only near a pin.
@@ -89,34 +68,6 @@ struct Target {
   /// Rows at which the model is not finite, and rows that the data say nothing about.
   Indices undefined, blind;
   std::vector<bool> counts;  // neither of the two
-
- private:
-  Vector noticeable_;
-
-  /// Far enough out in a tail or on a plateau, no digit of a standard deviation matters.
-  static constexpr double kUnseenShare = 1e-4;
-
-  /// By the noise of each output. A function of the parameters has none.
-  [[nodiscard]] Vector least_spread(const Experiment& experiment) const {
-    const Observations& data = experiment.observations;
-    if (!curve.traits().adaptive) return {};
-    if (curve.points().rows() == 0 || curve.n_outputs() != data.n_outputs())
-      return Vector::Zero(rows());
-    const Vector least = data.cells.table(data.sigma, kInfinity).rowwise().minCoeff();
-    return curve.cells().by_row(kUnseenShare * least.array().isFinite().select(least, 0));
-  }
-
-  /// A prediction may be far more certain than an observation, as in the tail of a decay.
-  bool refine(const Matrix& linear_factor, const Vector& unseen) {
-    Eigen::ArrayXd spread = linear_factor.rowwise().norm();
-    spread = spread.isFinite().select(spread, 0);
-    const Eigen::ArrayXd allowed =
-        kNegligibleError * spread.max(kUnseenShare * spread.maxCoeff()).max(unseen.array());
-    return spread.maxCoeff() > 0 &&
-           curve.refine([&](const Vector& errors, const Matrix& /*of_slopes*/) {
-             return (errors.array() / allowed).maxCoeff();
-           });
-  }
 };
 
 }  // namespace cubafit::detail

@@ -43,7 +43,7 @@ inline void warn_of_target(const Target& target, Warnings& warnings) {
          at_points(target, target.undefined), ", so its uncertainty there is NaN",
          target.curve.kernel().complaint());
   }
-  if (const Indices rows = target.swamped(); !rows.empty()) {
+  if (const Indices& rows = target.precision.swamped; !rows.empty()) {
     warn(warnings, Warning::Kind::accuracy, "the error of integrate is not small beside the ",
          "uncertainty", at_points(target, rows), ". ", kIntegrationAdvice);
   }
@@ -112,8 +112,10 @@ inline MomentTable present(const Request& request, const Target& target, const I
     result.skewness[row] = resolved ? moments.skewness(row) : 0;
     result.error[row] = integral.error[row];
     // A variance that is lost in rounding is as good as exact, but not one lost in an integration.
-    if (!resolved && target.integration_error[row] > 0 && variance != 0)
-      result.error[row] += target.integration_error[row] / std::sqrt(std::abs(variance));
+    if (!resolved && target.precision.error[row] > 0 && variance != 0) {
+      result.error[row] += target.precision.error[row] / std::sqrt(std::abs(variance)) +
+                           std::abs(1 - target.linear_variance[row] / std::abs(variance));
+    }
     if (!resolved) continue;
     if (!(moments.unsettled(row) <= request.options.rtol)) moving.push_back(row);
     if (!sampled) continue;

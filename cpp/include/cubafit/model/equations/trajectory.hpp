@@ -96,21 +96,23 @@ class Trajectory {
     }
     if (problem_.start.moves) stops_.shift(problem_.start, going_, beside(flow_.origin, 1), -1);
     flow_.note_sizes();
-    if (problem_.reads_time) look_ahead(going_ & (flow_.largest() <= 0.0));
+    constexpr int kLooks = 12;
+    constexpr double kUneven = 0.6180339887498949;  // meets no period again
+    for (int look = 1; problem_.reads_time && look <= kLooks; ++look)
+      look_ahead(flow_.origin + std::fmod(kUneven * look, 1) * span_, going_);
     arrive(going_, every_lane());
   }
 
-  /// States that are all zero give no size by which to judge the rounding of their input.
-  void look_ahead(const PackFlags& lanes) {
-    constexpr int kLooks = 12;
-    constexpr double kUneven = 0.6180339887498949;  // meets no period again
-    for (int look = 1; look <= kLooks && any(lanes); ++look) {
-      Flow::call(flow_.rhs, flow_.origin + std::fmod(kUneven * look, 1) * span_, flow_.state,
-                 lanes);
-      for (int i = 0; i < flow_.n; ++i) {
-        const Pack change = finite_or_zero((1.0 / kLooks) * span_ * magnitude(flow_.rhs[i]));
-        blend(lanes, larger(flow_.expected, change), flow_.expected);
-      }
+  /// States that are all zero give no size by which to judge the rounding of their input. What it
+  /// would do at another time does.
+  void look_ahead(const Pack& time, PackFlags lanes) {
+    constexpr double kOfSpan = 0.1;
+    lanes = lanes & (flow_.largest() <= 0.0);
+    if (!any(lanes)) return;
+    Flow::call(flow_.rhs, time, flow_.state, lanes);
+    for (int i = 0; i < flow_.n; ++i) {
+      const Pack change = finite_or_zero(kOfSpan * span_ * magnitude(flow_.rhs[i]));
+      blend(lanes, larger(flow_.expected, change), flow_.expected);
     }
   }
 
@@ -163,6 +165,7 @@ class Trajectory {
         const Switches::Flips flips = switches_.judge(h, going_ & stays_finite());
         crossing = flips.crossing;
         too_far = flips.too_far;
+        look_ahead(flow_.time_after(h), too_far);
         if (any(crossing)) switches_.correct(h, crossing);
       }
       if (const PackFlags rejected = going_ & ~accepted & ~crossing & ~too_far; any(rejected))
