@@ -29,6 +29,8 @@ test: $(DONE)/tools-test
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target checks
 
 bench: $(DONE)/extension $(DONE)/tools-peers
+	@test -d build/sundials || micromamba create --quiet --yes --prefix $(CURDIR)/build/sundials \
+	    --override-channels --channel conda-forge sundials || echo "Without micromamba, CVODES is left out"
 	$(BIN)/cmake -S . -B build/bench -DCUBAFIT_BUILD_BENCH=ON --log-level=WARNING
 	$(BIN)/cmake --build build/bench --target cubafit-bench cubafit-equation-peers
 	$(RUN) -m speed --binary build/bench/bench/native/cubafit-bench

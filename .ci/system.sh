@@ -5,8 +5,6 @@ set -euo pipefail
 packages=(g++ python3-venv python3-dev libeigen3-dev libceres-dev)
 if [ "$1" = test ]; then
   packages+=(git clang libomp-dev doctest-dev nlohmann-json3-dev)
-elif [ "$1" = peers ]; then
-  packages+=(libsundials-dev)
 fi
 
 if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then

@@ -105,8 +105,8 @@ def main() -> None:
     warnings.simplefilter("ignore")
     explicit = [peer for peer in reversed(arguments.peers) if peer != "CVODES"]
     print("\nµs per refit on one core (error of the variance)")
-    figures = [*table(SMOOTH, arguments.binary, explicit)]
-    if "CVODES" in arguments.peers:
+    figures = [*table(SMOOTH, arguments.binary, explicit)] if explicit else []
+    if "CVODES" in arguments.peers and peers.has_cvodes(arguments.binary):
         figures += table(STIFF, arguments.binary, ["CVODES"])
     print_figures([*figures, whole_answer()])
 

@@ -19,8 +19,12 @@ Peer = Callable[[float, float], tuple[np.ndarray, float]]
 OF_PEAK = 0.1
 
 
+def has_cvodes(binary: str) -> bool:
+    return bool(subprocess.run([binary], input=b"Robertson\n", capture_output=True).stdout)
+
+
 def native(problem: Problem, binary: str) -> Peer:
-    """TinySolver on Jets through a scalar integrator or, if it is stiff, Gauss–Newton on CVODES."""
+    """TinySolver on Jets through a scalar integrator or, for a stiff system, CVODES."""
     data = problem.data(problem.few)
 
     def run(rtol: float, ftol: float) -> tuple[np.ndarray, float]:

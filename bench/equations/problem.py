@@ -55,8 +55,10 @@ class Problem:
     def error(self, params: np.ndarray) -> float:
         """The largest relative error of the variance at the data, over the first samples."""
         params = params[: self.few]
-        if not np.isfinite(params).all():
-            return np.inf
         exact = self._exact[: len(params)].var(axis=0)
         varies = exact > 1e-6 * exact.max()
-        return float(np.abs(self._curves(params).var(axis=0)[varies] / exact[varies] - 1).max())
+        try:
+            found = self._curves(params).var(axis=0)
+        except cubafit.InputError:  # a refit has gone astray
+            return np.inf
+        return float(np.abs(found[varies] / exact[varies] - 1).max())

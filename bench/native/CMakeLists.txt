@@ -4,9 +4,11 @@ endif()
 
 add_executable(cubafit-bench main.cpp)
 add_executable(cubafit-equation-peers EXCLUDE_FROM_ALL ../equations/native/main.cpp)
-find_library(CUBAFIT_CVODES sundials_cvodes)
-if(CUBAFIT_CVODES)
-  target_link_libraries(cubafit-equation-peers PRIVATE ${CUBAFIT_CVODES})
+# Debian's SUNDIALS is built without optimisation, so `make bench` takes conda-forge's.
+find_package(SUNDIALS CONFIG QUIET COMPONENTS cvodes PATHS ${PROJECT_SOURCE_DIR}/build/sundials NO_DEFAULT_PATH)
+if(SUNDIALS_FOUND)
+  target_link_libraries(cubafit-equation-peers PRIVATE SUNDIALS::cvodes)
+  target_compile_definitions(cubafit-equation-peers PRIVATE BENCH_HAS_CVODES)
 endif()
 
 foreach(target cubafit-bench cubafit-equation-peers)

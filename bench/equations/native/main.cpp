@@ -5,6 +5,7 @@
 
 #include <ceres/tiny_solver.h>
 
+#include <algorithm>
 #include <iomanip>
 #include <iostream>
 #include <iterator>
@@ -14,7 +15,7 @@
 
 #include "../../native/measure.hpp"
 #include "scalar.hpp"
-#if __has_include(<cvodes/cvodes.h>)
+#ifdef BENCH_HAS_CVODES
 #include "cvodes.hpp"
 #endif
 
@@ -56,19 +57,32 @@ struct Residuals {
   const double* data;
 };
 
-/// For CVODES, whose values are too rough for TinySolver's test of a step. From so near a start,
-/// plain Gauss–Newton needs none.
+/// For CVODES, whose values are too rough for TinySolver's test of a step. This refuses only a step
+/// that plainly raises the sum of squares, and damps only after that.
 template <class Function, class Params>
-void gauss_newton(const Function& function, double tolerance, Params& params) {
-  constexpr int kMostIterations = 12;
+void levenberg_marquardt(const Function& function, double tolerance, Params& params) {
+  constexpr int kMostIterations = 100;
+  constexpr double kPlainRise = 1e-3, kFirstDamping = 1e-4;
   Eigen::Matrix<double, Function::kRows, 1> residuals;
   Eigen::Matrix<double, Function::kRows, Function::kParams> jacobian;
+  Eigen::Matrix<double, Function::kParams, Function::kParams> normal, damped;
+  Params best = params, uphill = Params::Zero();
+  normal.setIdentity();
+  double cost = HUGE_VAL, damping = 0;
   for (int iteration = 0; iteration < kMostIterations; ++iteration) {
-    function.linearise(params.data(), residuals.data(), jacobian.data());
-    const Params step =
-        (jacobian.transpose() * jacobian).ldlt().solve(jacobian.transpose() * residuals);
-    params -= step;
-    if ((jacobian * step).squaredNorm() < tolerance) return;
+    const bool accepted = function.linearise(params.data(), residuals.data(), jacobian.data()) &&
+                          residuals.squaredNorm() < cost + kPlainRise;
+    if (accepted) {
+      best = params;
+      cost = residuals.squaredNorm();
+      normal = jacobian.transpose() * jacobian;
+      uphill = jacobian.transpose() * residuals;
+    }
+    damping = accepted ? damping / 4 : std::max(10 * damping, kFirstDamping);
+    damped = normal;
+    damped.diagonal() *= 1 + damping;
+    params = best - damped.ldlt().solve(uphill);
+    if (uphill.dot(normal.ldlt().solve(uphill)) < tolerance) return;
   }
 }
 
@@ -105,7 +119,7 @@ void refit_if_named(const std::string& name) {
       if constexpr (std::is_same_v<Integrator<System>, ScalarIntegrator<System>>) {
         solver.Solve(residuals, &found[i]);
       } else {
-        gauss_newton(residuals, tolerance, found[i]);
+        levenberg_marquardt(residuals, tolerance, found[i]);
       }
     }
   };
@@ -125,7 +139,7 @@ int main() {
   refit_if_named<Predation, ScalarIntegrator>(name);
   refit_if_named<Elimination, ScalarIntegrator>(name);
   refit_if_named<Epidemic, ScalarIntegrator>(name);
-#if __has_include(<cvodes/cvodes.h>)
+#ifdef BENCH_HAS_CVODES
   refit_if_named<Robertson, Cvodes>(name);
   refit_if_named<Stat5, Cvodes>(name);
 #endif
