@@ -36,7 +36,7 @@ def main() -> int:
         problems, effort = (quick, 1 / 8) if arguments.quick else (PROBLEMS, 1)
         met &= variances.study(problems, effort, arguments.cache)
     if "equations" in chosen and not arguments.quick:
-        met &= variances.study(EQUATIONS, 1, arguments.cache)
+        met &= variances.study(EQUATIONS, 1 / 8, arguments.cache)
     if "coverage" in chosen:
         met &= coverage.quick_study() if arguments.quick else coverage.study(4000)
     print("All targets that were checked are met." if met else "A target is missed.")

@@ -15,8 +15,7 @@ from .truth import true_variance
 ALLOWED = 0.02
 FULL_RULES = ("sigma-points", "mcnamee-stenger", "lu-darmofal")
 MOST_ROWS = 60  # For the full rules, whose cost grows with the square of this.
-# The refits of the first crawl along a curved valley, and the others are stiff.
-SHORTER = {"Bennett5": 1 / 128, "robertson": 1 / 4, "stat5": 1 / 16}
+SHORTER = {"Bennett5": 1 / 128, "stat5": 1 / 4}  # Their refits crawl along a curved valley.
 
 
 @dataclass(frozen=True)

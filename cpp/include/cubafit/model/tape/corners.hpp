@@ -49,6 +49,7 @@ class TimeDependence {
 
   [[nodiscard]] std::optional<Line> line_of(const Node& node) const {
     if (node.op == Op::variable) return node.a == scope_ ? std::optional(Line{1, 0}) : std::nullopt;
+    if (node.a == kNone) return {};
     const auto a = line(node.a), b = node.b == kNone ? a : line(node.b);
     if (!a || !b) return {};
     const auto scaled = [](const Line& line, double by) {
