@@ -40,7 +40,7 @@ class Noise:
         if self.form == "covariance" or self.by_point:
             return shaped(sigma, (m, -1) if m > 1 else sigma.shape, m)
         if m == 1 or self.form == "pooled" or self.values.size == 1:
-            return float(np.fmax.reduce(sigma[:1] if m == 1 else sigma))
+            return float(sigma[0] if m == 1 else np.fmax.reduce(sigma))
         return np.fmax.reduce(sigma.reshape(-1, m))  # which skips the gaps
 
 

@@ -49,13 +49,9 @@ class Binding:
         if not self.native.has_tape_of(other.native):
             return False
         own, others = self.points.numeric(), other.points.numeric()
-        return all(
-            any(
-                np.array_equal(a, own[key]) and np.array_equal(b, others.get(key, ()))
-                for key in own
-            )
-            for a, b in zip(self.native.x, other.native.x, strict=True)
-        )
+        inputs = {(own[key].tobytes(), others[key].tobytes()) for key in own if key in others}
+        columns = zip(self.native.x, other.native.x, strict=True)
+        return all((a.tobytes(), b.tobytes()) in inputs for a, b in columns)
 
     def slowness(self) -> list[CubafitWarning]:
         words = f"the model runs in Python, which is slow, because {self.reason}"
