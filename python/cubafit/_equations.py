@@ -66,8 +66,8 @@ def integrate(
     )
 
     def close(scope: _core.Scope, results: Any, start: Any, when: Any) -> list[int]:
-        changed = iter(results[1:])
-        changes = [None if change is None else next(changed) for _, change in events]
+        new_states = iter(results[1:])
+        changes = [None if change is None else next(new_states) for _, change in events]
         return scope.integrate(results[0], start, when, changes, *settings)
 
     def changed(change: Callable[[Any], Any], variables: Any) -> list[Any]:
@@ -157,15 +157,9 @@ def _results(name: str, raw: Any, size: int) -> list[Any]:
     """For one state or unknown, the list round the result may be left out."""
     if raw is None:
         raise InputError(f"{name} returned None; it must return its values")
-    if isinstance(raw, list | tuple | Rows):
-        return rows_in(raw)
-    if (
-        isinstance(raw, np.ndarray)
-        and raw.ndim
-        and (size > 1 or raw.ndim > 1 or raw.dtype == object)
-    ):
-        return rows_in(raw)
-    return [raw]
+    is_array = isinstance(raw, np.ndarray) and raw.ndim > 0
+    has_rows = is_array and (size > 1 or raw.ndim > 1 or raw.dtype == object)
+    return rows_in(raw) if has_rows or isinstance(raw, list | tuple | Rows) else [raw]
 
 
 def _read_jumps(jumps: Any) -> list[Jump]:

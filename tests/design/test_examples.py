@@ -58,6 +58,11 @@ def test_pinene_gives_the_published_fit_and_a_better_plan(run):
     assert float(after) < float(before) / 2
 
 
+def test_the_typed_shares_of_pinene_are_the_published_ones():
+    example, data = runpy.run_path(str(EXAMPLES / "pinene.py")), classic.pinene()
+    assert_allclose([example["MINUTES"], *example["SHARES"]], [data.x, *data.y], rtol=0)
+
+
 def test_boiling_temperatures_alone_predict_the_measured_vapour(run):
     assert float(re.search(r"at most (\S+)", run("bubble_point.py")).group(1)) < 0.015
 

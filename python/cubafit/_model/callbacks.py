@@ -44,7 +44,8 @@ class Callbacks:
     def _choose(self, part: Part, start: Array, n: int | None) -> tuple[bool, int]:
         """Whether it takes arrays, and the number of its results."""
         miscounted = None
-        for width in {self.n: None, (n or 1) if self.n == 1 else self.n: None}:
+        # Where no argument is a column, the function may still expect all n points.
+        for width in (1, n) if self.n == 1 and n and n > 1 else (self.n,):
             with suppress(Exception):
                 variables = np.broadcast_to(start, (len(start), width))
                 found = _results(part, variables, width)

@@ -71,10 +71,8 @@ class Equation:
         recorder = Recorder(-1, _NO_PARAMETERS)
         n = now.n if now else None
         longest = max(x.size for each in self.given for x in each)
-        recorder.n, recorder.size = (
-            longest if longest > 1 else n if self.size > 1 else None,
-            self.size,
-        )
+        recorder.n = longest if longest > 1 else n if self.size > 1 else None
+        recorder.size = self.size
         try:
             with Evaluation(now.points if now else None, tolerance, recorder):
                 nodes, shape = self._record(recorder, self.parts)

@@ -87,8 +87,7 @@ class Curve {
   }
 
   /// Tightens a calibrated integration until the `excess` of the errors of its values and slopes
-  /// is at most 1. Returns
-  /// whether that took anything.
+  /// is at most 1. Returns whether that took anything.
   template <class Excess>
   bool refine(const Excess& excess) {
     if (!traits().adaptive) return false;

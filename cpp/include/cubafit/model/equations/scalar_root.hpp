@@ -11,8 +11,8 @@ namespace cubafit::detail {
 /// A step of this share of the unknown leaves its square as the error.
 inline constexpr double kLastNewtonStep = 1e-9;
 /// Steps that gain nothing have met the residual's own noise, if they are below this share of the
-/// unknown, or the residual is below this share of what it was at first.
-inline constexpr double kNoisyStep = 1e-6, kNoisyResidual = 1e-9;
+/// unknown. So has a residual below this share of what it was at first.
+inline constexpr double kNoisyStep = 1e-6;
 
 class ScalarRoot {
  public:
