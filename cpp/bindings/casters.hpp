@@ -43,6 +43,8 @@ namespace pybind11::detail {
   struct type_caster<cubafit::Enum>  \
       : cubafit::bindings::NameCaster<cubafit::Enum, cubafit::names> {};
 CUBAFIT_BY_NAME(Method, detail::kMethodNames)
+CUBAFIT_BY_NAME(Loss, detail::kLossNames)
+CUBAFIT_BY_NAME(detail::Law::Kind, detail::kLawNames)
 CUBAFIT_BY_NAME(Search, detail::kSearchNames)
 CUBAFIT_BY_NAME(Solver, detail::kSolverNames)
 CUBAFIT_BY_NAME(BandKind, detail::kBandKindNames)

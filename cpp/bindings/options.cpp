@@ -53,12 +53,19 @@ void register_method_options(py::module_& module) {
       .def_readwrite("kind", &BandOptions::kind)
       .def_readwrite("method", &BandOptions::method)
       .def_readwrite("simultaneous", &BandOptions::simultaneous)
-      .def_readwrite("new_sigma", &BandOptions::new_sigma);
+      .def_readwrite("new_sigma", &BandOptions::new_sigma)
+      .def_readwrite("new_trials", &BandOptions::new_trials);
+  py::class_<InvertOptions, BandOptions>(module, "InvertOptions")
+      .def(py::init(&with_ctrl_c<InvertOptions>))
+      .def_readwrite("replicates", &InvertOptions::replicates)
+      .def_readwrite("within", &InvertOptions::within)
+      .def_readwrite("output", &InvertOptions::output);
   py::class_<DesignOptions, Options>(module, "DesignOptions")
       .def(py::init(&with_ctrl_c<DesignOptions>))
       .def_readwrite("criterion", &DesignOptions::criterion)
       .def_readwrite("method", &DesignOptions::method)
-      .def_readwrite("at", &DesignOptions::at);
+      .def_readwrite("at", &DesignOptions::at)
+      .def_readwrite("new_trials", &DesignOptions::new_trials);
   using detail::RemoteWork;
   py::class_<RemoteWork>(module, "RemoteWork")
       .def_property_readonly("description",
@@ -80,6 +87,7 @@ void register_names(py::module_& module) {
   module.attr("BAND_METHODS") = band_methods;
   module.attr("BAND_KINDS") = detail::kBandKindNames;
   module.attr("CRITERIA") = detail::kCriterionNames;
+  module.attr("LOSSES") = detail::kLossNames;
   module.attr("SOLVERS") = detail::kSolverNames;
   module.attr("MAX_COVARIANCE_ROWS") = detail::kMaxCovarianceRows;
   module.attr("MAX_THREADS") = detail::kMaxThreads;
@@ -90,9 +98,11 @@ void register_names(py::module_& module) {
 void register_options(py::module_& module) {
   // A covariance is not checked yet, because the rows of points that are left out may be anything.
   py::class_<Noise>(module, "Noise")
-      .def(py::init([](detail::StatedNoise::Form form, const MatrixXd& values, bool known) {
-        return Access::make<Noise>(detail::StatedNoise{form, values, known, {}});
-      }));
+      .def(py::init([](detail::StatedNoise::Form form, const MatrixXd& values, bool known, detail::Law::Kind kind, double setting, const MatrixXd& trials) {
+        return Access::make<Noise>(detail::StatedNoise{form, values, known, {}, {kind, setting}, trials});
+      }))
+      .def_property_readonly("levels", &Noise::levels)
+      .def_property_readonly("setting", &Noise::setting);
   py::class_<ParameterOptions>(module, "ParameterOptions")
       .def(py::init<std::vector<std::string>, decltype(ParameterOptions::bounds),
                     decltype(ParameterOptions::fixed)>())
@@ -102,7 +112,7 @@ void register_options(py::module_& module) {
   py::class_<FitOptions>(module, "FitOptions")
       .def(py::init([](const ParameterOptions& restrictions, const Noise& noise, Solver solver,
                        std::vector<Index> omit, Search search, std::vector<std::string> unknown,
-                       MatrixXd scales, std::uint64_t seed, bool omit_nan) {
+                       MatrixXd scales, std::uint64_t seed, bool omit_nan, Loss loss) {
         return FitOptions{restrictions,
                           noise,
                           solver,
@@ -113,7 +123,7 @@ void register_options(py::module_& module) {
                           std::move(scales),
                           seed,
                           0,
-                          omit_nan};
+                          omit_nan, loss};
       }));
   module.def("default_start", detail::default_start);
   module.def("other_starts", [](const ParameterOptions& options, const VectorXd& values,

@@ -34,6 +34,20 @@ void register_methods(py::class_<Plan>& plan) {
       });
 }
 
+/// `bind(inputs)` gives the model at those values of the input that is sought, or None.
+Band invert(const Fit& self, const py::object& bind, const VectorXd& observed, const VectorXd& y,
+            double level, const InvertOptions& options) {
+  const Fit::Along along = [&bind](const VectorXd& inputs) {
+    std::optional<std::pair<Model, MatrixXd>> found;
+    with_gil([&] {
+      const py::object bound = bind(VectorXd(inputs));
+      if (const auto* at = bound.cast<const BoundModel*>()) found.emplace(at->model, at->x);
+    });
+    return found;
+  };
+  return released([&] { return self.invert_with(along, observed, y, level, options); });
+}
+
 /// What only Python needs, because its functions may change, and travel to other processes.
 void register_travel(py::class_<Plan>& plan) {
   plan.def_property_readonly(
@@ -77,6 +91,7 @@ void register_plans(py::module_& module) {
       .def_readonly("standard_errors", &Plan::standard_errors, kCopy)
       .def_readonly("covariance", &Plan::covariance, kCopy)
       .def_readonly("sigma", &Plan::sigma, kCopy)
+      .def_readonly("noise", &Plan::noise)
       .def_readonly("warnings", &Plan::warnings);
   register_methods(plan_class);
   register_travel(plan_class);
@@ -87,6 +102,8 @@ void register_plans(py::module_& module) {
       .def_readonly("converged", &Fit::converged)
       .def_readonly("searched", &Fit::searched)
       .def_readonly("in_doubt", &Fit::in_doubt)
+      .def_readonly("outliers", &Fit::outliers)
+      .def("invert", invert)
       .def_property_readonly(
           "minima",
           [](const Fit& self) {

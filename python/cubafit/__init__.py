@@ -13,7 +13,7 @@ The examples in other docstrings continue this one. They also assume ``import nu
 that a `CubafitWarning` is raised as an error.
 """
 
-from cubafit import models, rules
+from cubafit import models, noise, rules
 from cubafit._build import build_info, get_include
 from cubafit._core import __version__
 from cubafit._design import Design, optimal_design
@@ -55,6 +55,7 @@ __all__ = [
     "get_include",
     "integrate",
     "models",
+    "noise",
     "optimal_design",
     "plan",
     "root",

@@ -15,6 +15,7 @@ CLOSE_TOLERANCE: float
 FORMULAS: list[str]
 BAND_KINDS: list[str]
 CRITERIA: list[str]
+LOSSES: list[str]
 SOLVERS: list[str]
 METHODS: dict[str, tuple[str, ...]]
 BAND_METHODS: dict[str, tuple[str, ...]]
@@ -47,7 +48,9 @@ class Scope:
     def call(self, function: int, arguments: list[Any], /) -> list[int]: ...
 
 class Noise:
-    def __init__(self, form: str, values: Array, known: bool, /) -> None: ...
+    levels: Array
+    setting: float
+    def __init__(self, form: str, values: Array, known: bool, /, *law: Any) -> None: ...
 
 class ParameterOptions:
     def __init__(self, names: Sequence[str], bounds: Any, fixed: Any, /) -> None: ...
@@ -74,11 +77,18 @@ class BandOptions(Options):
     method: str
     simultaneous: bool
     new_sigma: Noise | None
+    new_trials: Array
+
+class InvertOptions(BandOptions):
+    replicates: int
+    within: tuple[float, float]
+    output: int
 
 class DesignOptions(Options):
     criterion: str
     method: str
     at: Array
+    new_trials: Array
 
 class Provenance:
     method: str
@@ -92,6 +102,7 @@ class Plan:
     standard_errors: Array
     covariance: Array
     sigma: Array
+    noise: Noise
     tolerance: float
     warnings: list[CubafitWarning]
     def predict(self, at: Model, derived: bool, method: str, o: Options, /) -> Provenance: ...

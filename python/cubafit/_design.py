@@ -12,7 +12,8 @@ from cubafit import _core
 from cubafit._errors import InputError, emit
 from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import choice, whole_number
-from cubafit._inputs.noise import Labels, Noise, stated_noise
+from cubafit._inputs.noise import Noise, noise_of_plan, stated_noise
+from cubafit._inputs.noise_model import new_trials_at, read_model, trials_at
 from cubafit._inputs.options import read_options
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
@@ -43,7 +44,7 @@ class Design(Refitted):
     plan: Plan
 
     def __init__(
-        self, found: _core.Provenance, criterion: str, pool: "_Pool", outputs: Labels
+        self, found: _core.Provenance, criterion: str, pool: "_Pool", noise: Noise
     ) -> None:
         super().__init__(found)
         self.indices, self.value, self.criterion = np.array(found.indices), found.value, criterion
@@ -56,7 +57,8 @@ class Design(Refitted):
         experiment = Experiment(binding, found.plan)
         sigma = experiment.native.sigma.reshape(-1, whole.m).T
         sigma = sigma[:, 0] if (sigma == sigma[:, :1]).all() else sigma
-        self.plan = Plan(experiment, Noise("sigma", sigma, outputs, by_point=sigma.ndim > 1), [])
+        known = Noise("sigma", sigma, noise.outputs, by_point=sigma.ndim > 1, model=noise.model)
+        self.plan = Plan(experiment, known, [])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The new points, and the standard deviation of predictions once they are measured.
@@ -96,6 +98,7 @@ def optimal_design(
     existing_sigma: Any = None,
     bounds: Any = None,
     fixed: Any = None,
+    noise: Any = None,
     **options: Any,
 ) -> Design:
     """Picks n of the candidates (shaped like x), with repeats, for a model near ``params``.
@@ -104,7 +107,7 @@ def optimal_design(
     mean, and "D" the determinant of the parameter covariance. An exchange search finds the
     linearised optimum, and ``method`` then refines it by the refitted variance.
 
-    ``sigma`` is the noise at the candidates, as for `plan`. ``existing`` points are measured
+    ``sigma`` or ``noise`` is that at the candidates, as for `plan`. ``existing`` points are measured
     already, with the noise ``existing_sigma`` or else that of the candidates.
 
     >>> candidates = np.linspace(0, 1, 101)
@@ -119,28 +122,30 @@ def optimal_design(
     elif existing_sigma is not None:
         raise InputError("existing_sigma is given, but there are no existing points")
     pool = _Pool(offered, measured, at, partial(bind, function))
-    noise = stated_noise(sigma, output_covariance, offered.n, pool.binding.m)
-    earlier = pool.noise_of_equal_candidates(noise)
+    stated, m = read_model(noise, sigma, output_covariance), pool.binding.m
+    known = noise_of_plan(stated, candidates, offered.n, m, "candidates")
+    earlier = pool.noise_of_equal_candidates(known)
+    if measured is not None and isinstance(getattr(known.model, "trials", None), str):
+        earlier = replace(known, trials=trials_at(known.model, existing, "existing"))
     if measured is not None and existing_sigma is not None:
-        earlier = stated_noise(
-            existing_sigma, None, measured.n, pool.binding.m, (), "existing_sigma"
-        )
+        own = stated_noise(existing_sigma, None, measured.n, m, (), "existing_sigma")
+        earlier = replace(own, model=known.model, trials=(earlier or known).trials)
     emit(pool.binding.slowness())
     found = _core.optimal_design(
         *pool.request(n, criterion, method, {"seed": seed, **options}),
         parameters.values,
         parameters.restrictions(),
-        noise.native(),
+        known.native(),
         earlier and earlier.native(),
     )
-    design = Design(found, criterion, pool, ())
+    design = Design(found, criterion, pool, known)
     emit(design.plan._experiment.coupling)
     return design
 
 
 def next_experiments(
     experiment: Experiment,
-    outputs: Labels,
+    own: Noise,
     /,
     candidates: Any,
     n: int,
@@ -150,9 +155,10 @@ def next_experiments(
     at: Any = None,
     method: str = "auto",
     output_covariance: Any = None,
+    new_trials: Any = None,
     **options: Any,
 ) -> Design:
-    for name in ("existing", "existing_sigma", "bounds", "fixed"):
+    for name in ("existing", "existing_sigma", "bounds", "fixed", "noise"):
         if options.pop(name, None) is not None:
             raise InputError(
                 f"next_experiments takes {name} from the fit; to choose it, use optimal_design"
@@ -160,11 +166,13 @@ def next_experiments(
     offered = experiment.binding.points.like("candidates", candidates)
     pool, noise = _Pool(offered, experiment.observed, at, experiment.bind), None
     if sigma is not None or output_covariance is not None:
-        noise = stated_noise(sigma, output_covariance, offered.n, pool.binding.m, outputs).native()
+        layout = offered.n, pool.binding.m, own.outputs
+        noise = stated_noise(sigma, output_covariance, *layout).native()
     emit(pool.binding.notes)
     fit: Any = experiment.native
-    found = fit.next_experiments(*pool.request(n, criterion, method, options), noise)
-    return Design(found, criterion, pool, outputs)
+    request = pool.request(n, criterion, method, options)
+    request[-1].new_trials = new_trials_at(own.model, candidates, new_trials)
+    return Design(fit.next_experiments(*request, noise), criterion, pool, own)
 
 
 class _Pool:
@@ -180,11 +188,12 @@ class _Pool:
 
     def noise_of_equal_candidates(self, noise: Noise) -> Noise | None:
         """Where noise differs by candidate, an existing point that is one has its noise."""
-        if not noise.by_point:
+        by_point = "values" if noise.by_point else "trials"
+        if np.shape(getattr(noise, by_point))[-1:] != (len(self.places[0]),):
             return None
         candidate_at = {place: i for i, place in enumerate(self.places[0])}
         equal = [candidate_at.get(place, -1) for place in self.places[1]]
-        return None if -1 in equal else replace(noise, values=noise.values[:, equal])
+        return None if -1 in equal else replace(noise, **{by_point: getattr(noise, by_point)[:, equal]})
 
     def request(
         self, n: int, criterion: str, method: str, given: dict[str, Any]

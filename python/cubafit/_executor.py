@@ -37,6 +37,8 @@ class Spreader:
 
     def __call__(self, work: _core.RemoteWork) -> list[bytes] | None:
         target = self.target if work.needs_target else None
+        if work.needs_target and target is None:  # as in invert, whose points keep changing
+            return None
         if work.needs_target and isinstance(self.plan, bytes):
             with suppress(InputError):
                 target = _serialise(target)

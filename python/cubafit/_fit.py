@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cubafit import _core
 from cubafit._design import Design, next_experiments
@@ -14,23 +15,26 @@ from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array, Mask, choice, shaped, whole_number
 from cubafit._inputs.labels import entries, is_table
 from cubafit._inputs.noise import Noise, noise_of_fit
+from cubafit._inputs.noise_model import read_model
 from cubafit._inputs.observations import find_gaps, index_notes, loss_notes, match_lengths, read_y
 from cubafit._inputs.options import refuse_unknown
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
+from cubafit._invert import invert
 from cubafit._model.binding import Binding
 from cubafit._model.function import Function
 from cubafit._model.reading import readable_points
 from cubafit._model.start import bind_at_some_start, misplaced_x
 from cubafit._model.trace import DISAGREES
 from cubafit._plan import Plan
+from cubafit._results import Band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _OPTIONS = (
     *("p0", "sigma", "absolute_sigma", "output_covariance"),
-    *("bounds", "fixed", "nan_policy", "solver", "search", "seed"),
+    *("bounds", "fixed", "nan_policy", "solver", "search", "seed", "noise", "loss"),
 )
 _CURVE_FIT_OPTIONS = {
     **dict.fromkeys(
@@ -41,7 +45,7 @@ _CURVE_FIT_OPTIONS = {
         ("jac", "Dfun", "col_deriv", "epsfcn", "diff_step"),
         "leave it out, for derivatives and their steps are found from the model",
     ),
-    **dict.fromkeys(("loss", "f_scale"), "only plain least squares is fitted"),
+    "f_scale": "the loss bends at a multiple of the noise, which is estimated or given as sigma",
     "check_finite": "see nan_policy",
     "full_output": "leave it out, and read residuals, rss and converged from the result",
     "weights": "pass sigma=1 / weights",
@@ -59,11 +63,12 @@ class Minimum(NamedTuple):
 
 
 class Fit(Plan):
-    """A `Plan` that is centred at the least-squares estimate from data. Made by `fit`.
+    """A `Plan` that is centred at the estimate from data. Made by `fit`.
 
     It adds ``residuals`` (observed − fitted), ``rss`` (weighted by ``sigma`` as it was stated),
     ``dof``, ``converged``, ``n_omitted`` and ``minima``: the distinct ones that were found, best
-    first, each with its ``params`` and ``rss``. Like curve_fit's result, it unpacks as a pair.
+    first, each with its ``params`` and ``rss``. ``y[fit.outliers]`` are the values that a robust
+    loss all but ignored. Like curve_fit's result, it unpacks as a pair.
 
     >>> params, covariance = fit
     >>> fit.dof, round(fit.sigma, 2)
@@ -76,6 +81,7 @@ class Fit(Plan):
     converged: bool
     n_omitted: int
     minima: tuple[Minimum, ...]
+    outliers: NDArray[np.intp] | tuple[NDArray[np.intp], NDArray[np.intp]]
 
     def __init__(
         self, experiment: Experiment, noise: Noise, notes: list[CubafitWarning], y: Array, n: int
@@ -86,6 +92,8 @@ class Fit(Plan):
         self.rss, self.dof, self.converged = native.rss, native.dof, native.converged
         self.minima = tuple(Minimum(*minimum) for minimum in native.minima)
         self._searched, self._in_doubt = native.searched, native.in_doubt
+        places = np.array(native.outliers, np.intp)
+        self.outliers = places if len(y) == 1 else (places % len(y), places // len(y))
         self._y, self.n_omitted = y, n - y.shape[1]
         super().__init__(experiment, noise, notes)
 
@@ -95,15 +103,48 @@ class Fit(Plan):
     def __getitem__(self, place: int) -> Array:
         return (self.params, self.covariance)[place]
 
+    def invert(
+        self,
+        y: Any,
+        level: float = 0.95,
+        *,
+        kind: str = "prediction",
+        replicates: int = 1,
+        within: Any = None,
+        given: Any = None,
+        output: Any = None,
+        method: str = "auto",
+        **options: Any,
+    ) -> Band:
+        """The x at which the curve has each y, between the x at which its band does.
+
+        Args:
+            y: readings of unknown samples, in any shape. NaN gives NaN.
+            kind: "prediction" if each is the mean of ``replicates`` new readings, or "confidence"
+                for the x at which the curve itself is y.
+            within: ``(low, high)``, to pick a branch.
+            given: ``{name: value}`` for all inputs but the one that is sought.
+            output: the place or the label of the output that y is, if there are several.
+            options: as for `band`, with one number for ``new_sigma`` or ``new_trials``.
+
+        >>> sample = fit.invert(120.0)
+        >>> round(sample.value, 3).item(), np.round([*sample], 3)
+        (0.083, array([0.049, 0.141]))
+        """
+        chosen = {"kind": kind, "replicates": replicates, "within": within, "given": given}
+        options |= {**chosen, "output": output, "method": method}
+        return invert(self._experiment, self._noise, y, level, **options)
+
     def next_experiments(self, candidates: Any, n: int = 1, **options: Any) -> Design:
         """The n candidates that would add most to the data, with the options of `optimal_design`.
 
         ``sigma`` is by default that of the data; if given, it is read as ``new_sigma`` in `band`.
+        Noise that follows the mean is the fit's own, with ``new_trials`` as in `band`.
 
         >>> fit.next_experiments([0.01, 0.1, 0.5, 2.0], n=2).x
         array([2., 2.])
         """
-        return next_experiments(self._experiment, self._noise.outputs, candidates, n, **options)
+        return next_experiments(self._experiment, self._noise, candidates, n, **options)
 
     def plot(self, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
         """Data, curve, bands and residuals. With several inputs, observed against fitted.
@@ -131,9 +172,11 @@ def fit(
     solver: str = "auto",
     search: bool | str = "auto",
     seed: int = 0,
+    noise: Any = None,
+    loss: str | None = None,
     **unknown: Any,
 ) -> Fit:
-    """Fits ``model(x, *params)`` to y by least squares.
+    """Fits ``model(x, *params)`` to y, by least squares unless ``noise`` or ``loss`` says else.
 
     Args:
         model: any callable, or one of `cubafit.models`. It returns shape (n,), or (m, n).
@@ -154,12 +197,17 @@ def fit(
         search: "auto" also searches if the fit from p0 stalls or looks sick. True always searches,
             and False never does.
         seed: of the search.
+        noise: "proportional", "power", "combined", "lognormal", "poisson", or a model from
+            `cubafit.noise`. ``sigma`` is then its level: a number, (m,) or "per-output".
+        loss: "huber", "soft_l1" or "cauchy", to resist outliers.
 
     >>> cubafit.fit(rate, conc, observed).params.round(4).tolist()
     [212.6837, 0.0641]
     """
     refuse_unknown("fit", unknown, _OPTIONS, _CURVE_FIT_OPTIONS)
     choice("solver", solver, _core.SOLVERS)
+    choice("loss", loss, (None, *_core.LOSSES))
+    stated = read_model(noise, sigma, output_covariance, absolute_sigma)
     choice("search", search, ("auto", True, False))
     when = "auto" if isinstance(search, str) else "always" if search else "never"
     parameters = read_parameters(model, "p0", p0, bounds, fixed)
@@ -170,13 +218,16 @@ def fit(
     points = readable_points(function, match_lengths(given, observed))
     points.single = False
     labels = tuple(entries(y)) if is_table(y) else (), y.index if hasattr(y, "iloc") else ()
-    noise = noise_of_fit(sigma, absolute_sigma, output_covariance, points.n, len(observed), *labels)
-    notes = [*index_notes(x=x, y=y, sigma=None if noise.aligned else sigma), *noise.notes]
+    scatter = noise_of_fit(stated, x, points.n, len(observed), *labels)
+    scatter.loss = None if loss == "linear" else loss
+    notes = [*index_notes(x=x, y=y, sigma=None if scatter.aligned else sigma), *scatter.notes]
+    if scatter.trials.size > 1:
+        notes += index_notes(y=y, trials=scatter.model.trials)
 
     # Where each point is among those that the model sees, and which are kept.
     places: Any = slice(None)
     kept, omit = places, np.empty(0, int)
-    if (gaps := find_gaps(x, points, observed, hidden, noise, nan_policy)) is None:
+    if (gaps := find_gaps(x, points, observed, hidden, scatter, nan_policy)) is None:
         binding = bind_at_some_start(function, points)
     else:
         binding, seen = _bind_across_gaps(function, points, *gaps)
@@ -185,9 +236,9 @@ def fit(
 
     def solve(binding: Binding) -> Experiment:
         start = binding.function.parameters
-        settings = start.restrictions(), noise.native(), solver, omit
+        settings = start.restrictions(), scatter.native(), solver, omit
         searching = when, start.unknown, points.scales(), whole_number("seed", seed)
-        options = _core.FitOptions(*settings, *searching, nan_policy == "omit-values")
+        options = _core.FitOptions(*settings, *searching, nan_policy == "omit-values", loss or "linear")
         native = _core.fit(
             binding.native, binding.native.x[:, places], observed, start.values, options
         )
@@ -211,7 +262,9 @@ def fit(
     if hint := misplaced_x(model, parameters.names, bool(experiment.native.warnings)):
         notes.insert(0, CubafitWarning(hint))
     notes += experiment.binding.slowness()
-    return Fit(experiment, noise, notes, observed[:, kept], points.n)
+    if scatter.form == "covariance" and gaps is not None:
+        scatter.values = scatter.values[np.ix_(kept, kept)]
+    return Fit(experiment, scatter, notes, observed[:, kept], points.n)
 
 
 def _bind_across_gaps(

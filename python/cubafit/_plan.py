@@ -10,7 +10,8 @@ from cubafit._display.tables import Printable
 from cubafit._errors import CubafitWarning, InputError, emit
 from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array, choice, number
-from cubafit._inputs.noise import Noise, stated_noise
+from cubafit._inputs.noise import Noise, noise_of_plan, stated_noise
+from cubafit._inputs.noise_model import new_trials_at, read_model
 from cubafit._inputs.options import read_options, refuse_unknown
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
@@ -24,7 +25,7 @@ class Plan(Printable):
     """A model, its points and their noise, centred at given parameters. Made by `plan`.
 
     Attributes: ``params`` (fixed ones included), ``names``, ``stderr`` and ``covariance`` (both
-    linearised), ``sigma``, ``backend``, ``backend_reason`` and ``warnings``.
+    linearised), ``sigma``, ``noise``, ``backend``, ``backend_reason`` and ``warnings``.
 
     >>> plan = cubafit.plan(rate, conc, [212.7, 0.0641], sigma=10.9)
     >>> plan.names, plan.backend
@@ -48,6 +49,11 @@ class Plan(Printable):
         self.sigma = noise.present(native.sigma, binding.m)
         self.backend, self.backend_reason = binding.backend, binding.reason
         self.warnings = emit(notes + native.warnings)
+
+    @property
+    def noise(self) -> Any:
+        """The whole model of the noise, with its ``level`` and settings, as `plan` takes it."""
+        return self._noise.filled_in(self._experiment.native.noise, self.sigma)
 
     def predict(self, x: Any, method: str = "auto", **options: Any) -> Prediction:
         """The mean and variance of the fitted curve at x, had the noise fallen differently.
@@ -93,6 +99,7 @@ class Plan(Printable):
         method: str = "auto",
         simultaneous: bool = False,
         new_sigma: Any = None,
+        new_trials: Any = None,
         **options: Any,
     ) -> Band:
         """Limits for the true curve at x or, with ``kind="prediction"``, for a new observation.
@@ -100,7 +107,8 @@ class Plan(Printable):
         x may also be a function ``g(*params)``, as for `propagate`. Besides the methods of
         `predict` there are "percentile" and "profile". ``simultaneous`` covers all of x at once.
         ``new_sigma`` is the noise of a new observation. If the fit's ``sigma`` was a pattern, it
-        continues that pattern, and is multiplied by the same estimated level.
+        continues that pattern, and is multiplied by the same estimated level. Noise that follows
+        the mean needs none, but binomial noise may need ``new_trials``.
 
         >>> lower, upper = fit.band([0.05, 1.0])
         >>> lower.round(), upper.round()
@@ -116,6 +124,8 @@ class Plan(Printable):
         if new_sigma is not None:
             layout = target.points.n, target.m, () if callable(x) else self._noise.outputs
             wanted.new_sigma = stated_noise(new_sigma, None, *layout, "new_sigma").native()
+        if new_trials is not None or (kind == "prediction" and new_sigma is None):
+            wanted.new_trials = new_trials_at(self._noise.model, x, new_trials)
         band = partial(experiment.native.band, target.native, callable(x), level)
         return Band(experiment.run(band, checked, wanted, target.native), target, level, kind)
 
@@ -154,25 +164,28 @@ def plan(
     output_covariance: Any = None,
     bounds: Any = None,
     fixed: Any = None,
+    noise: Any = None,
     **unknown: Any,
 ) -> Plan:
     """How uncertain would the model be after measuring at x? It needs no data.
 
-    The arguments are those of `fit`. The noise, ``sigma`` or ``output_covariance``, is known.
+    The arguments are those of `fit`. The noise is known: state ``sigma`` or ``output_covariance``,
+    or a whole model such as ``noise=fit.noise``.
 
     >>> plan = cubafit.plan(rate, [0.05, 0.05, 1, 1], {"vm": 200, "k": 0.06}, sigma=10)
     >>> plan.predict(0.2).std.round(1).item()
     5.7
     """
-    refuse_unknown("plan", unknown, ("sigma", "output_covariance", "bounds", "fixed"))
+    refuse_unknown("plan", unknown, ("sigma", "output_covariance", "bounds", "fixed", "noise"))
+    stated = read_model(noise, sigma, output_covariance)
     parameters = read_parameters(model, "params", params, bounds, fixed)
     function = Function(model, parameters)
     binding = bind(function, planned_points("x", function, x))
-    noise = stated_noise(sigma, output_covariance, binding.points.n, binding.m)
+    known = noise_of_plan(stated, x, binding.points.n, binding.m)
     native = _core.plan(
-        binding.native, parameters.values, noise.native(), parameters.restrictions()
+        binding.native, parameters.values, known.native(), parameters.restrictions()
     )
-    return Plan(Experiment(binding, native), noise, binding.slowness())
+    return Plan(Experiment(binding, native), known, binding.slowness())
 
 
 def planned_points(name: str, function: Function, x: Any) -> Points:

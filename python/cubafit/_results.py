@@ -13,6 +13,7 @@ from cubafit._errors import CubafitWarning, emit
 from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array, shaped
 from cubafit._inputs.options import Options
+from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding
 
 if TYPE_CHECKING:
@@ -132,7 +133,7 @@ class Prediction(_AtTarget):
 
 
 class Band(_AtTarget):
-    """``lower`` and ``upper`` limits around ``value``. Made by `Plan.band`.
+    """``lower`` and ``upper`` limits around ``value``. Made by `Plan.band` and `Fit.invert`.
 
     It unpacks as that pair. Also ``level``, ``kind``, ``method``, ``n_refits``, ``n_failed`` and
     ``warnings``.
@@ -147,10 +148,15 @@ class Band(_AtTarget):
     value: Array
     level: float
     kind: str
+    _noun = "band"
 
     def __init__(self, found: _core.Provenance, target: Binding, level: float, kind: str) -> None:
         super().__init__(found, target, _LIMITS)
         self.level, self.kind = level, kind
+
+    def _label_by(self, readings: Array, noun: str) -> None:
+        self._points, self._noun = Points({"y": readings}), noun
+        self._points.read.add("y")
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.lower, self.upper))
@@ -159,7 +165,8 @@ class Band(_AtTarget):
         return (self.lower, self.upper)[side]
 
     def __repr__(self) -> str:
-        return self._describe(f"{100 * self.level:g} % {self.kind} band", self._columns(_LIMITS))
+        title = f"{100 * self.level:g} % {self.kind} {self._noun}"
+        return self._describe(title, self._columns(_LIMITS))
 
 
 class Refits(Refitted):

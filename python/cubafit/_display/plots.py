@@ -70,7 +70,7 @@ def plot_fit(fit: Any, experiment: Experiment, y: Array, ax: Axes | None, level:
 
     below = _panel_below(ax)
     below.axhline(0, color="0.5", linewidth=1)
-    scaled = residuals / sigma
+    scaled = residuals / np.where(sigma > 0, sigma, np.nan)
     for colour, (k, chosen, name) in enumerate(_series(points, m)):
         style: dict[str, Any] = {"markersize": 4, "color": f"C{colour}"}
         ax.plot(abscissa[k, chosen], y[k, chosen], "o", label=name or "data", **style)
@@ -113,6 +113,8 @@ def _draw_curves(
     m, points, own = len(sigma), experiment.observed, experiment.binding.points
     # Where noise differs by point, that of a new observation is unknown.
     even = (np.fmin.reduce(sigma, axis=1) == np.fmax.reduce(sigma, axis=1)).all()
+    if fit._noise.follows_mean:
+        even = fit._noise.trials.size <= 1
     shades = {"confidence": 0.3, "prediction": 0.1} if even else {"confidence": 0.3}
     for group, chosen in enumerate(_groups(points).values()):
         grid, x = _along(points.take(chosen), key)

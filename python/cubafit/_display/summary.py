@@ -33,6 +33,9 @@ def summarise(result: Any, experiment: Experiment, noise: Noise) -> str:
     lines = [f"Noise: {_describe_noise(result, noise)}"]
     if is_fit:
         lines.append(f"Sum of squares: {result.rss:.6g} on {result.dof} degrees of freedom")
+        if noise.loss:
+            count = np.shape(result.outliers)[-1]
+            lines.append(f"Loss: {noise.loss}, with {count} outlier{'s' * (count != 1)}")
         if result.n_omitted:
             lines.append(f"Left out: {result.n_omitted} points that were masked or NaN")
         if gaps := np.count_nonzero(np.isnan(result.residuals)):
@@ -56,7 +59,7 @@ def _restriction(parameters: Parameters, name: str) -> str:
 
 
 def _describe_noise(result: Any, noise: Noise) -> str:
-    sigma = np.asarray(result.sigma)
+    sigma = np.asarray(result.noise.level if noise.follows_mean else result.sigma)
     if noise.form == "per-output" or sigma.size <= 4:
         size = "= " + ", ".join(f"{value:.4g}" for value in sigma.ravel())
     else:
@@ -64,7 +67,11 @@ def _describe_noise(result: Any, noise: Noise) -> str:
     source = {"pooled": "estimated", "per-output": "estimated for each output"}.get(
         noise.form, "known" if noise.known else "a stated pattern whose level is estimated"
     )
-    return f"sigma {size}, {source}" + ", correlated" * noise.form.endswith("covariance")
+    words = f"sigma {size}, {source}" + ", correlated" * noise.form.endswith("covariance")
+    if setting := noise.model._setting:
+        how = "estimated" if getattr(noise.model, setting) is None else "known"
+        words += f"; {setting} = {getattr(result.noise, setting):.4g}, {how}"
+    return f"{noise.model._name}; {words}" if noise.follows_mean else words
 
 
 def _describe_linearisation(experiment: Experiment) -> str:

@@ -1,6 +1,6 @@
-"""sigma, absolute_sigma and output_covariance."""
+"""All that is stated about the noise: its model, sigma, absolute_sigma and output_covariance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ from cubafit import _core
 from cubafit._errors import CubafitWarning, InputError
 from cubafit._inputs.arrays import Array, Mask, choice, floats, masked, shaped
 from cubafit._inputs.labels import in_order, is_table, matrix_in_order
+from cubafit._inputs.noise_model import CONSTANT, NO_TRIALS, Stated, setting_of, trials_at
+from cubafit.noise import Constant, _Model
 
 Labels = tuple[Any, ...]
 _PATTERN = CubafitWarning(
@@ -31,13 +33,34 @@ class Noise:
     aligned: bool = False
     """It is a covariance, and not paired with y by its position in a table."""
     notes: tuple[CubafitWarning, ...] = ()
+    model: _Model = CONSTANT
+    loss: str | None = None
+    trials: Array = field(default_factory=lambda: NO_TRIALS)
+
+    @property
+    def follows_mean(self) -> bool:
+        return not isinstance(self.model, Constant)
 
     def native(self) -> _core.Noise:
-        return _core.Noise(self.form, np.atleast_2d(self.values), self.known)
+        law = self.model._name, setting_of(self.model), self.trials
+        return _core.Noise(self.form, np.atleast_2d(self.values), self.known, *law)
+
+    def filled_in(self, found: _core.Noise, sigma: Any) -> _Model:
+        """The model, with all that was estimated. `sigma` is as `present` gives it."""
+        if self.follows_mean:
+            levels, setting = found.levels, self.model._setting
+            is_one = len(levels) == 1 or (self.form != "per-output" and np.ptp(levels) == 0)
+            filled = {setting: found.setting} if setting else {}
+            return replace(self.model, level=float(levels[0]) if is_one else levels, **filled)
+        if not self.form.endswith("covariance"):
+            return Constant(level=sigma)
+        factors = sigma / np.sqrt(np.diag(self.values))
+        name = "sigma" if self.form == "covariance" else self.form
+        return Constant(level=sigma, _correlated={name: self.values * np.outer(factors, factors)})
 
     def present(self, sigma: Array, m: int) -> Any:
         """The standard deviation of every row, in the shape in which it was stated."""
-        if self.form == "covariance" or self.by_point:
+        if self.form == "covariance" or self.by_point or self.follows_mean:
             return shaped(sigma, (m, -1) if m > 1 else sigma.shape, m)
         if m == 1 or self.form == "pooled" or self.values.size == 1:
             return float(sigma[0] if m == 1 else np.fmax.reduce(sigma))
@@ -88,8 +111,19 @@ def stated_noise(
     return Noise("sigma", values, outputs)
 
 
-def noise_of_fit(
-    sigma: Any, absolute: Any, between: Any, n: int, m: int, outputs: Labels, index: Any
+def noise_of_plan(stated: Stated, x: Any, n: int, m: int, name: str = "x") -> Noise:
+    noise = stated_noise(stated.sigma, stated.between, n, m)
+    return replace(noise, model=stated.model, trials=trials_at(stated.model, x, name))
+
+
+def noise_of_fit(stated: Stated, x: Any, n: int, m: int, outputs: Labels, index: Any) -> Noise:
+    noise = _level_of_fit(*stated[1:], n, m, outputs, index)
+    noise.model, noise.trials = stated.model, trials_at(stated.model, x)
+    return noise
+
+
+def _level_of_fit(
+    sigma: Any, between: Any, absolute: Any, n: int, m: int, outputs: Labels, index: Any
 ) -> Noise:
     choice("absolute_sigma", absolute, (None, True, False))
     if isinstance(sigma, str):

@@ -73,6 +73,8 @@ def find_gaps(
     """
     choice("nan_policy", nan_policy, ("raise", "omit", "omit-values"))
     absent = points.missing(x, nan_policy != "raise")
+    if nan_policy != "raise" and noise.trials.shape in (y.shape, (1, points.n)):
+        y[np.broadcast_to(np.isnan(noise.trials), y.shape)] = np.nan
     if nan_policy == "omit-values":
         if noise.by_point:
             y[np.isnan(noise.values)] = np.nan

@@ -15,6 +15,8 @@ struct DesignOptions : Options {
   Method method = Method::automatic;
   /// Where predictions matter; by default at the candidates.
   Eigen::MatrixXd at;
+  /// For `next_experiments` under binomial noise, as in BandOptions.
+  Eigen::MatrixXd new_trials = {};  // NOLINT(*-member-init): braces may leave it out
 };
 
 /// Measurements that have already been made, and what restricts the parameters.
@@ -53,7 +55,7 @@ inline Design optimal_design(const Model& model, const Eigen::VectorXd& params,
       model, detail::core::design(
                  detail::local_runtime(), Access::inside(model), params, context,
                  Access::inside(noise), detail::stated_or_null(context.existing_sigma),
-                 {candidates, context.existing, options.at, n, options.criterion, options.method},
+                 {candidates, context.existing, options.at, n, options.criterion, options.method, options.new_trials},
                  options));
 }
 

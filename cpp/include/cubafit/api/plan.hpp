@@ -22,6 +22,8 @@ struct BandOptions : Options {
   bool simultaneous = false;
   /// The noise of a new observation, as Noise::sigma on the scale of the fit's own sigma.
   std::optional<Noise> new_sigma;
+  /// Those of a new value under binomial noise, unless all of the data have the same.
+  Eigen::MatrixXd new_trials = {};  // NOLINT(*-member-init): braces may leave it out
 };
 
 /// A model, its points and their noise, centred at known parameters. Copies share their kept
@@ -94,6 +96,8 @@ class Plan {
   /// The standard deviation of each observation, as stated or estimated.
   Eigen::VectorXd sigma;
   std::vector<Warning> warnings;
+  /// With its level and all else that was estimated, but without any correlation.
+  Noise noise;
 
  private:
   friend struct detail::Access;
@@ -105,6 +109,7 @@ class Plan {
         covariance(found.report.covariance.as<Eigen::MatrixXd>()),
         sigma(found.report.sigma.as<Eigen::VectorXd>()),
         warnings(found.report.warnings),
+        noise(detail::Access::make<Noise>(found.report.noise)),
         model_(std::move(model)),
         inside_(found.refitter) {
     standard_errors = covariance.diagonal().cwiseSqrt();
@@ -127,11 +132,15 @@ class Plan {
 
   [[nodiscard]] Band limits_of(const detail::core::ModelAt& target, bool derived, double level,
                                const BandOptions& options) const {
-    const detail::BandTable found =
-        detail::core::band(*inside_, target,
-                           {level, options.kind, options.method, options.simultaneous,
-                            detail::stated_or_null(options.new_sigma), derived},
-                           options);
+    return as_band(detail::core::band(*inside_, target, request_of(level, options, derived), options));
+  }
+
+  static detail::BandRequest request_of(double level, const BandOptions& options, bool derived) {
+    return {level, options.kind, options.method, options.simultaneous,
+            detail::stated_or_null(options.new_sigma), derived, options.new_trials};
+  }
+
+  static Band as_band(const detail::BandTable& found) {
     return {found, found.value.as<Eigen::VectorXd>(), found.lower.as<Eigen::VectorXd>(),
             found.upper.as<Eigen::VectorXd>()};
   }

@@ -5,9 +5,12 @@
 #include <utility>
 
 #include "cubafit/band/loose_band.hpp"
+#include "cubafit/band/moving_noise.hpp"
+#include "cubafit/band/new_values.hpp"
 #include "cubafit/band/percentile.hpp"
 #include "cubafit/band/profile_band.hpp"
 #include "cubafit/band/skewed.hpp"
+#include "cubafit/fit/robustness.hpp"
 
 namespace cubafit::detail {
 
@@ -15,7 +18,10 @@ namespace cubafit::detail {
 /// ignores the level, so that bands nest.
 inline std::optional<MomentTable> describing_moments(Request& request, const Target& target) {
   // Within these, the skewed band keeps its coverage in bench/accuracy.
-  constexpr double kMostError = 0.05, kMostSkewness = 1;
+  constexpr double kMostError = 0.05, kMostSkewness = 1, kMostRarity = 0.1;
+  if (request.experiment.observations.law.counts() &&
+      Influence(request.experiment, target).rarity().maxCoeff() > kMostRarity)
+    return {};
   const Automatic automatic(request, target, Automatic::budget(request));
   const Integral& cubature = automatic.cubature();
   if (cubature.kinked || (!cubature.simulations.empty() && cubature.worst_error() > kMostError))
@@ -56,6 +62,25 @@ inline void warn_of_jumps(const ContinuedTarget& continued, const Reach& reach, 
        "Ask for the interval of a continuous quantity that it follows from");
 }
 
+/// The sandwich spreads what a robust loss ignores evenly over the points. This is the factor on
+/// each row's width for those that it has in fact ignored, which may be the ones that matter.
+inline Vector widening_by_outliers(const Experiment& experiment, const Target& target, const Vector& noise) {
+  const Vector pull = Robustness(experiment.observations, experiment.linear.fitted).pull;
+  const Eigen::ArrayXd growth = Influence(experiment, target).variance_under(pull.cwiseAbs2() / pull.cwiseAbs2().mean()).cwiseMax(1.0);
+  const Eigen::ArrayXd share = target.linear_variance.array() / (target.linear_variance + noise.cwiseAbs2()).array();
+  const Eigen::ArrayXd widening = (1 + share * (growth - 1)).sqrt();
+  return widening.isFinite().select(widening, 1);
+}
+
+/// The true curve has means that the law has.
+inline void keep_to_range(const Law& law, BandTable& band) {
+  for (Index row = 0; row < band.value.size(); ++row) {
+    if (!has_mean(law, band.value[row])) continue;
+    band.lower[row] = std::min(within_range(law, band.lower[row]), std::max(band.lower[row], band.value[row]));
+    band.upper[row] = std::max(within_range(law, band.upper[row]), std::min(band.upper[row], band.value[row]));
+  }
+}
+
 inline BandTable make_band(Request& request, Curve curve, const BandRequest& wanted) {
   // A profile needs fits for every row, which a costly model can afford for so many.
   constexpr Index kCostlyProfiles = 8;
@@ -69,11 +94,23 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
                           std::max(ContinuedTarget::kUsualReach, kBeyondT * pointwise)};
   ContinuedTarget continued(experiment, std::move(curve), search.derived, search.reach);
   Target& target = continued.target;
+  target.has_indices = !wanted.is_inverted;
   Warnings doubts;
-  const Vector noise = new_noise(experiment.observations, target, wanted, doubts);
+  const Law& law = experiment.observations.law;
+  std::optional<NewValues> new_values;
+  if (wanted.kind == BandKind::prediction && law.follows_mean() && !wanted.derived && wanted.new_sigma == nullptr)
+    new_values.emplace(experiment.observations, target, wanted, doubts);
+  require(new_values || wanted.new_trials.size() == 0, "new_trials is only for a band of kind 'prediction' under binomial noise");
+  const Vector noise = new_values ? new_values->deviations : new_noise(experiment.observations, target, wanted, doubts);
   const Factor factor(request, target, noise, wanted, pointwise);
-  const Reach reach{factor.by_row(), noise};
-
+  std::optional<MovingNoise> moving;
+  if (law.follows_mean() && wanted.method != Method::linear) moving.emplace(experiment, target, noise);
+  Reach reach{factor.by_row(moving ? moving->doubt : Vector()), new_values ? Vector::Zero(target.rows()) : noise};
+  if (moving && moving->widening.size() > 0) reach.factor.array() *= moving->widening.array();
+  // A profile follows the loss itself.
+  const bool widens = law.is_robust() && wanted.method != Method::linear && wanted.method != Method::profile;
+  if (widens) reach.factor.array() *= widening_by_outliers(experiment, target, noise).array();
+  if (moving && reach.noise.isZero(0)) reach = {reach.factor, reach.noise, moving->lean, moving->shift, moving->relief};
   Method method = wanted.method;
   std::optional<MomentTable> moments;
   std::optional<LooseLimits> loose;
@@ -91,7 +128,7 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
     loose.emplace(request, target, reach, wanted.level);
   BandTable band = moments                     ? skewed_band(*moments, reach)
                    : method == Method::profile ? profile_band(request, target, reach, search)
-                                               : percentile_band(request, target, factor, noise);
+                                               : percentile_band(request, target, factor, reach);
   band.warnings.insert(band.warnings.begin(), doubts.begin(), doubts.end());
   if (band.method == Method::profile) mend_profile(request, target, reach, wanted.level, band);
   if (!moments && band.n_failed == 0) warn_of_missing_limits(target, band);
@@ -101,6 +138,8 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
     band.upper[row] = kInfinity;
   }
   if (loose) loose->write_into(band);
+  if (moving && !wanted.derived && wanted.new_sigma == nullptr) keep_to_range(law, band);
+  if (new_values) new_values->widen(band, reach, target);
   return band;
 }
 

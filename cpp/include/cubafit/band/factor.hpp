@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "cubafit/band/reach.hpp"
@@ -126,15 +128,35 @@ class Factor {
   [[nodiscard]] double widest() const { return (*this)(dof_.minCoeff()); }
 
   /// An output whose noise was estimated on its own has its own degrees of freedom. A derived
-  /// quantity may rest on any output, and takes the fewest.
-  [[nodiscard]] Vector by_row() const {
-    if (wanted_.derived || dof_.minCoeff() == dof_.maxCoeff())
-      return Vector::Constant(target_.rows(), widest());
+  /// quantity may rest on any output, and takes the fewest. `doubt` is empty, or what each row adds
+  /// to one over them.
+  [[nodiscard]] Vector by_row(const Vector& doubt) const {
+    const bool is_even = wanted_.derived || dof_.minCoeff() == dof_.maxCoeff();
+    if (doubt.size() > 0) {
+      std::map<std::pair<double, double>, double> known;
+      return generate(target_.rows(), [&](Index row) {
+        return doubted(is_even ? dof_.minCoeff() : dof_[row % dof_.size()], doubt[row], known);
+      });
+    }
+    if (is_even) return Vector::Constant(target_.rows(), widest());
     return generate(dof_.size(), [&](Index k) { return (*this)(dof_[k]); })
         .replicate(target_.curve.n_points(), 1);
   }
 
  private:
+  /// A factor is dear, and its logarithm nearly straight in the doubt, so it is interpolated.
+  double doubted(double dof, double doubt, std::map<std::pair<double, double>, double>& known) const {
+    // Far beyond the data the rule would leave no degree of freedom, though a setting has bounds.
+    constexpr double kStep = 0.01, kMostDoubt = 0.3;
+    const double steps = std::fmin(doubt, kMostDoubt) / kStep, whole = std::floor(steps);
+    const auto at = [&](double step) {
+      double& factor = known[{dof, step}];
+      if (factor == 0) factor = (*this)(1 / (1 / dof + step * kStep));
+      return factor;
+    };
+    return at(whole) * std::pow(at(whole + 1) / at(whole), steps - whole);
+  }
+
   const Vector& dof_;
   const Target& target_;
   const BandRequest& wanted_;

@@ -6,7 +6,7 @@
 
 namespace cubafit::detail {
 
-/// The sum of squares of the real data, along which profiles and loose parameters move.
+/// The sum of squares of the real data, or their deviance, along which profiles and loose parameters move.
 class ObservedFit {
   std::function<void()> checkpoint_;
   Vector data_;
@@ -26,10 +26,12 @@ class ObservedFit {
  private:
   ObservedFit(Request& request, const Experiment& experiment)
       : checkpoint_([&request] { request.workers.checkpoint(); }),
-        data_(experiment.observations.whiten(experiment.observations.values)),
+        data_(experiment.observations.data()),
         objective(least_squares(experiment.curve, experiment.observations, data_,
                                 experiment.parameters, checkpoint_)),
-        least((data_ - experiment.observations.whiten(experiment.linear.fitted)).squaredNorm()) {}
+        least(experiment.observations.law.is_plain()
+                  ? (data_ - experiment.observations.whiten(experiment.linear.fitted)).squaredNorm()
+                  : experiment.observations.terms(data_, experiment.linear.fitted).deviance.sum()) {}
 };
 
 }  // namespace cubafit::detail

@@ -30,7 +30,7 @@ inline double blurred_quantile(const std::vector<double>& sorted, double noise, 
   constexpr double kAllNoise = 8;  // standard deviations
   constexpr int kHalvings = 32;
   constexpr Index kGroupShare = 64;
-  double low = at(tail / 2) - kAllNoise * noise, high = at(2 * tail) + kAllNoise * noise;
+  double low = at(tail / 2) - kAllNoise * noise, high = at(std::min(2 * tail, 1.0)) + kAllNoise * noise;
   for (int step = 0; step < kHalvings && std::isfinite(high - low); ++step) {
     const double middle = (low + high) / 2;
     double below = 0;
@@ -45,15 +45,15 @@ inline double blurred_quantile(const std::vector<double>& sorted, double noise, 
   return (low + high) / 2;
 }
 
-/// The limits that leave `tail` of the values, plus noise, on either side.
+/// The limits that leave these shares of the values, plus noise, below and above them.
 inline std::pair<double, double> central_range(std::vector<double>& values, double noise,
-                                               double tail) {
-  if (noise == 0) return {quantile_of(values, tail), quantile_of(values, 1 - tail)};
+                                               double below, double above) {
+  if (noise == 0) return {quantile_of(values, below), quantile_of(values, 1 - above)};
   std::sort(values.begin(), values.end());
-  const double lower = blurred_quantile(values, noise, tail);
+  const double lower = blurred_quantile(values, noise, below);
   std::reverse(values.begin(), values.end());
   for (double& value : values) value = -value;
-  return {lower, -blurred_quantile(values, noise, tail)};
+  return {lower, -blurred_quantile(values, noise, above)};
 }
 
 /// So many refits in a tail place its quantile well, and fewer than the second hardly at all.
@@ -88,7 +88,7 @@ inline std::vector<std::vector<double>> draws_of(const Curve& curve,
 
 /// Quantiles of sampled refits. Where σ was estimated, the noise is stretched by t / z.
 inline BandTable percentile_band(Request& request, const Target& target, const Factor& factor,
-                                 const Vector& noise) {
+                                 const Reach& reach) {
   // A thread holds all draws at a few points at a time: some megabytes.
   constexpr Index kDrawsAtOnce = Index{1} << 20, kPointsAtOnce = 64;
   const double z = factor(kInfinity), tail = radius_tail(z, 1, kInfinity) / 2;
@@ -128,9 +128,12 @@ inline BandTable percentile_band(Request& request, const Target& target, const F
         for (auto& draws : draws_of(target.curve.at(range(first, std::min(points, n - first))),
                                     blocks, request.workers)) {
           request.workers.checkpoint();
+          const auto tail_on = [&](double side) {
+            return request.experiment.observations.law.is_plain() ? tail : normal_probability(-side * reach.deviate(row, side) / stretch);
+          };
           if (std::none_of(draws.begin(), draws.end(), [](double x) { return std::isnan(x); }))
             std::tie(band.lower[row], band.upper[row]) =
-                central_range(draws, stretch * noise[row], tail);
+                central_range(draws, stretch * reach.noise[row], tail_on(-1), tail_on(1));
           ++row;
         }
       });

@@ -182,6 +182,10 @@ class Profile {
     }
     point.residuals.conservativeResize(data_.rows + 1);
     point.residuals[data_.rows] = weight_ * (wanted - values[row_]);
+    if (point.deviances.size() > 0) {
+      point.deviances.conservativeResize(data_.rows + 1);
+      point.deviances[data_.rows] = square(point.residuals[data_.rows]);
+    }
     return point;
   }
 
@@ -213,7 +217,7 @@ class Profile {
                  (!met_undefined && before - solution.point.cost() < kNoGain);
     }
     const Vector& residuals = solution.point.residuals;
-    const double cost = residuals.head(noise_ > 0 ? objective.rows : data_.rows).squaredNorm();
+    const double cost = solution.point.cost(noise_ > 0 ? objective.rows : data_.rows);
     const double rise = std::sqrt(std::max(cost - observed_.least, 0.0));
     // A point inside the region counts even if its fit did not finish.
     const bool usable = finished || rise < t_;

@@ -29,6 +29,12 @@ struct BandRequest {
   const StatedNoise* new_sigma;
   /// The target is a function of the parameters, not the model at some points.
   bool derived;
+  /// Under binomial noise, those of a new value. Empty if they are not stated.
+  Table new_trials;
+  /// A new value is the mean of so many.
+  Index replicates = 1;
+  /// It serves to find the x of readings.
+  bool is_inverted = false;
 };
 
 struct BandTable : Provenance {

@@ -21,8 +21,8 @@ inline BandTable skewed_band(const MomentTable& moments, const Reach& reach) {
     const double mean = moments.value[row] + moments.bias[row];
     // A new observation adds to the variance, but not to the third moment.
     const double skewness = spread > 0 ? moments.skewness[row] * std::pow(own / spread, 3) : 0;
-    band.lower[row] = mean + spread * skewed_quantile(-reach.factor[row], skewness);
-    band.upper[row] = mean + spread * skewed_quantile(reach.factor[row], skewness);
+    band.lower[row] = mean + spread * skewed_quantile(reach.deviate(row, -1), skewness);
+    band.upper[row] = mean + spread * skewed_quantile(reach.deviate(row, 1), skewness);
   }
   return band;
 }

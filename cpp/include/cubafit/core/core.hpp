@@ -3,7 +3,9 @@
 // The boundary of the compiled library: what the public classes call. Only plain data cross it, so
 // a program may use any flags and any Eigen. The functions are defined in core/definitions.hpp.
 
+#include <functional>
 #include <memory>
+#include <optional>
 #include <string>
 #include <utility>
 
@@ -30,6 +32,18 @@ using RefitterPointer = std::shared_ptr<const Refitter>;
 struct ModelAt {
   KernelPointer kernel;
   Table x;
+};
+
+/// The arguments of `invert` besides its Options.
+struct InverseRequest {
+  Table y;
+  BandRequest band;
+  /// The input that is sought, at the data, and the range in which to seek it.
+  Table inputs;
+  double low, high;
+  Index output;
+  /// The model at some values of that input, or nothing if it raises there.
+  std::function<std::optional<ModelAt>(const Table&)> model_at;
 };
 
 struct Centred {
@@ -62,6 +76,7 @@ CUBAFIT_CORE Table covariance(const PredictionRecord& record, const Progress& pr
 CUBAFIT_CORE RefitTable refit(const Refitter& refitter, Method method, const Options& options);
 CUBAFIT_CORE BandTable band(const Refitter& refitter, const ModelAt& target,
                             const BandRequest& wanted, const Options& options);
+CUBAFIT_CORE BandTable invert(const Refitter& refitter, const InverseRequest& wanted, const Options& options);
 CUBAFIT_CORE LinearisationError compare_linearisation(const Refitter& refitter,
                                                       const Options& options);
 

@@ -5,5 +5,6 @@
 
 #include "cubafit/core/designing.hpp"
 #include "cubafit/core/fitting.hpp"
+#include "cubafit/core/inverting.hpp"
 #include "cubafit/core/predicting.hpp"
 #include "cubafit/core/travelling.hpp"

@@ -56,6 +56,7 @@ CUBAFIT_CORE Designed design(const Runtime& runtime, const KernelPointer& kernel
   refuse_covariance(&noise);
   pool.offered.noise =
       planned(noise, count_of(pool.offered.points), kernel->shape.n_outputs, pool.warnings);
+  require(wanted.new_trials.size() == 0, "new_trials is for next_experiments; here the noise has the trials");
   pool.measured.noise = earlier_noise(pool.offered.noise, existing_noise,
                                       count_of(pool.measured.points), pool.warnings);
   return choose(runtime, kernel,
@@ -74,8 +75,8 @@ CUBAFIT_CORE Designed extend(const Refitter& fitted, const KernelPointer& kernel
           "the model must have the parameters, the outputs and the ", experiment.curve.n_points(),
           " observed points of the fit");
   refuse_covariance(noise);
-  pool.offered.noise =
-      further_noise(experiment.observations, noise, count_of(pool.offered.points), pool.warnings);
+  pool.offered.noise = further_noise(experiment.observations, noise, wanted.new_trials,
+                                     count_of(pool.offered.points), pool.warnings);
   pool.measured.noise = experiment.observations;
   return choose(experiment.runtime, kernel, experiment.parameters, pool, wanted, options);
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <optional>
 #include <utility>
 
 #include "cubafit/core/arguments.hpp"
@@ -64,7 +65,9 @@ CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, FitReques
   require_finite("y", y);
 
   FitReport report;
-  Observations observations(request.noise, std::move(observed), curve.cells(), n, report.warnings);
+  std::optional<StatedNoise> robust;  // a copy only then, since a covariance may be large
+  if (request.loss != Loss::squares) robust.emplace(request.noise).law.loss = request.loss;
+  Observations observations(robust ? *robust : request.noise, std::move(observed), curve.cells(), n, report.warnings);
   observations.values = observations.pick(y);
   Experiment experiment = first_fit(std::move(curve), std::move(observations), inputs,
                                     std::move(start), request, runtime, report);
@@ -81,6 +84,7 @@ CUBAFIT_CORE Centred plan(const Runtime& runtime, const ModelAt& model, const Ta
                         Solver::automatic);
   warn_of_blindness(experiment, {}, report.warnings);
   warn_of_bounds(experiment, report.warnings);
+  warn_of_certain_counts(experiment, report.warnings);
   warn_of_integration(experiment, report.warnings);
   return centred(std::move(experiment), std::move(report));
 }

@@ -167,9 +167,9 @@ inline Rating choose_design(const DesignSpace& space, const DesignRequest& wante
           .refine(exchange, exchange.search(options.seed, workers), wanted.method, workers);
   // An unknown variance ranks as infinite in the search, but is not reported as one.
   if (std::isinf(chosen.value)) chosen.value = kNaN;
-  if (const Index left_out = space.n_offered - count_of(space.place); left_out > 0) {
-    warn(chosen.provenance.warnings, Warning::Kind::accuracy, left_out,
-         " candidates were left out, because the model is NaN or infinite there");
+  if (space.n_undefined > 0) {
+    warn(chosen.provenance.warnings, Warning::Kind::accuracy, space.n_undefined,
+         " candidates were left out, because the model is ", space.fault(), " there");
   }
   return chosen;
 }

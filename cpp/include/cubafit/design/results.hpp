@@ -13,6 +13,8 @@ struct DesignRequest {
   Index n;
   Criterion criterion;
   Method method;
+  /// At the candidates, for a fit with binomial noise.
+  Table new_trials;
 };
 
 struct DesignChoice : Provenance {

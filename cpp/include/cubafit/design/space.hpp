@@ -16,29 +16,51 @@ struct Sites {
 /// Where measurements may go, where they already are, and where predictions matter: all as points
 /// of one curve.
 struct DesignSpace {
-  /// `wanted` may be empty, for the candidates. Candidates at which the model is not finite are
-  /// left out.
+  /// `wanted` may be empty, for the candidates. Candidates at which the model is not finite, or
+  /// has a mean that the noise does not allow, are left out.
   DesignSpace(Curve curve, Parameters centre, const Sites& offered, Sites measured, Indices wanted,
               const Runtime& program)
       : pool(std::move(curve)),
         parameters(std::move(centre)),
         existing(std::move(measured)),
         at(std::move(wanted)),
-        n_offered(count_of(offered.points)),
         runtime(program) {
     const Index m = pool.n_outputs();
     pool.restrict_to(parameters);
     coupled_ = depends_on_others(offered) || depends_on_others(existing);
     const Vector values = part(offered.points).values(parameters.values());
-    for (Index i = 0; i < n_offered; ++i) {
-      if (!values.segment(i * m, m).allFinite()) continue;
-      candidates.points.push_back(offered.points[i]);
-      place.push_back(i);
+    const Law& law = offered.noise.law;
+    const auto is_defined = [&](double mean) {
+      return std::isfinite(mean) && (mean == 0 || law.is_mirrored() || has_mean(law, mean));
+    };
+    // Where the noise vanishes, a value says either nothing or more than any real one does.
+    const auto has_noise = [&](double mean) { return deviation_at(law, mean) > 0; };
+    for (Index i = 0; i < count_of(offered.points); ++i) {
+      const double *begin = &values[i * m], *end = begin + m;
+      if (!std::all_of(begin, end, is_defined)) {
+        ++n_undefined;
+      } else if (std::all_of(begin, end, has_noise)) {
+        candidates.points.push_back(offered.points[i]);
+        place.push_back(i);
+      }
     }
-    require(!place.empty(),
-            "candidates: none is usable, because the model is NaN or infinite at all of them");
-    candidates.noise = {offered.noise.sigma(rows_of(place, m)), offered.noise.correlation, m};
+    const Indices rows = rows_of(place, m);
+    candidates.noise = {offered.noise.sigma(rows), offered.noise.correlation, m};
+    candidates.noise.law = law;
+    require(!place.empty(), "candidates: none is usable, because the model is ", fault(), " at all of them");
+    if (law.follows_mean()) {
+      candidates.noise.scale = offered.noise.scale(rows);
+      if (law.kind == Law::Kind::binomial) candidates.noise.trials = offered.noise.trials(rows);
+      candidates.noise.follow(values(rows));
+      if (!existing.points.empty())
+        existing.noise.follow(existing.noise.cells.pick(part(existing.points).values(parameters.values())));
+    }
     if (at.empty()) at = candidates.points;
+  }
+
+  /// Why a candidate is left out.
+  [[nodiscard]] const char* fault() const {
+    return candidates.noise.law.follows_mean() ? "NaN, infinite or outside the range of its noise" : "NaN or infinite";
   }
 
   /// The model at some of its points. If it couples them, it still sees them all.
@@ -65,10 +87,17 @@ struct DesignSpace {
     for (const Index candidate : chosen) points.push_back(candidates.points[candidate]);
     Curve curve = part(points);
     if (before > 0) curve.keep(existing.noise.cells.extended(count_of(chosen)));
-    Vector sigma(curve.rows());
-    sigma.head(before) = existing.noise.sigma;
-    sigma.tail(sigma.size() - before) = candidates.noise.sigma(rows_of(chosen, m));
-    Observations noise(sigma, joint_correlation(before, sigma.size()), curve.cells());
+    const auto joined = [&](Vector Observations::* member) -> Vector {
+      if ((candidates.noise.*member).size() == 0) return {};
+      Vector both(curve.rows());
+      both.head(before) = existing.noise.*member;
+      both.tail(both.size() - before) = (candidates.noise.*member)(rows_of(chosen, m));
+      return both;
+    };
+    Observations noise(joined(&Observations::sigma), joint_correlation(before, curve.rows()), curve.cells());
+    noise.law = candidates.noise.law;
+    noise.scale = joined(&Observations::scale);
+    noise.trials = joined(&Observations::trials);
     return {std::move(curve), parameters, std::move(noise), runtime, solver};
   }
 
@@ -77,7 +106,7 @@ struct DesignSpace {
   Sites candidates, existing;
   Indices place;  // of each usable candidate among those offered
   Indices at;
-  Index n_offered;
+  Index n_undefined = 0;
   const Runtime& runtime;
 
  private:
@@ -115,9 +144,14 @@ struct DesignSpace {
 
 /// The noise of n further measurements: as stated, on the scale of the fit's own sigma, or else
 /// like that of its data.
-inline Observations further_noise(const Observations& data, const StatedNoise* stated, Index n,
-                                  Warnings& warnings) {
+inline Observations further_noise(const Observations& data, const StatedNoise* stated,
+                                  const Table& trials, Index n, Warnings& warnings) {
   const Index m = data.n_outputs();
+  require(trials.size() == 0 || data.law.kind == Law::Kind::binomial, "new_trials is for binomial noise only");
+  if (data.law.follows_mean()) {
+    require(stated == nullptr, "sigma: the candidates have the fit's own noise, '", data.law.name(), "'");
+    return {data.restated(trials, "new_trials"), n, m, warnings};
+  }
   if (stated != nullptr) return data.further(*stated, n, m, "sigma", warnings);
   const Vector sigma = data.common_sigma();
   require(sigma.size() > 0,
@@ -131,7 +165,14 @@ inline Observations earlier_noise(const Observations& offered, const StatedNoise
                                   Warnings& warnings) {
   const Index m = offered.n_outputs();
   if (n == 0) return {};
-  if (stated != nullptr) return {*stated, n, m, warnings, "existing_sigma"};
+  if (stated != nullptr) {
+    const Law& law = offered.law;
+    require(stated->law.kind == law.kind && (!law.has_setting() || stated->law.setting == law.setting),
+            "existing_sigma must have the same kind of noise as the candidates");
+    return {*stated, n, m, warnings, "existing_sigma"};
+  }
+  if (offered.law.follows_mean())
+    return {offered.restated({}, "the noise of the existing points"), n, m, warnings};
   const Vector sigma = offered.common_sigma();
   require(sigma.size() > 0,
           "existing_sigma is needed, because sigma differs from candidate to candidate");

@@ -9,9 +9,13 @@
 #include <utility>
 #include <vector>
 
+#include "cubafit/fit/noise_rounds.hpp"
+#include "cubafit/fit/robustness.hpp"
+#include "cubafit/fit/rough_noise.hpp"
 #include "cubafit/fit/runaways.hpp"
 #include "cubafit/observations/integration_error.hpp"
 #include "cubafit/observations/pins.hpp"
+#include "cubafit/observations/ranges.hpp"
 #include "cubafit/search/health.hpp"
 #include "cubafit/solver/careful/minimise.hpp"
 #include "cubafit/support/workers.hpp"
@@ -29,6 +33,8 @@ class Attempt {
     const Matrix& inputs;
     /// With `own_levels`, each output's noise is estimated.
     bool known_noise, own_levels;
+    /// Under a law that is not plain, the observations as they were stated.
+    const Observations& stated;
   };
 
   Attempt(Curve model, Observations present, Parameters start, const Setting& setting)
@@ -48,8 +54,12 @@ class Attempt {
     curve.kernel().set_complaint("");
     try {
       curve.prepare(parameters, "the starting values p0");
-      solve_with_pins();
-      if (setting_->own_levels) reweight_outputs();
+      if (!observations.law.is_plain()) start_under_law();
+      if (is_levelled()) {
+        solve_with_noise();
+      } else {
+        solve_with_pins();
+      }
       linear.emplace(curve, observations, parameters.values());
       if (linear->rank == 0) fail("the model does not respond to any parameter there");
       residuals = observations.values - linear->fitted;
@@ -68,12 +78,11 @@ class Attempt {
   void seek_runaways() {
     constexpr double kUnknown = 100;  // a standard error of so many times the size
     if (!is_valid() || solution.status == Status::runaway) return;
-    const Vector data = observations.whiten(observations.values),
-                 errors = linear->covariance().diagonal();
+    const Vector data = observations.data(), errors = linear->covariance().diagonal();
     const std::function<void()> checkpoint = [this] { setting_->workers.checkpoint(); };
     const Objective objective =
         forgiving(least_squares(curve, observations, data, parameters, checkpoint), checkpoint);
-    const double noise = setting_->own_levels ? 1 : variance();
+    const double noise = is_levelled() ? 1 : variance();
     for (Index j = 0; j < parameters.size(); ++j) {
       const double size = std::abs(solution.point.params[j]);
       if (size > 0 && noise * errors[j] > square(kUnknown * size) && linear->norms[j] > 0 &&
@@ -87,6 +96,8 @@ class Attempt {
 
   [[nodiscard]] const Setting& setting() const { return *setting_; }
   [[nodiscard]] bool is_valid() const { return !failure; }
+  /// It estimates the noise as it goes, so its observations are whitened by the real σ.
+  [[nodiscard]] bool is_levelled() const { return setting_->own_levels || !observations.law.is_plain(); }
   [[nodiscard]] bool has_ended_somewhere() const {
     return solution.point.params.size() > 0 && solution.point.is_finite();
   }
@@ -99,22 +110,35 @@ class Attempt {
   [[nodiscard]] bool is_blind_to(Index j) const {
     return linear->is_blind_to(Vector::Unit(parameters.size(), j));
   }
+  /// Outliers count as little as they do in the fit.
   [[nodiscard]] Health health() const {
-    return {observations, setting_->inputs, observations.whiten(residuals), linear->rank,
-            linear->inexact};
+    if (!observations.law.is_robust())
+      return {observations, setting_->inputs, observations.whiten(residuals), linear->rank, linear->inexact};
+    Observations resisted = observations;
+    resisted.eased = observations.divisors().cwiseQuotient(Robustness(observations, linear->fitted).pull);
+    return {resisted, setting_->inputs, resisted.whiten(residuals), linear->rank, linear->inexact};
   }
 
   /// Weighted by the noise as it was stated.
   [[nodiscard]] double rss() const {
-    return (setting_->own_levels ? residuals : observations.whiten(residuals)).squaredNorm();
+    if (observations.law.is_plain())
+      return (setting_->own_levels ? residuals : observations.whiten(residuals)).squaredNorm();
+    return whitened_residuals(observations, linear->fitted).cwiseProduct(levels()).squaredNorm();
+  }
+
+  /// Under a law that is not plain: each row's level, as a multiple of the one that was stated.
+  [[nodiscard]] Vector levels() const {
+    const Observations& stated = setting_->stated;
+    return observations.law.follows_mean() ? observations.scale.cwiseQuotient(stated.scale)
+                                           : observations.sigma.cwiseQuotient(stated.sigma);
   }
 
   /// What the fit minimises. With a level for each output, that is the geometric mean of their
   /// sums.
   [[nodiscard]] double objective() const {
-    if (!is_valid())
-      return has_ended_somewhere() && !setting_->own_levels ? solution.point.cost() : kInfinity;
-    if (!setting_->own_levels) return rss();
+    if (!is_valid()) return has_ended_somewhere() && !is_levelled() ? solution.point.cost() : kInfinity;
+    if (!is_levelled()) return rss();
+    if (!observations.law.is_plain()) return objective_under_law();
     const Vector logarithms = observations.by_output(residuals.cwiseAbs2()).array().log();
     return std::exp(observations.cells.by_row(logarithms).mean());
   }
@@ -126,13 +150,8 @@ class Attempt {
   /// Of the noise, in the units of the objective. It is never near the model's own errors.
   [[nodiscard]] double variance() const {
     const double floor =
-        linear && !setting_->own_levels ? square(kAboveInexact * linear->inexact) : 0;
+        linear && !is_levelled() ? square(kAboveInexact * linear->inexact) : 0;
     return std::max(setting_->known_noise ? 1 : objective() / std::max(dof(), 1.0), floor);
-  }
-
-  /// Each output pays for the parameters by its share of the leverage.
-  [[nodiscard]] Vector dof_by_output(const Linearisation& at) const {
-    return observations.by_output(Vector::Ones(curve.rows()) - at.leverage());
   }
 
   /// "a = 1 and b = 2".
@@ -154,10 +173,74 @@ class Attempt {
   bool is_guess = false;
 
  private:
+  /// −2 · the log-likelihood, in which the noise that each attempt has estimated counts too. Where
+  /// the level is among that, it is put as a variance, as the plain objectives are.
+  [[nodiscard]] double objective_under_law() const {
+    const bool by_normal = observations.has_estimated_setting;
+    const Weighed terms = observations.terms(observations.data(), linear->fitted);
+    double sum = by_normal && !observations.law.is_robust() ? terms.residual.squaredNorm() : terms.deviance.sum();
+    sum += 2 * (by_normal ? observations.sigma : levels()).array().log().sum();
+    return setting_->known_noise ? sum : std::exp(sum / static_cast<double>(curve.rows()));
+  }
+
+  /// A start that is only a guess may have means that the law does not, and a far one gives wild
+  /// weights. Least squares with rough weights brings either nearer.
+  void start_under_law() {
+    constexpr int kMostRounds = 8;
+    constexpr double kFar = 20, kMoreWeight = 4;
+    observations = setting_->stated;
+    Vector values = curve.values(parameters.values());
+    if (!is_guess) require_in_range(observations, values, "the starting values p0");
+    if (!observations.law.follows_mean()) return;
+    Observations rough = roughly_weighed(observations, false);
+    const Eigen::ArrayXd ratios = observations.deviations_at(values).cwiseQuotient(rough.sigma);
+    bool is_far = !observations.law.is_robust() &&
+                  (observations.values.array() != 0 && (ratios > kFar || ratios < 1 / kFar)).any();
+    const auto deviance = [&](const Vector& means) {
+      return rows_out_of_range(observations, means).empty()
+                 ? observations.terms(observations.data(), means, false).deviance.sum()
+                 : kInfinity;
+    };
+    Vector params = parameters.values();
+    double least = deviance(values);
+    for (int round = 0; round < kMostRounds && (std::exchange(is_far, false) || std::isinf(least)); ++round) {
+      const Vector data = rough.data();
+      const std::function<void()> checkpoint = [this] { setting_->workers.checkpoint(); };
+      const Objective objective = forgiving(least_squares(curve, rough, data, parameters, checkpoint), checkpoint);
+      params = setting_->minimiser.from_afar(objective, params, true).point.params;
+      values = curve.values(params);
+      if (const double there = deviance(values); there < least) {
+        least = there;
+        parameters.all(parameters.free) = params;
+      }
+      const Indices outside = rows_out_of_range(observations, values);
+      rough.sigma(outside) /= kMoreWeight;
+      rough.values(outside) = likely_means(observations)(outside);
+    }
+    if (std::isinf(least)) require_in_range(observations, values, "the best values that were found");
+  }
+
+  void solve_with_noise() {
+    NoiseRounds rounds(observations,
+                       {!setting_->known_noise, setting_->own_levels, observations.has_estimated_setting},
+                       curve.values(parameters.values()));
+    solve_with_pins();
+    while (!rounds.settle(Linearisation(curve, observations, parameters.values()))) {
+      const Solution before = solution;
+      solve();
+      // A later round starts where the parameters have run to already.
+      if (before.status != Status::runaway || solution.regular) continue;
+      solution.status = Status::runaway;
+      solution.runaways = before.runaways;
+    }
+    if (observations.law.follows_mean())
+      require_in_range(observations, curve.values(parameters.values()), "the best fit");
+  }
+
   /// Which rows are pins depends a little on the parameters.
   void solve_with_pins() {
     ease_pins(observations, curve, parameters.values());
-    require(std::isfinite(observations.whiten(observations.values).squaredNorm()),
+    require(observations.law.follows_mean() || std::isfinite(observations.whiten(observations.values).squaredNorm()),
             "sigma is so small beside y that the squares of y / sigma are beyond the range of the ",
             "arithmetic; state a larger one");
     solve();
@@ -167,13 +250,17 @@ class Attempt {
   }
 
   void solve() {
-    const Vector data = observations.whiten(observations.values), start = parameters.values();
+    const Vector data = observations.data(), start = parameters.values();
     const std::function<void()> checkpoint = [this] { setting_->workers.checkpoint(); };
     const auto objective = [&] {
       Objective plain = least_squares(curve, observations, data, parameters, checkpoint);
       return is_guess ? forgiving(std::move(plain), checkpoint) : plain;
     };
-    const auto adopt = [&] { parameters.all(parameters.free) = solution.point.params; };
+    const auto adopt = [&] {
+      parameters.all(parameters.free) = solution.point.params;
+      if (observations.law.follows_mean() && solution.point.is_finite())
+        observations.follow(curve.values(solution.point.params));
+    };
     solution = setting_->minimiser.from_afar(objective(), start, brief_);
     adopt();
     // The steps and the noise were measured at the start, which may be far away.
@@ -221,31 +308,8 @@ class Attempt {
   [[noreturn]] void fail(const char* cause) const {
     throw FitError(text("the fit stalled at ", place(), ": ", cause,
                         ". Try a p0 nearer the answer, or bounds that keep the model defined",
+                        observations.law.is_mirrored() ? text(". If its mean nears 0, the noise may be at fault. ", kCombinedAdvice) : "",
                         curve.kernel().complaint()));
-  }
-
-  /// The levels weight the fit, and the fit gives the levels: repeat until they agree.
-  void reweight_outputs() {
-    constexpr int kMostRounds = 200;
-    // The levels cannot agree more closely than the model's own errors allow, times a margin.
-    constexpr double kAgreed = 1e-9, kMargin = 10;
-    constexpr double kLeastDof = 0.5;  // less is a whole output fitted exactly, but for rounding
-    for (int round = 0; round < kMostRounds; ++round) {
-      const Linearisation tangent(curve, observations, parameters.values());
-      const Vector dof = dof_by_output(tangent);
-      const Vector whitened = observations.whiten(Vector(observations.values - tangent.fitted));
-      const Vector squares = observations.by_output(whitened.cwiseAbs2());
-      for (Index k = 0; k < dof.size(); ++k) {
-        require(dof[k] > kLeastDof && squares[k] > 0,
-                "sigma='per-output': no degrees of freedom are left to ",
-                "estimate the noise of output ", k, ". Add points, or state sigma");
-      }
-      const Vector change = squares.cwiseQuotient(dof).cwiseSqrt();
-      if ((change.array() - 1).abs().maxCoeff() < kAgreed + kMargin * tangent.inexact) return;
-      observations.rescale(change);
-      solve();
-    }
-    throw FitError("sigma='per-output': the noise levels do not settle. State sigma");
   }
 
   const Setting* setting_;

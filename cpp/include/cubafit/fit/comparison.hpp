@@ -31,7 +31,7 @@ inline bool is_rejected(const Attempt& worse, const Attempt& better) {
 /// The sum of the squared differences of their fitted values, in σ².
 inline double distance(const Attempt& a, const Attempt& b) {
   const double squares = b.observations.whiten(Vector(a.residuals - b.residuals)).squaredNorm();
-  return b.setting().own_levels ? squares : squares / b.variance();
+  return squares / (b.is_levelled() ? std::max(square(kAboveInexact * b.linear->inexact), 1.0) : b.variance());
 }
 
 /// Mirrored signs and swapped terms give the same fitted values, and so count once.
@@ -52,7 +52,7 @@ inline bool is_contrived(const Attempt& attempt, const Attempt& plain) {
   constexpr double kMostLogFactor = 7;
   const auto exactness = [](const Attempt& of) {
     const Eigen::ArrayXd moves = of.parameters.values().cwiseAbs().cwiseProduct(of.linear->norms);
-    return (moves / (of.setting().own_levels ? 1 : std::sqrt(of.variance()))).log1p().sum();
+    return (moves / (of.is_levelled() ? 1 : std::sqrt(of.variance()))).log1p().sum();
   };
   return !plain.is_degenerate() && exactness(attempt) > exactness(plain) + kMostLogFactor;
 }

@@ -40,8 +40,7 @@ inline constexpr double kRoundings = 16;
 inline Vector integration_slack(const Curve& curve) {
   constexpr double kMargin = 10;
   if (!curve.traits().adaptive) return Vector::Zero(curve.rows());
-  const Vector largest = curve.cells().table(curve.integration_error(), 0).rowwise().maxCoeff();
-  return curve.cells().by_row(kMargin * largest);
+  return kMargin * curve.cells().largest_by_output(curve.integration_error());
 }
 
 inline bool gives_values(Curve curve, const Vector& params, const Vector& expected) {
@@ -68,6 +67,9 @@ inline constexpr double kHarmlessChange = 1e-5;
 /// Whether the values at some of an experiment's points, gaps included, are its fitted ones.
 inline bool agree_at(const Experiment& experiment, const Indices& points, const Vector& values,
                      const Vector& slack) {
+  const Curve& curve = experiment.curve;
+  if (count_of(points) == curve.n_points() && !curve.cells().has_gaps() && !curve.traits().adaptive)
+    return values_agree(values, experiment.linear.fitted, curve.n_outputs(), slack);
   const Cells part = experiment.curve.cells().at(points);
   if (values.size() != part.n_outputs() * part.n_points()) return false;
   const Indices rows = experiment.curve.cells().rows_at(points);

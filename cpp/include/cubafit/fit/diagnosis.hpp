@@ -84,17 +84,45 @@ inline void warn_of_solution(const Experiment& experiment, const Solution& solut
   }
 }
 
-/// The residuals of known noise follow χ².
-inline void warn_of_stated_noise(double chi_square, double dof, Warnings& warnings) {
-  constexpr double kRare = 1e-4, kHarmless = 0.05;
-  if (dof < 1) return;
-  const double above = chi_square_tail(chi_square, dof), ratio = std::sqrt(chi_square / dof);
-  // With thousands of points, a harmless difference would be significant.
-  if ((above > kRare && above < 1 - kRare) || std::abs(ratio - 1) < kHarmless) return;
+/// The residuals of known noise follow χ². `variance` is theirs, over the stated one.
+inline void warn_of_stated_noise(const Law& law, double variance, double dof, Warnings& warnings) {
+  constexpr double kRare = 1e-4;
+  // With thousands of points, a harmless difference would be significant. Few counts, and outliers,
+  // follow χ² only roughly.
+  const double harmless = law.is_robust() ? 0.6 : law.counts() ? 0.2 : 0.05;
+  if (dof < 1 || (law.counts() && variance < 1)) return;
+  const double above = chi_square_tail(variance * dof, dof), ratio = std::sqrt(variance);
+  if ((above > kRare && above < 1 - kRare) || std::abs(ratio - 1) < harmless) return;
+  if (law.counts()) {
+    warn(warnings, Warning::Kind::accuracy, "the counts scatter at least ", Part(ratio, 3), " times as much as noise '",
+         law.name(), "' allows, so errors and bands are too narrow. Check the model, or let the ",
+         "scatter be estimated with absolute_sigma=False");
+    return;
+  }
   warn(warnings, Warning::Kind::accuracy, "the residuals contradict the stated sigma: they are ",
-       ratio, " times ", "as large (chi-square ", chi_square, " on ", dof, " degrees of ",
+       ratio, " times ", "as large (chi-square ", variance * dof, " on ", dof, " degrees of ",
        "freedom). Check sigma and the model, or let the level be estimated ",
        "with absolute_sigma=False");
+}
+
+/// A count whose mean is at the end of its range has no noise, and so acts as a constraint.
+inline void warn_of_certain_counts(const Experiment& experiment, Warnings& warnings) {
+  constexpr double kCertain = 1e-3, kDecisive = 0.5;
+  const Observations& observations = experiment.observations;
+  if (!observations.law.counts()) return;
+  const Vector leverage = experiment.linear.leverage();
+  for (Index row = 0; row < observations.rows(); ++row) {
+    if (deviation_at(observations.law, experiment.linear.fitted[row]) > kCertain * observations.scale[row]) continue;
+    // Replicates share their leverage.
+    const auto is_twin = experiment.linear.fitted.array() == experiment.linear.fitted[row];
+    if (leverage[row] * static_cast<double>(leverage.size()) < kDecisive ||
+        is_twin.select(leverage, 0).sum() < kDecisive)
+      continue;
+    warn(warnings, Warning::Kind::accuracy, "the mean at ", index_of(observations, row),
+         " is at the end of its range, where counts have no noise. Standard errors and predict are ",
+         "therefore too small near it; use band");
+    return;
+  }
 }
 
 /// An F test between the noisiest and the quietest output.

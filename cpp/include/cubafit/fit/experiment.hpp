@@ -4,6 +4,7 @@
 
 #include "cubafit/observations/integration_error.hpp"
 #include "cubafit/observations/pins.hpp"
+#include "cubafit/observations/ranges.hpp"
 #include "cubafit/solver/solver.hpp"
 #include "cubafit/support/runtime.hpp"
 
@@ -61,9 +62,23 @@ struct Experiment {
   Solver solver;
 
  private:
+  void follow_mean() {
+    Vector values;
+    Matrix jacobian;
+    curve.linearise(estimate, values, jacobian);
+    observations.follow(values);
+    require_in_range(observations, values, "params");
+    for (Index row = 0; observations.law.is_mirrored() && row < values.size(); ++row) {
+      if (values[row] != 0 || jacobian.row(row).isZero(0)) continue;
+      require(false, "the model is 0 for the point at ", index_of(observations, row), ", where noise '",
+              observations.law.name(), "' vanishes, so that point would fix a parameter exactly. ", kCombinedAdvice);
+    }
+  }
+
   Linearisation linearised() {
     curve.prepare(parameters, "params");
     require_enough_rows(curve, parameters);
+    if (observations.law.follows_mean()) follow_mean();
     ease_pins(observations, curve, estimate);
     refine_for(observations, 1, curve, estimate);
     return {curve, observations, estimate};

@@ -7,38 +7,52 @@
 
 #include "cubafit/fit/diagnosis.hpp"
 #include "cubafit/fit/minima.hpp"
+#include "cubafit/fit/residual_checks.hpp"
 
 namespace cubafit::detail {
+
+inline void check_noise(const Attempt& attempt, const StatedNoise& noise, Warnings& warnings) {
+  const Observations& observations = attempt.observations;
+  if (noise.known && attempt.dof() >= 1) {
+    const auto [variance, dof] = scatter_of(attempt);
+    warn_of_stated_noise(observations.law, variance, dof, warnings);
+  }
+  if (observations.n_outputs() > 1 && noise.form == StatedNoise::Form::pooled && !noise.known) {
+    Vector squares = whitened_residuals(observations, attempt.linear->fitted).cwiseAbs2();
+    if (observations.law.is_robust())
+      squares.array() *= Robustness(observations, attempt.linear->fitted).pull.array().square();
+    warn_of_unequal_outputs(observations.by_output(squares), dof_by_output(observations, *attempt.linear), warnings);
+  }
+  if (observations.law.is_plain() && !attempt.is_degenerate()) ResidualChecks(attempt).tell(warnings);
+}
 
 /// Gives the observations their level, and the report its residuals.
 inline void estimate_noise(Attempt& attempt, const StatedNoise& noise, FitReport& report) {
   Observations& observations = attempt.observations;
   const Linearisation& linear = *attempt.linear;
-  const Index m = observations.n_outputs();
   report.residuals = observations.cells.table(attempt.residuals, kNaN).reshaped();
   report.rss = attempt.rss();
   report.dof = observations.rows() - linear.rank;
   const auto dof = static_cast<double>(report.dof);
-  if (noise.known) {
-    if (!report.in_doubt) warn_of_stated_noise(report.rss, dof, report.warnings);
-    return;
-  }
+  require_dof(noise.known || dof > 0, observations, linear);
+  if (!report.in_doubt) check_noise(attempt, noise, report.warnings);
   if (attempt.setting().own_levels) {
-    observations.dof = attempt.dof_by_output(linear);
-    return;
+    observations.dof = dof_by_output(observations, linear);
+  } else if (!noise.known) {
+    // Data without noise still need a scale to whiten by. This one is far below their rounding.
+    const double level = attempt.is_levelled()
+                             ? attempt.levels()[0]
+                             : std::max(std::sqrt(report.rss / dof), kEpsilon * linear.inexact);
+    if (!attempt.is_levelled()) observations.rescale(Vector::Constant(observations.n_outputs(), level));
+    observations.dof.setConstant(dof);
+    if (noise.form != StatedNoise::Form::pooled && !observations.law.follows_mean()) observations.level = level;
   }
-  require(dof > 0, "no degrees of freedom are left to estimate the noise: ", observations.rows(),
-          " observations fix ", linear.rank, " parameters. Add points, or state sigma");
-  const bool pooled = noise.form == StatedNoise::Form::pooled;
-  if (m > 1 && pooled && !report.in_doubt) {
-    warn_of_unequal_outputs(observations.by_output(attempt.residuals.cwiseAbs2()),
-                            attempt.dof_by_output(linear), report.warnings);
-  }
-  // Data without noise still need a scale to whiten by. This one is far below their rounding.
-  const double level = std::max(std::sqrt(report.rss / dof), kEpsilon * linear.inexact);
-  observations.rescale(Vector::Constant(m, level));
-  observations.dof.setConstant(dof);
-  if (!pooled) observations.level = level;
+  if (!observations.law.is_robust()) return;
+  const Robustness robustness(observations, linear.fitted);
+  const Cells& cells = observations.cells;
+  for (const Index row : robustness.outliers())
+    report.outliers.push_back(observations.points[cells.point(row)] * cells.n_outputs() + cells.output(row));
+  robustness.inflate(observations, dof, noise.known);
 }
 
 /// `curve` has all the points that the model is to see. `inputs` is x at those that have values.
@@ -54,8 +68,17 @@ inline Experiment first_fit(Curve curve, Observations observations, const Matrix
   Workers workers(runtime, request.threads, request.progress);
   const bool own_levels =
       request.noise.form == StatedNoise::Form::per_output && curve.n_outputs() > 1;
+  admit_values(observations);
+  Law& law = observations.law;
+  observations.has_estimated_setting = law.has_setting() && std::isnan(law.setting);
+  if (observations.has_estimated_setting) {
+    require(curve.rows() > start.size() + (request.noise.known ? 0 : 1), "noise: ", curve.rows(),
+            " observations are too few to estimate the ", setting_name(law), " too. State it, or add points");
+    law.setting = first_setting(observations);
+  }
+  const Observations stated = law.is_plain() ? Observations() : observations;
   const Attempt::Setting setting{
-      {runtime, request.solver}, workers, inputs, request.noise.known, own_levels};
+      {runtime, request.solver}, workers, inputs, request.noise.known, own_levels, stated};
   Attempt attempt =
       Minima({std::move(curve), std::move(observations), std::move(start), setting}, request)
           .choose(report);
@@ -68,6 +91,7 @@ inline Experiment first_fit(Curve curve, Observations observations, const Matrix
     warn_of_solution(experiment, attempt.solution, report.warnings);
   if (!report.in_doubt) warn_of_blindness(experiment, report.edges, report.warnings);
   warn_of_bounds(experiment, report.warnings);
+  if (report.converged) warn_of_certain_counts(experiment, report.warnings);
   warn_of_integration(experiment, report.warnings);
   return experiment;
 }

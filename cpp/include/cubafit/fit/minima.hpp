@@ -4,6 +4,8 @@
 
 #include <algorithm>
 #include <exception>
+#include <optional>
+#include <string>
 #include <utility>
 #include <vector>
 
@@ -81,10 +83,13 @@ class Minima {
     return may_go_wild && !is_linear_;
   }
 
-  [[nodiscard]] StartSearch searcher() const {
+  /// Starts race by plain least squares. The fit's own law then finishes and compares the best.
+  StartSearch searcher() {
     const Attempt::Setting& setting = first().setting();
-    return {first().curve, first().observations, setting.own_levels, setting.inputs,
-            start_,        setting.workers};
+    const bool is_plain = first().observations.law.is_plain();
+    if (!is_plain && !rough_) rough_ = roughly_weighed(setting.stated, setting.own_levels);
+    return {first().curve, is_plain ? first().observations : *rough_, is_plain && setting.own_levels,
+            setting.inputs, start_, setting.workers};
   }
 
   const Attempt& attempt_from(const Vector& start, bool brief) {
@@ -94,9 +99,27 @@ class Minima {
     return attempts_.emplace_back(std::move(attempt));
   }
 
+  /// Outliers can lead least squares to another basin, so a robust fit races again without them. On
+  /// one input, they show against their neighbours, and otherwise against the best fit so far.
+  void search() {
+    race();
+    const Attempt::Setting& setting = first().setting();
+    if (!setting.stated.law.is_robust()) return;
+    Observations cleaned = setting.stated;
+    if (setting.inputs.rows() == 1 && setting.inputs.allFinite()) {
+      cleaned.values = running_medians(cleaned, setting.inputs.row(0));
+    } else if (lowest().is_valid()) {
+      const Indices outliers = Robustness(lowest().observations, lowest().linear->fitted).outliers();
+      cleaned.values(outliers) = lowest().linear->fitted(outliers);
+    }
+    if (cleaned.values == setting.stated.values) return;
+    rough_ = roughly_weighed(cleaned, setting.own_levels);
+    race();
+  }
+
   /// With many points the race is on a few hundred, and on more if that leaves the fit sick. A
   /// simulator's cost is in its calls, so it races once.
-  void search() {
+  void race() {
     constexpr Index kPerParameter = 16, kLeastPoints = 256, kMoreTimes = 8;
     const Index few = std::max(kLeastPoints, kPerParameter * start_.size());
     if (!is_costly()) {
@@ -201,6 +224,7 @@ class Minima {
   Indices known_;
   /// The first is from the start.
   std::vector<Attempt> attempts_;
+  std::optional<Observations> rough_;
   Index chosen_ = 0;
   /// Of the first attempt.
   bool is_sick_ = false, is_linear_ = false;

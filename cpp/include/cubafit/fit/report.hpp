@@ -37,6 +37,7 @@ struct FitRequest {
   std::uint64_t seed;
   int threads;
   bool omit_nan;
+  Loss loss;
 };
 
 /// What a fit tells its user. A plan has no residuals.
@@ -50,6 +51,10 @@ struct FitReport {
   std::vector<std::pair<Table, double>> minima;
   /// The free parameters that have no slope, and were placed by a scan.
   Indices edges;
+  /// As places in y, by columns.
+  Indices outliers;
+  /// With all that was estimated.
+  StatedNoise noise;
   Warnings warnings;
 };
 

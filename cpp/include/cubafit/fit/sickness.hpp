@@ -12,12 +12,32 @@
 
 namespace cubafit::detail {
 
+/// The residuals' variance over the stated one, and the degrees of freedom of that ratio.
+struct Scatter {
+  double variance, dof;
+};
+
+inline Scatter scatter_of(const Attempt& attempt) {
+  constexpr double kOfMedian = 0.37;  // the efficiency of a median absolute deviation
+  const Observations& observations = attempt.observations;
+  const Vector& fitted = attempt.linear->fitted;
+  const double dof = attempt.dof();
+  if (observations.law.is_robust()) {
+    const double median = scaled_median(whitened_residuals(observations, fitted));
+    return {square(median) * static_cast<double>(fitted.size()) / dof, kOfMedian * dof};
+  }
+  if (!observations.law.counts()) return {attempt.rss() / dof, dof};
+  // Among few counts, Pearson's sum has a long tail and the deviance a high mean. Seldom both.
+  const double deviance = observations.terms(observations.data(), fitted).deviance.sum();
+  return {std::min(attempt.rss(), deviance) / dof, dof};
+}
+
 /// The residuals are too large for the noise that was stated.
 inline bool contradicts_noise(const Attempt& attempt) {
   constexpr double kNoticeable = 1.5;  // times the stated variance
-  const double dof = attempt.dof();
-  return attempt.setting().known_noise && dof >= 1 && attempt.rss() > kNoticeable * dof &&
-         chi_square_tail(attempt.rss(), dof) < kRejected;
+  if (!attempt.setting().known_noise || attempt.dof() < 1) return false;
+  const auto [variance, dof] = scatter_of(attempt);
+  return variance > kNoticeable && chi_square_tail(variance * dof, dof) < kRejected;
 }
 
 inline bool looks_sick(const Attempt& attempt) {

@@ -96,6 +96,13 @@ class Cells {
     return pick<Vector>(by_output.replicate(n_, 1));
   }
 
+  /// In each row, the largest of its output, or 0.
+  [[nodiscard]] Vector largest_by_output(const Vector& by_row) const {
+    Vector largest = Vector::Zero(m_);
+    for (Index row = 0; row < rows(); ++row) largest[output(row)] = std::fmax(largest[output(row)], by_row[row]);
+    return generate(rows(), [&](Index row) { return largest[output(row)]; });
+  }
+
   template <class Self>
   static auto fields(Self& self) {
     return std::tie(self.m_, self.n_, self.kept_);

@@ -68,6 +68,8 @@ struct Target {
   /// Rows at which the model is not finite, and rows that the data say nothing about.
   Indices undefined, blind;
   std::vector<bool> counts;  // neither of the two
+  /// Whether the user has chosen its points, so that messages can name their places.
+  bool has_indices = true;
 };
 
 }  // namespace cubafit::detail

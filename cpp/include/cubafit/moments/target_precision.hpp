@@ -34,7 +34,7 @@ struct TargetPrecision {
 
     error = curve.integration_error();
     const Eigen::ArrayXd size = value.array().isFinite().select(value.array().abs(), 0);
-    const Vector largest = curve.cells().by_row(curve.cells().table(error, 0).rowwise().maxCoeff());
+    const Vector largest = curve.cells().largest_by_output(error);
     floor = (kCheckable * largest.array().max(kUsedShare * curve.effort().tolerance * size))
                 .min(kUnseen * sigma);
     for (Index row = 0; row < error.size(); ++row) {

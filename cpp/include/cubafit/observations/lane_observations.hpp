@@ -2,9 +2,10 @@
 
 // The observation model in plain data, as the lanes take it.
 
+#include <array>
 #include <vector>
 
-#include "cubafit/support/index.hpp"
+#include "cubafit/observations/laws/law.hpp"
 
 namespace cubafit::detail {
 
@@ -15,6 +16,19 @@ struct LaneWeights {
   /// diagonal inverted.
   std::vector<double> correlation;
   Index block = 0;
+  /// Unless it is plain, it weighs each residual anew, and the data are not whitened.
+  Law law;
+};
+
+/// How a standard normal draw becomes a true count, and that whitened noise.
+struct LaneCount {
+  /// The count is the number of these that the draw exceeds or, if there are none, the rounded
+  /// polynomial in it.
+  std::vector<double> thresholds;
+  std::array<double, 4> polynomial{};
+  double most = kInfinity, mean = 0, unit = 0;
+  /// −1 where the failures are counted.
+  double side = 1;
 };
 
 /// How standard normal draws become whitened noise, on rows in which replicates are merged.
@@ -24,6 +38,9 @@ struct LaneNoise {
   std::vector<double> share;
   /// The standard deviation of each merged row. Empty where all are 1.
   std::vector<double> spread;
+  /// For counts: the distribution and the skewness of each merged row.
+  std::vector<LaneCount> counts;
+  std::vector<double> skewness;
 };
 
 }  // namespace cubafit::detail

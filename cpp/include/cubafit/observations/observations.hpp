@@ -14,8 +14,21 @@
 #include "cubafit/model/cells.hpp"
 #include "cubafit/observations/covariance.hpp"
 #include "cubafit/observations/lane_observations.hpp"
+#include "cubafit/observations/laws/weighing.hpp"
+#include "cubafit/observations/stated_law.hpp"
 
 namespace cubafit::detail {
+
+/// Under the level 1.
+inline double deviation_at(const Law& law, double mean) {
+  return with_variance(law, [mean](const auto& variance) { return variance.deviation(mean); });
+}
+
+/// A law's terms as least squares: the weight is the root of the information, and the residual the
+/// score over that.
+struct Weighed {
+  Vector residual, weight, deviance;
+};
 
 class Observations {
  public:
@@ -42,7 +55,9 @@ class Observations {
                Warnings& warnings, const std::string& name = "sigma")
       : points(std::move(present)),
         cells(std::move(measured)),
-        dof(Vector::Constant(n_outputs(), kInfinity)) {
+        dof(Vector::Constant(n_outputs(), kInfinity)),
+        law(noise.law) {
+    check_law(noise, n_outputs());
     if (noise.is_covariance()) {
       read_covariance(noise, n, name, warnings);
     } else if (noise.form == StatedNoise::Form::sigma) {
@@ -50,6 +65,10 @@ class Observations {
     } else {
       sigma.setOnes(cells.rows());
     }
+    require(!law.is_robust() || block() == 0, "loss: a robust loss weighs each value alone, so it ",
+            "cannot be combined with correlated noise; give a sigma for each value");
+    if (law.kind == Law::Kind::binomial) read_trials(noise.trials, n);
+    if (law.follows_mean()) scale = sigma.cwiseQuotient(roots_of_trials());
   }
 
   // Which values exist.
@@ -94,10 +113,61 @@ class Observations {
     const Vector each = cells.by_row(factors);
     sigma.array() *= each.array();
     if (eased.size() > 0) eased.array() *= each.array();
+    if (scale.size() > 0) scale.array() *= each.array();
   }
 
+  /// The standard deviations of noise that follows the mean, at these means.
+  [[nodiscard]] Vector deviations_at(const Vector& means) const {
+    return generate(
+        rows(), [&](Index row) { return std::abs(scale[row]) * deviation_at(law, means[row]); });
+  }
+
+  /// Makes `sigma` that at the fitted values.
+  void follow(const Vector& fitted) {
+    if (!law.follows_mean()) return;
+    for (Index row = 0; law.is_mirrored() && row < rows(); ++row)
+      scale[row] = std::copysign(scale[row], fitted[row]);
+    sigma = deviations_at(fitted);
+    if (law.counts()) sigma = sigma.cwiseMax(std::sqrt(kLeastCountVariance) * scale);
+    // Where the noise vanishes with the mean, no parameter moves that, and any weight will do.
+    const double largest = sigma.maxCoeff();
+    sigma = (sigma.array() > 0).select(sigma, largest > 0 ? largest : 1);
+  }
+
+  /// Such values as the solvers take for data.
+  [[nodiscard]] Vector as_data(Vector y) const {
+    constexpr double kNoCount = 1e-9;
+    if (law.is_plain()) return whiten(std::move(y));
+    if (law.is_mirrored()) return y.cwiseProduct(scale.cwiseSign());
+    if (law.kind == Law::Kind::log_normal) return y.array().log();
+    if (!law.counts()) return y;
+    return generate(
+        rows(), [&](Index row) { return snapped_to_ends(y[row], kNoCount * square(scale[row])); });
+  }
+  [[nodiscard]] Vector data() const { return as_data(values); }
+
+  /// Of a law that is not plain. Without `resisting`, its loss is left out.
+  [[nodiscard]] Weighed terms(const Vector& data, const Vector& means,
+                                    bool resisting = true) const {
+    Weighed found{Vector(rows()), Vector(rows()), Vector(rows())};
+    for (Index row = 0; row < rows(); ++row) {
+      Terms<double> own = with_variance(law, [&](const auto& variance) {
+        return weigh(variance, data[row], means[row], 1 / scales()[row]);
+      });
+      if (resisting && law.is_robust())
+        own = with_loss(law, [&](const auto& loss) { return resist(loss, law, own); });
+      found.weight[row] = std::sqrt(own.information);
+      found.residual[row] = own.information == 0 ? 0 : own.score / found.weight[row];
+      found.deviance[row] = own.deviance;
+    }
+    return found;
+  }
+
+  /// What a law's own standard deviation is multiplied by.
+  [[nodiscard]] const Vector& scales() const { return law.follows_mean() ? scale : divisors(); }
+
   [[nodiscard]] LaneWeights for_lanes() const {
-    LaneWeights weights{flatten(divisors().cwiseInverse()), {}, block()};
+    LaneWeights weights{flatten(scales().cwiseInverse()), {}, block(), law};
     for (Index i = 0; i < block(); ++i) {
       for (Index j = 0; j < i; ++j) weights.correlation.push_back(correlation(i, j));
       weights.correlation.push_back(1 / correlation(i, i));
@@ -109,24 +179,42 @@ class Observations {
 
   [[nodiscard]] Vector whitened_spread() const { return sigma.cwiseQuotient(divisors()); }
 
-  /// The standard deviation of each output, or nothing if it differs from point to point.
+  /// The standard deviation of each output, or its level where that follows the mean. Nothing if it
+  /// differs from point to point.
   [[nodiscard]] Vector common_sigma() const {
     constexpr double kSame = 1e-12;
+    const Vector each =
+        law.follows_mean() ? Vector(scale.cwiseAbs().cwiseProduct(roots_of_trials())) : sigma;
     Vector common = Vector::Constant(n_outputs(), kNaN);
     for (Index row = 0; row < rows(); ++row) {
       double& own = common[cells.output(row)];
-      if (std::isnan(own)) own = sigma[row];
-      if (std::abs(sigma[row] / own - 1) > kSame) return {};
+      if (std::isnan(own)) own = each[row];
+      if (std::abs(each[row] / own - 1) > kSame) return {};
     }
     // An output that was never measured has the noise of the others, if they have but one.
     if (!common.hasNaN()) return common;
-    const bool is_one = rows() > 0 && sigma.maxCoeff() <= (1 + kSame) * sigma.minCoeff();
-    return is_one ? Vector::Constant(n_outputs(), sigma[0]) : Vector();
+    const bool is_one = rows() > 0 && each.maxCoeff() <= (1 + kSame) * each.minCoeff();
+    return is_one ? Vector::Constant(n_outputs(), each[0]) : Vector();
+  }
+
+  /// Noise that follows the mean as this does, for other points. They have the `given` trials, or
+  /// else those that all of these have.
+  [[nodiscard]] StatedNoise restated(const Table& given, const char* name) const {
+    const bool binomial = law.kind == Law::Kind::binomial;
+    require(binomial || given.size() == 0, name, " is for binomial noise only");
+    require(!binomial || given.size() > 0 || trials.minCoeff() == trials.maxCoeff(), name,
+            " is needed, because the number of trials differs from point to point");
+    StatedNoise noise{StatedNoise::Form::sigma, common_sigma(), true, {}, law, given};
+    require(noise.values.size() > 0, "an output was never measured, so its noise is unknown");
+    if (binomial && given.size() == 0) noise.trials = trials.head(1);
+    noise.law.loss = Loss::squares;
+    return noise;
   }
 
   /// The noise of n further points, stated on the scale on which that of these was.
   [[nodiscard]] Observations further(const StatedNoise& noise, Index n, Index m,
                                      const std::string& name, Warnings& warnings) const {
+    require(!noise.law.follows_mean(), name, " must be standard deviations, not a law of noise");
     Observations others(noise, n, m, warnings, name);
     // The usual mistake is to take it from this sigma, which has the level in it already.
     const auto is_like_own = [&](double factor) {
@@ -148,7 +236,8 @@ class Observations {
   template <class Self>
   static auto fields(Self& self) {
     return std::tie(self.points, self.cells, self.values, self.sigma, self.eased, self.correlation,
-                    self.between_outputs, self.dof, self.level);
+                    self.between_outputs, self.dof, self.level, self.law, self.scale, self.trials,
+ self.has_estimated_setting, self.inflation, self.clean_share);
   }
 
   /// Those of x that have values.
@@ -156,6 +245,7 @@ class Observations {
   Cells cells;
   /// What was observed. Empty before the experiment.
   Vector values;
+  /// Where the noise follows the mean, it is that at the fitted values.
   Vector sigma;
   /// Empty, or what stands in for `sigma` in the weights; see pins.hpp.
   Vector eased;
@@ -168,7 +258,36 @@ class Observations {
   /// The estimated level of a stated pattern of noise, and otherwise 1.
   double level = 1;
 
+  Law law;
+  /// Empty, or for each row the level over the root of any trials. It is negative where a mirrored
+  /// law's mean is.
+  Vector scale;
+  Vector trials;
+  bool has_estimated_setting = false;
+  /// Under a robust loss, `sigma` is what would give least squares this fit's variance. It is
+  /// `inflation` times the level of the noise, and a new value has `clean_share` of it.
+  double inflation = 1, clean_share = 1;
+
  private:
+  [[nodiscard]] Vector roots_of_trials() const {
+    return trials.size() > 0 ? Vector(trials.cwiseSqrt()) : Vector::Ones(rows());
+  }
+
+  void read_trials(const Table& stated, Index n) {
+    const Index m = n_outputs(), size = stated.size();
+    const bool by_value = stated.rows == m && stated.columns == n;
+    require(by_value || size == 1 || (size == n && std::min(stated.rows, stated.columns) == 1),
+            "trials has ", size, " values, but must be one number or one for each of the ", n,
+            " points");
+    trials = pick(by_value ? stated.as<Matrix>()
+                           : Matrix(stated.as<Vector>().transpose().replicate(m, n / size)));
+    for (Index row = 0; row < rows(); ++row) {
+      require(trials[row] >= 1 && std::isfinite(trials[row]) && trials[row] == std::round(trials[row]),
+              "trials is ", trials[row], size == 1 ? "" : text(" at index ", points[cells.point(row)]),
+              "; it must be a whole number of at least 1");
+    }
+  }
+
   void decorrelate(double* numbers, Index count) const {
     Eigen::Map<Matrix> blocks(numbers, block(), count / block());
     correlation.triangularView<Eigen::Lower>().solveInPlace(blocks);
@@ -237,6 +356,8 @@ class Observations {
 /// n points that are yet to be measured, whose noise must therefore be known.
 inline Observations planned(const StatedNoise& noise, Index n, Index m, Warnings& warnings) {
   require(noise.known, "sigma: without data the noise cannot be estimated; state it");
+  require(!noise.law.has_setting() || !std::isnan(noise.law.setting), "noise: without data the ",
+          setting_name(noise.law), " cannot be estimated; state it");
   return {noise, n, m, warnings};
 }
 

@@ -91,7 +91,7 @@ inline void ease_pins(Observations& observations, const Curve& curve, const Vect
   constexpr double kSlack = 10;    // a pin this near the weight that it needs is left alone
   const Vector& sigma = observations.sigma;
   observations.eased.resize(0);
-  if (!(sigma.minCoeff() < kPinShare * sigma.maxCoeff())) return;
+  if (observations.law.follows_mean() || !(sigma.minCoeff() < kPinShare * sigma.maxCoeff())) return;
   Vector values;
   Matrix jacobian;
   curve.linearise(params, values, jacobian);

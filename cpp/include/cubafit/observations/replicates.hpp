@@ -10,11 +10,12 @@
 
 namespace cubafit::detail {
 
-/// A curve and its observations with equal points merged: a fit only feels their weighted mean.
+/// A curve and its observations with equal points merged: a fit only feels their weighted mean,
+/// unless its loss is robust.
 struct MergedReplicates {
   MergedReplicates(const Curve& whole, const Observations& each)
       : curve(whole), observations(each) {
-    if (curve.traits().pointwise && !each.couples_points() && !each.cells.has_gaps())
+    if (curve.traits().pointwise && !each.couples_points() && !each.cells.has_gaps() && !each.law.is_robust())
       merge(whole, each);
     if (observations.eased.size() > 0) noise.spread = flatten(observations.whitened_spread());
   }
@@ -53,6 +54,9 @@ struct MergedReplicates {
     };
     observations = Observations(of_the_mean(each.sigma), each.correlation, m);
     if (each.eased.size() > 0) observations.eased = of_the_mean(each.eased);
+    observations.law = each.law;
+    if (each.law.follows_mean())
+      observations.scale = of_the_mean(each.scale).cwiseProduct(each.scale(rows_of(kept, m)).cwiseSign());
     noise.share = flatten(observations.divisors()(noise.group).cwiseQuotient(each.divisors()));
   }
 

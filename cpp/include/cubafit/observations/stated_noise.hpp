@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include "cubafit/observations/laws/law.hpp"
 #include "cubafit/support/errors.hpp"
 #include "cubafit/support/table.hpp"
 
@@ -27,6 +28,9 @@ struct StatedNoise {
   bool known = false;
   /// Of a covariance, if it has been checked already.
   FactoredCovariance factored;
+  /// Where the noise follows the mean, `values` is its level.
+  Law law = {};       // NOLINT(*-member-init): braces may leave these out
+  Table trials = {};  // NOLINT(*-member-init)
 };
 
 }  // namespace cubafit::detail

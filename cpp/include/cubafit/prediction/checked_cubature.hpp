@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "cubafit/moments/influence.hpp"
 #include "cubafit/prediction/integral.hpp"
 #include "cubafit/prediction/sentinels.hpp"
 #include "cubafit/refits/reduction.hpp"
@@ -66,6 +67,8 @@ inline double common_curvature_error(Request& request, const Reduction& reductio
 inline Integral checked_cubature(Request& request, const Target& target,
                                  const Reduction& reduction) {
   constexpr double kErrorOfKink = 0.05;
+  // The rule has three moments of counts right. A robust loss feels noise outside its directions.
+  constexpr double kOfRarity = 0.25, kErrorOfLoss = 1 - kEfficiency;
   constexpr double kOrdinaryTail = 80;  // variances, at the last sentinel; a normal one has 25
   Integral integral = integrate_by(request, target, Method::reduced, reduction.rule());
   integral.spent += reduction.spent();
@@ -74,10 +77,12 @@ inline Integral checked_cubature(Request& request, const Target& target,
   integral.spent += sentinels.spent;
   integral.farthest = sentinels.farthest;
 
-  const Vector own = curvature_errors(request, target, reduction, integral.moments);
+  Vector own = curvature_errors(request, target, reduction, integral.moments);
+  const Law& law = request.experiment.observations.law;
+  if (law.counts()) own += kOfRarity * Influence(request.experiment, target).rarity();
   const double common = common_curvature_error(request, reduction);
   const double floor = 4 * square(reduction.leftover()) + 3 * request.sampling_tolerance() +
-                       (integral.kinked ? kErrorOfKink : 0);
+                       (integral.kinked ? kErrorOfKink : 0) + (law.is_robust() ? kErrorOfLoss : 0);
   for (Index row = 0; row < target.rows(); ++row) {
     const double variance = std::abs(integral.moments.variance(row));
     const double far =

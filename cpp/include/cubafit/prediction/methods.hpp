@@ -31,7 +31,11 @@ inline Integral run_reduced(Request& request, const Target& target) {
   if (integral.kinked) {
     doubt(integral, describe_kinks(integral.spent));
   } else if (integral.worst_error() > kDoubtfulError) {
-    doubt(integral, text("the model is so nonlinear that the error of a variance may be ",
+    const Law& law = request.experiment.observations.law;
+    doubt(integral, text(law.is_robust() ? "a robust loss feels noise in every direction, so"
+                         : law.counts()  ? "the counts are so few, or the model so nonlinear, that"
+                                         : "the model is so nonlinear that",
+                         " the error of a variance may be ",
                          percent(std::min(integral.worst_error(), 1.0)), " or more"));
   }
   return integral;
@@ -74,7 +78,9 @@ inline double judged_error(Request& request, const Target& target, const Integra
   if (correction > kPlainlyWrong) return square(correction);
   // Degree 3 misses the terms that would show the model to be nonlinear. A few rows may look
   // linear by chance or have a corner further out; a costly model is spared the judge if it can be.
-  if (integral.simulations.front().rule.cubature()->degree() >= 5 &&
+  // Nor does a rule show what counts or a robust loss change.
+  const Law& law = request.experiment.observations.law;
+  if (integral.simulations.front().rule.cubature()->degree() >= 5 && !law.counts() && !law.is_robust() &&
       correction < kDoubtfulError / 2) {
     if (target.rows() >= kEnoughRows) return 0;
     if (request.traits().costly) {

@@ -19,7 +19,7 @@ inline std::string at_points(const Target& target, const Indices& rows) {
   for (const Index row : rows) {
     if (places.empty() || places.back() != text(row / m)) places.push_back(text(row / m));
   }
-  return target.rows() == 1 ? "" : text(" at index ", enumerate(places));
+  return target.rows() == 1 || !target.has_indices ? "" : text(" at index ", enumerate(places));
 }
 
 /// Warns of failed refits, and says whether the result survives them.

@@ -1,7 +1,7 @@
 #pragma once
 
 // A refit feels noise only along the model's tangent space and the few directions into which that
-// space bends. A pilot rule in the tangent space finds those directions.
+// space, or the weight of the rows, bends. A pilot rule in the tangent space finds those directions.
 
 #include <algorithm>
 #include <cmath>
@@ -69,24 +69,35 @@ class Reduction {
 
   [[nodiscard]] Simulation cubature(Index directions) const {
     return {cubature_rule(Method::lu_darmofal, directions), flatten(basis_.leftCols(directions)),
-            tolerance_};
+            tolerance_, true};
+  }
+
+  /// How far the refits moved the fitted values, in σ. A fit feels noise along the weighed tangents,
+  /// so under a law of noise these are in the σ that they have moved to.
+  [[nodiscard]] Matrix movement(const RefitBlock& refits) const {
+    const Observations& observations = setup_.merged.observations;
+    const Vector fitted = Vector::Map(setup_.centre.fitted.data(), basis_.rows());
+    Matrix values = refits.values(setup_.merged.curve, 0, refits.size());
+    if (observations.law.is_plain()) return observations.whiten(std::move(values)).colwise() - fitted;
+    for (Index i = 0; i < values.cols(); ++i) {
+      const Vector moved = -observations.terms(fitted, values.col(i), false).residual;
+      values.col(i) = moved.array().isFinite().select(moved, 0);
+    }
+    return values;
   }
 
   void add_bends(Request& request) {
-    const MergedReplicates& merged = setup_.merged;
     const Simulation simulation = pilot();
     const Index size = simulation.rule.size();
     require(basis_.rows() * size <= kMaxReturnedNumbers, "method 'reduced' would need ",
             basis_.rows() * size, " numbers for its pilot, above the limit of ",
             kMaxReturnedNumbers, "; use 'auto'");
-    const auto fitted = Vector::Map(setup_.centre.fitted.data(), basis_.rows());
     Matrix outside(basis_.rows(), size);
     request.each_block(simulation, [&](const RefitBlock& refits, Index first) {
       pilot_tally_ += refits.tally();
-      const Matrix moved =
-          merged.observations.whiten(refits.values(merged.curve, 0, refits.size()));
+      const Matrix moved = movement(refits);
       for (Index i = 0; i < refits.size(); ++i)
-        outside.col(first + i) = (moved.col(i) - fitted) * std::sqrt(std::abs(refits.weights[i]));
+        outside.col(first + i) = moved.col(i) * std::sqrt(std::abs(refits.weights[i]));
     });
     for (Index k = 0; k < tangents_; ++k) deflate(outside, basis_.col(k));
     keep_leading_directions(std::move(outside), std::max(kLeftover, 3 * setup_.problem.inexact));

@@ -6,6 +6,7 @@
 
 #include "cubafit/fit/experiment.hpp"
 #include "cubafit/observations/replicates.hpp"
+#include "cubafit/observations/simulated_counts.hpp"
 #include "cubafit/refits/simulation.hpp"
 #include "cubafit/solver/lane_problem.hpp"
 
@@ -16,6 +17,7 @@ struct RefitSetup {
   explicit RefitSetup(const Experiment& experiment)
       : merged(experiment.curve, experiment.observations) {
     const Linearisation& linear = experiment.linear;
+    if (merged.observations.law.is_robust()) tune_loss();
     describe_problem(experiment);
     const int p = problem.p;
     const Matrix frame = problem.is_rotated() ? linear.axes : Matrix::Identity(p, p);
@@ -28,8 +30,9 @@ struct RefitSetup {
     }
     if (problem.is_rotated()) jacobian *= frame;
     centre.start = problem.is_rotated() ? std::vector<double>(p) : flatten(experiment.estimate);
-    centre.fitted = flatten(merged.observations.whiten(fitted));
+    centre.fitted = flatten(merged.observations.as_data(fitted));
     centre.noise = merged.noise;
+    if (!problem.weights.law.is_plain()) describe_law(fitted);
     centre.jacobian = flatten(jacobian.transpose());
     const Matrix normal = jacobian.transpose() * jacobian;
     for (int a = 0; a < p; ++a) {
@@ -43,6 +46,39 @@ struct RefitSetup {
   Centre centre;
 
  private:
+  /// Refits meet clean, normal noise, at the level that gives them the variance of the real fit.
+  void tune_loss() {
+    Law& law = merged.observations.law;
+    with_loss(law, [&](const auto& loss) {
+      law.bend = loss.kBend * std::sqrt(kEfficiency);
+      law.gain = 1 / loss.kCurvature;
+    });
+    merged.noise.spread = flatten(std::sqrt(kEfficiency) * merged.observations.whitened_spread());
+  }
+
+  void describe_law(const Vector& fitted) {
+    const Observations& observations = merged.observations;
+    const Law& law = observations.law;
+    centre.weights = problem.weights;
+    centre.means = flatten(fitted);
+    centre.divisors = flatten(observations.divisors());
+    const bool is_even = !law.follows_mean() || law.kind == Law::Kind::log_normal;
+    centre.deviations = flatten(
+        is_even ? observations.scales()
+                : observations.deviations_at(fitted).cwiseProduct(observations.scale.cwiseSign()).eval());
+    if (!law.counts()) return;
+    centre.noise.counts = simulated_counts(observations, fitted);
+    centre.noise.skewness = flatten(skewness_of(observations, fitted));
+  }
+
+  /// What a law has multiplied each row's weight by, at other values than the fitted ones.
+  [[nodiscard]] Vector reweighting_at(const Vector& values) const {
+    const Observations& observations = merged.observations;
+    const Vector data = Vector::Map(centre.fitted.data(), centre.rows());
+    const Vector weights = observations.terms(data, values, false).weight;
+    return weights.cwiseProduct(observations.divisors());
+  }
+
   void describe_problem(const Experiment& experiment) {
     // By the smallest singular value of J with unit columns, whose square is the smallest pivot.
     // JᵀJ squares the condition number. Along the singular vectors it is diagonal, and loses
@@ -87,7 +123,11 @@ struct RefitSetup {
     const Matrix to_unit = linear.to_unit() * frame;
     const Matrix from_unit =
         problem.is_rotated() ? Matrix(linear.svd.values.cwiseInverse().asDiagonal()) : linear.root;
-    std::vector<Matrix> slope(p, Matrix::Zero(jacobian.rows(), p));  // of J, in each coordinate
+    // How J changes in each coordinate, and how the J that weighs the residuals does. They differ
+    // where the weights follow the mean.
+    const Law& law = problem.weights.law;
+    std::vector<Matrix> slope(p, Matrix::Zero(jacobian.rows(), p));
+    std::vector<Matrix> weighed_slope = law.follows_mean() ? slope : std::vector<Matrix>();
     double strength = 0;
     for (int k = 0; k < p; ++k) {
       const Vector moved = experiment.estimate + reach * linear.root.col(k);
@@ -97,6 +137,14 @@ struct RefitSetup {
       merged.curve.linearise(moved, values, there, Curve::Care::quick);
       there = merged.observations.whiten(std::move(there));
       if (problem.is_rotated()) there *= frame;
+      if (law.follows_mean()) {
+        const Vector factors = reweighting_at(values);
+        const Matrix once = factors.asDiagonal() * there;
+        if (law.kind == Law::Kind::log_normal) there = once;
+        const Matrix weighed = law.kind == Law::Kind::log_normal ? once : factors.asDiagonal() * once;
+        for (int b = 0; b < p; ++b) weighed_slope[b] += to_unit(k, b) / reach * (weighed - jacobian);
+        if (!weighed.allFinite()) return;
+      }
       const Matrix change = (there - jacobian) / reach;
       strength += Matrix(change * from_unit).squaredNorm();
       for (int b = 0; b < p; ++b) slope[b] += to_unit(k, b) * change;
@@ -104,20 +152,26 @@ struct RefitSetup {
     if (!(strength < 1)) return;  // one standard error changes J by as much as J is
 
     problem.first_damping = kHardlyAny * problem.least_damping;
-    Matrix hessians(jacobian.rows(), triangle(p));
+    if (law.is_robust()) return;  // its refits are far from polynomial in the noise
     const auto entry = [](int a, int b) { return triangle(std::max(a, b)) + std::min(a, b); };
-    for (int a = 0; a < p; ++a) {
-      for (int b = 0; b <= a; ++b)
-        hessians.col(entry(a, b)) = (slope[b].col(a) + slope[a].col(b)) / 2;
-    }
-    // After the step s, the gradient is Σ z·H·s − Σ (J·s)·H·s − Σ Jᵀ·(sᵀ·H·s) / 2, summed over
-    // rows.
-    const Matrix products = hessians.transpose() * jacobian;
+    const auto symmetric = [&](const std::vector<Matrix>& slopes) {
+      Matrix packed(jacobian.rows(), triangle(p));
+      for (int a = 0; a < p; ++a) {
+        for (int b = 0; b <= a; ++b) packed.col(entry(a, b)) = (slopes[b].col(a) + slopes[a].col(b)) / 2;
+      }
+      return packed;
+    };
+    // After the step s, the gradient is Σ z·W·s − Σ (J·s)·W·s − Σ Jᵀ·(sᵀ·H·s) / 2, summed over
+    // rows. H is a row's Hessian, and W the slope of its weighed J.
+    const Matrix hessians = symmetric(law.follows_mean() ? weighed_slope : slope);
+    const Matrix weighed_products = hessians.transpose() * jacobian;
+    const Matrix products =
+        law.follows_mean() ? Matrix(symmetric(slope).transpose() * jacobian) : weighed_products;
     Matrix quadratic = Matrix::Zero(p, triangle(p));
     for (int j = 0; j < p; ++j) {
       for (int a = 0; a < p; ++a) {
         for (int b = 0; b < p; ++b) {
-          quadratic(j, entry(a, b)) += products(entry(j, a), b) + products(entry(a, b), j) / 2;
+          quadratic(j, entry(a, b)) += weighed_products(entry(j, a), b) + products(entry(a, b), j) / 2;
         }
       }
     }

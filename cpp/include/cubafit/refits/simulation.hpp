@@ -15,6 +15,10 @@ namespace cubafit::detail {
 struct Centre {
   std::vector<double> start, fitted;
   LaneNoise noise;
+  /// Under a law that is not plain, the data are `fitted` plus `deviations` times the noise. The
+  /// model's values are `means`, and `jacobian` has been divided by `divisors`.
+  LaneWeights weights;
+  std::vector<double> deviations, means, divisors;
   /// J by rows, and JᵀJ packed.
   std::vector<double> jacobian, normal;
   /// If not empty: each row's Hessian, and for each parameter the quadratic term of the gradient.
@@ -35,10 +39,12 @@ struct Simulation {
   std::vector<double> basis;
   /// The error allowed in the fitted values, in σ.
   double tolerance = 0;
+  /// Whether a cubature rule in the basis takes on the skewness of counts.
+  bool skewed = false;
 
   template <class Self>
   static auto fields(Self& self) {
-    return std::tie(self.rule, self.tolerance, self.basis);
+    return std::tie(self.rule, self.tolerance, self.basis, self.skewed);
   }
   friend bool operator==(const Simulation& a, const Simulation& b) {
     return fields(a) == fields(b);

@@ -83,6 +83,12 @@ struct Health {
     return smoothness() > kCertain && correlation > kCurve && unexplained > kVisible;
   }
 
+  /// They follow each other more closely than noise does.
+  [[nodiscard]] bool is_smooth() const {
+    constexpr double kRare = 3.5, kCurve = 0.5;
+    return smoothness() > kRare && correlation > kCurve;
+  }
+
   double rows, dof;
   /// The sum of squares over that of a constant for each output.
   double unexplained = 0;

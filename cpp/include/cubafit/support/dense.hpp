@@ -35,6 +35,14 @@ inline Vector clamped(const Vector& v, const Vector& lower, const Vector& upper)
   return v.cwiseMax(lower).cwiseMin(upper);
 }
 
+/// Of at least one number.
+inline double median_of(std::vector<double> values) {
+  const auto middle = values.begin() + static_cast<Index>(values.size() / 2);
+  std::nth_element(values.begin(), middle, values.end());
+  return values.size() % 2 == 1 ? *middle
+                                : (*middle + *std::max_element(values.begin(), middle)) / 2;
+}
+
 /// Makes a row and its column NaN, for an entry of a covariance that has no finite variance.
 inline void blank_out(Matrix& covariance, Index j, double variance) {
   covariance.row(j).setConstant(kNaN);

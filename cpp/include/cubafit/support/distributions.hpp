@@ -7,6 +7,10 @@
 
 namespace cubafit::detail {
 
+/// P(Z ≤ z) for a standard normal Z, and its inverse.
+inline double normal_probability(double z) { return std::erfc(-z / std::sqrt(2.0)) / 2; }
+inline double normal_quantile(double probability) { return Eigen::numext::ndtri(probability); }
+
 /// P(χ² > x).
 inline double chi_square_tail(double x, double dof) {
   return Eigen::numext::igammac(dof / 2, x / 2);

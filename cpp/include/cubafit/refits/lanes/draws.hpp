@@ -17,6 +17,7 @@ class Draws {
         rule_(simulation.rule),
         basis_(simulation.basis),
         points_(make_points(rule_)),
+        is_skewed_(simulation.skewed && !noise.skewness.empty()),
         coordinates_(basis_.empty() && noise.group.empty() ? 0 : rule_.dimension) {}
 
   /// `first` is a multiple of kLanes.
@@ -27,6 +28,9 @@ class Draws {
     } else if (!noise_.group.empty()) {
       merge(draws);
     }
+    if (is_skewed_) skew(draws);
+    for (std::size_t row = 0; rule_.is_sampled() && row < noise_.counts.size(); ++row)
+      draws[row] = counted(noise_.counts[row], draws[row]);
     for (Index row = 0; rule_.stretch != 1 && row < rows_; ++row)
       draws[row] = draws[row] * rule_.stretch;
     for (std::size_t row = 0; row < noise_.spread.size(); ++row)
@@ -34,6 +38,39 @@ class Draws {
   }
 
  private:
+  /// Inverts the count's distribution at a standard normal draw.
+  CUBAFIT_INLINE static Pack counted(const LaneCount& of, const Pack& draw) {
+    constexpr double kRounder = 0x1.8p52;  // beside it, a double has no fraction
+    const Pack z = of.side * draw;
+    Pack count = 0.0;
+    for (const double threshold : of.thresholds) {
+      const PackFlags above = z > threshold;
+      if (!any(above)) break;
+      count += select(above, 1.0, 0.0);
+    }
+    if (of.thresholds.empty()) {
+      const auto& [a, b, c, d] = of.polynomial;
+      count = smaller(larger((a + z * (b + z * (c + z * d)) + kRounder) - kRounder, 0.0), of.most);
+    }
+    return (count - of.mean) * (of.side * of.unit);
+  }
+
+  /// Gives the noise along the basis the third cumulants that it has in counts, by the first term of
+  /// Cornish and Fisher. Within the basis, a row's noise has its leverage for a variance.
+  void skew(Pack* draws) {
+    const Index directions = rule_.dimension;
+    std::fill(coordinates_.begin(), coordinates_.end(), Pack(0.0));
+    for (Index row = 0; row < rows_; ++row) {
+      double leverage = 0;
+      for (Index k = 0; k < directions; ++k) leverage += square(basis_[k * rows_ + row]);
+      const Pack term = (draws[row] * draws[row] - leverage) * (noise_.skewness[row] / 6);
+      for (Index k = 0; k < directions; ++k) coordinates_[k] += basis_[k * rows_ + row] * term;
+    }
+    for (Index k = 0; k < directions; ++k) {
+      for (Index row = 0; row < rows_; ++row) draws[row] += basis_[k * rows_ + row] * coordinates_[k];
+    }
+  }
+
   void merge(Pack* draws) const {
     for (Index row = 0; row < rows_; ++row) draws[row] = 0.0;
     for (std::size_t i = 0; i < coordinates_.size(); ++i) {
@@ -60,6 +97,7 @@ class Draws {
   const Rule& rule_;
   const std::vector<double>& basis_;
   std::unique_ptr<Points> points_;
+  bool is_skewed_;
   std::vector<Pack> coordinates_;
 };
 

@@ -6,6 +6,7 @@
 
 #include "cubafit/refits/lanes/draws.hpp"
 #include "cubafit/solver/lane_problem.hpp"
+#include "cubafit/solver/lanes/reweighing.hpp"
 
 namespace cubafit::detail {
 
@@ -21,7 +22,9 @@ class RefitSource final : public LaneSource {
         claims_(claims),
         draws_(centre.noise, rows_, simulation),
         curvature_(centre.hessians.empty() ? 0 : triangle(p_)),
-        exact_step_(centre.inverse.empty() || tolerance >= kDigitsOfNormal ? 0 : p_) {}
+        exact_step_(centre.inverse.empty() || tolerance >= kDigitsOfNormal ? 0 : p_),
+        law_(centre.weights, rows_),
+        means_(centre.means.begin(), centre.means.end()) {}
 
   bool fill(const Lanes& lanes) override {
     if (next_ >= end_) std::tie(next_, end_) = claims_.next();
@@ -33,17 +36,18 @@ class RefitSource final : public LaneSource {
                           lane + static_cast<double>(group - claims_.first), -1.0);
     next_ = group + kLanes;
 
-    Pack* const z = lanes.data;
-    draws_.fill(group, count, z);
+    draws_.fill(group, count, lanes.data);
+    const bool is_plain = means_.empty();
+    const Pack* const z = is_plain ? lanes.data : law_.scores.data();
     Pack cost = 0.0;
-    for (Index row = 0; row < rows_; ++row) cost += z[row] * z[row];
-    lanes.system[0] = cost;
+    for (Index row = 0; is_plain && row < rows_; ++row) cost += z[row] * z[row];
+    lanes.system[0] = is_plain ? cost : simulate_by_law(lanes.data);
     project(centre_.jacobian, z, p_, lanes.system + 1);
     for (int s = 0; s < triangle(p_); ++s) lanes.system[1 + p_ + s] = centre_.normal[s];
     for (int j = 0; j < p_; ++j) lanes.start[j] = centre_.start[j];
     project(centre_.hessians, z, static_cast<Index>(curvature_.size()), curvature_.data());
     project(centre_.inverse, z, static_cast<Index>(exact_step_.size()), exact_step_.data());
-    for (Index row = 0; row < rows_; ++row) lanes.data[row] += centre_.fitted[row];
+    for (Index row = 0; is_plain && row < rows_; ++row) lanes.data[row] += centre_.fitted[row];
     return true;
   }
 
@@ -70,6 +74,23 @@ class RefitSource final : public LaneSource {
   /// tolerance below this, the step comes from the pseudo-inverse.
   static constexpr double kDigitsOfNormal = 1e-8;
 
+  /// Turns noise into data, and returns their deviance at the estimate. The law's scores, once
+  /// whitened, then stand for z.
+  Pack simulate_by_law(Pack* data) {
+    constexpr double kNoCount = 1e-4;
+    const bool counts = centre_.weights.law.counts();
+    for (Index row = 0; row < rows_; ++row) {
+      data[row] = centre_.fitted[row] + centre_.deviations[row] * data[row];
+      if (!counts) continue;
+      const double slack = kNoCount / square(centre_.weights.by_row[row]);
+      CUBAFIT_EACH_PART data[row].part[i] = snapped_to_ends(data[row].part[i], slack);
+    }
+    const Pack deviance = law_.weigh_rows(data, means_.data(), 0, 1, rows_);
+    for (Index row = 0; row < rows_; ++row)
+      law_.scores[row] = law_.scores[row] * centre_.divisors[row];
+    return deviance;
+  }
+
   /// Aᵀ·z, for a matrix A that is stored by rows.
   CUBAFIT_INLINE void project(const std::vector<double>& matrix, const Pack* z, Index columns,
                               Pack* result) const {
@@ -89,6 +110,8 @@ class RefitSource final : public LaneSource {
   Index next_ = 0, end_ = 0;
   std::vector<Pack> curvature_;  // Σ z·H, packed
   std::vector<Pack> exact_step_;
+  Reweighing law_;
+  std::vector<Pack> means_;
 };
 
 }  // namespace cubafit::detail

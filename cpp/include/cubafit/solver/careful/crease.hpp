@@ -42,7 +42,7 @@ class Crease {
     LocalModel local = walk_.linearise(jacobian);
     if (local.undamped_decrease() <= walk_.negligible() || walk_.is_stationary(jacobian))
       return Result::minimum;
-    for (radius = here.residuals.norm();; radius /= kShrink) {
+    for (radius = here.length();; radius /= kShrink) {
       const Vector step = walk_.step_within(radius, jacobian, local);
       if (!(walk_.decrease_by(step, jacobian) > walk_.negligible())) return Result::minimum;
       if (walk_.try_move(walk_.destination(step), here.cost())) {
@@ -58,7 +58,7 @@ class Crease {
     constexpr double kAside = 1e-3;  // of the residuals: beyond the differences' own steps
     const Vector step = beyond_ - walk_.here.params;
     const double stretch =
-        std::clamp(kAside * walk_.here.residuals.norm() / walk_.length_of(step), 1.0, 1 / kEpsilon);
+        std::clamp(kAside * walk_.here.length() / walk_.length_of(step), 1.0, 1 / kEpsilon);
     return walk_.objective.at(walk_.destination(side * stretch * step), true).jacobian;
   }
 

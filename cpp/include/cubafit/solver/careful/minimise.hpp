@@ -107,13 +107,25 @@ class Minimiser {
     keep_better(best, TrustRegion::solve(objective, params, params, kOptions));
   }
 
+  /// Ceres sums squares, so it gets the roots of any deviances, with their slopes.
+  static void as_squares(Objective::Point& point) {
+    constexpr double kRounded = 1e-8;  // a root this small has few digits, and equals the residual
+    for (Index row = 0; row < point.deviances.size(); ++row) {
+      const double root = std::copysign(std::sqrt(std::abs(point.deviances[row])), point.residuals[row]);
+      if (!(std::abs(root) > kRounded)) continue;
+      if (point.jacobian.size() > 0) point.jacobian.row(row) *= point.residuals[row] / root;
+      point.residuals[row] = root;
+    }
+  }
+
   /// The trust region finishes, so that one stopping rule holds with and without Ceres.
   [[nodiscard]] Solution after_ceres(const Objective& objective, const Vector& start,
                                      const TrustRegion::Options& options) const {
     constexpr int kIterations = 200, kDifferencedIterations = 50;
     const Index p = start.size();
     const auto evaluate = [&](const double* params, double* residuals, double* jacobian) {
-      const Objective::Point point = objective.at(Vector::Map(params, p), jacobian != nullptr);
+      Objective::Point point = objective.at(Vector::Map(params, p), jacobian != nullptr);
+      as_squares(point);
       Vector::Map(residuals, objective.rows) = -point.residuals;
       if (jacobian != nullptr)
         Matrix::Map(jacobian, p, objective.rows) = point.jacobian.transpose();

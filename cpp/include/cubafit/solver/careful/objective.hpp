@@ -18,9 +18,18 @@ struct Objective {
     Matrix jacobian;   // of the model; empty unless asked for
     double inexact = 0;
 
-    [[nodiscard]] double cost() const { return residuals.squaredNorm(); }
+    /// Under a law of noise these are summed in place of the squares, and the residuals and the
+    /// Jacobian have the weights of this point.
+    Vector deviances = {};  // NOLINT(*-member-init): braces may leave it out
+
+    /// Of the first rows.
+    [[nodiscard]] double cost(Index rows) const {
+      return deviances.size() > 0 ? deviances.head(rows).sum() : residuals.head(rows).squaredNorm();
+    }
+    [[nodiscard]] double cost() const { return cost(residuals.size()); }
+    [[nodiscard]] double length() const { return std::sqrt(std::abs(cost())); }
     [[nodiscard]] double cost_per_row() const {
-      return cost() / static_cast<double>(residuals.size());
+      return std::abs(cost()) / static_cast<double>(residuals.size());
     }
     [[nodiscard]] bool is_finite() const { return std::isfinite(cost() + jacobian.squaredNorm()); }
   };
@@ -36,20 +45,42 @@ struct Objective {
   bool adaptive;
 };
 
-/// Fits `curve` to whitened data. All arguments must outlive the result. `checkpoint` may throw.
+/// `errors` are those of the model's values, and are empty if the point has no Jacobian.
+inline void weigh_by_law(const Observations& observations, const Vector& data, const Vector& values,
+                         const Vector& errors, Objective::Point& point) {
+  Weighed terms = observations.terms(data, values);
+  point.residuals = std::move(terms.residual);
+  point.deviances = std::move(terms.deviance);
+  if (errors.size() == 0) return;
+  point.jacobian.array().colwise() *= terms.weight.array();
+  // A residual may be far above the root of its deviance.
+  const Vector whitened = errors.cwiseProduct(terms.weight);
+  point.inexact =
+      std::fmax(whitened.norm(), whitened.dot(point.residuals.cwiseAbs()) /
+                                     std::max(point.length(), whitened.norm()));
+}
+
+/// Fits `curve` to data as the solvers take them. All arguments must outlive the result. `checkpoint` may throw.
 inline Objective least_squares(const Curve& curve, const Observations& observations,
                                const Vector& data, const Parameters& parameters,
                                const std::function<void()>& checkpoint) {
   const auto at = [&](const Vector& params, bool with_jacobian) {
     checkpoint();
     Objective::Point point{params, {}, {}};
-    Vector values;
+    Vector values, errors;
     if (with_jacobian) {
       curve.linearise(params, values, point.jacobian);
-      point.inexact = observations.size_of(curve.inexactness(params, values, point.jacobian));
-      point.jacobian = observations.whiten(std::move(point.jacobian));
+      errors = curve.inexactness(params, values, point.jacobian);
     } else {
       values = curve.values(params);
+    }
+    if (!observations.law.is_plain()) {
+      weigh_by_law(observations, data, values, errors, point);
+      return point;
+    }
+    if (with_jacobian) {
+      point.inexact = observations.size_of(errors);
+      point.jacobian = observations.whiten(std::move(point.jacobian));
     }
     point.residuals = data - observations.whiten(std::move(values));
     return point;

@@ -58,7 +58,7 @@ class TrustRegion {
   TrustRegion(const Objective& objective, const Vector& start, const Options& options)
       : walk_(objective, start, options.tolerance),
         max_iterations_(options.max_iterations),
-        radius_(options.boldness * walk_.here.residuals.norm()) {}
+        radius_(options.boldness * walk_.here.length()) {}
 
   [[nodiscard]] bool is_exhausted() const { return walk_.iterations >= max_iterations_; }
 

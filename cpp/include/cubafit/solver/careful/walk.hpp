@@ -61,7 +61,7 @@ struct Walk {
   }
 
   [[nodiscard]] double noise() const {
-    return cost_noise(here.cost(), here.residuals.norm(), std::max(here.inexact, jump));
+    return cost_noise(std::abs(here.cost()), here.length(), std::max(here.inexact, jump));
   }
 
   /// A first fit does not know its σ, and takes it from its residuals.

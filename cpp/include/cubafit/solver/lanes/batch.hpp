@@ -83,7 +83,7 @@ class Batch {
   Pack* const settled;  // the last point before which the sum of squares fell noticeably
   Pack* const start;
   Pack* const system;  // the normal equations at `params`
-  Pack* const data;    // whitened
+  Pack* const data;    // as Observations::as_data gives them
 };
 
 }  // namespace cubafit::detail

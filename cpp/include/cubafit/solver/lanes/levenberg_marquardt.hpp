@@ -106,7 +106,8 @@ class LevenbergMarquardt {
   }
 
   CUBAFIT_INLINE void measure_rounding(Batch& batch) const {
-    batch.rounding() = cost_noise(batch.system[0], square_root(batch.system[0]), problem_.inexact);
+    const Pack cost = magnitude(batch.system[0]);  // a deviance is known only up to a constant
+    batch.rounding() = cost_noise(cost, square_root(cost), problem_.inexact);
   }
 
   /// Adds the step that removes the leftover Jᵀr, where that is small enough to be a correction.

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "cubafit/solver/lane_problem.hpp"
+#include "cubafit/solver/lanes/reweighing.hpp"
 
 namespace cubafit::detail {
 
@@ -15,7 +16,9 @@ class NormalEquations {
         weights_(problem.weights),
         model_(model),
         p_(problem.p),
-        m_(model.n_outputs()) {
+        m_(model.n_outputs()),
+        is_plain_(weights_.law.is_plain()),
+        law_(weights_, model.tile()) {
     const bool dense = weights_.block > m_;
     capacity_ = dense ? problem.rows() : model.tile() * m_;
     if (p_ > kMostInRegisters || weights_.block > 0 || problem.is_rotated()) {
@@ -31,9 +34,15 @@ class NormalEquations {
     for (Index first = 0, n = model_.n_points(); first < n; first += model_.tile()) {
       const Index count = std::min(model_.tile(), n - first);
       model_.evaluate(first, count);
+      if (!is_plain_) {
+        for (int k = 0; k < m_; ++k) add_by_law(first * m_ + k, count, model_.results(k), data, system);
+        continue;
+      }
       if (staged_.empty()) {
-        for (int k = 0; k < m_; ++k)
-          add_directly(first * m_ + k, count, model_.results(k), data, system);
+        for (int k = 0; k < m_; ++k) {
+          const Index row = first * m_ + k;
+          add_directly(FixedRows{model_.results(k), data + row, &weights_.by_row[row], m_, count}, system);
+        }
         continue;
       }
       stage(first, count, waiting);
@@ -48,9 +57,66 @@ class NormalEquations {
   /// With more parameters the sums no longer fit in 32 registers, and rows are staged instead.
   static constexpr int kMostInRegisters = 5;
 
-  void add_directly(Index row, Index count, const Pack* const* results, const Pack* data,
-                    Pack* system) const {
-    const Tile tile{results, data + row, &weights_.by_row[row], m_, count};
+  /// One output over a tile, with the weights that were stated.
+  struct FixedRows {
+    /// Adds row i to the sums of one part of the lanes.
+    template <int P>
+    CUBAFIT_INLINE void add(Index i, int part, Vec* sums) const {
+      const double weight = weights[i * stride];
+      const Vec residual = data[i * stride].part[part] - weight * results[0][i].part[part];
+      sums[0] += residual * residual;
+      Vec slope[P];
+#pragma GCC unroll 8
+      for (int a = 0; a < P; ++a) {
+        slope[a] = weight * results[1 + a][i].part[part];
+        sums[1 + a] += slope[a] * residual;
+#pragma GCC unroll 8
+        for (int b = 0; b <= a; ++b) sums[1 + P + triangle(a) + b] += slope[a] * slope[b];
+      }
+    }
+
+    const Pack* const* results;
+    const Pack* data;
+    const double* weights;
+    Index stride, count;
+  };
+
+  /// The same, as a law has weighed it.
+  struct ReweighedRows {
+    template <int P>
+    CUBAFIT_INLINE void add(Index i, int part, Vec* sums) const {
+      Vec slope[P];
+#pragma GCC unroll 8
+      for (int a = 0; a < P; ++a) {
+        slope[a] = results[1 + a][i].part[part];
+        sums[1 + a] += slope[a] * scores[i].part[part];
+        const Vec weighed = slope[a] * informations[i].part[part];
+#pragma GCC unroll 8
+        for (int b = 0; b <= a; ++b) sums[1 + P + triangle(a) + b] += weighed * slope[b];
+      }
+    }
+
+    const Pack* const* results;
+    const Pack *scores, *informations;
+    Index count;
+  };
+
+  void add_by_law(Index row, Index count, const Pack* const* results, const Pack* data, Pack* system) {
+    system[0] += law_.weigh_rows(data, results[0], row, m_, count);
+    if (staged_.empty()) {
+      add_directly(ReweighedRows{results, law_.scores.data(), law_.informations.data(), count}, system);
+      return;
+    }
+    for (Index i = 0; i < count; ++i) {
+      const Pack weight = square_root(law_.informations[i]);
+      column(0)[i] = select(weight > 0.0, law_.scores[i] * reciprocal(weight), 0.0);
+      for (int slot = 1; slot <= p_; ++slot) column(slot)[i] = weight * results[slot][i];
+    }
+    add_slopes(column(0), count, system);
+  }
+
+  template <class Rows>
+  void add_directly(const Rows& tile, Pack* system) const {
     switch (p_) {  // clang-format off
       case 1: add_in_registers<1>(tile, system); break;
       case 2: add_in_registers<2>(tile, system); break;
@@ -60,34 +126,14 @@ class NormalEquations {
     }  // clang-format on
   }
 
-  struct Tile {
-    const Pack* const* results;
-    const Pack* data;
-    const double* weight;
-    Index stride, count;
-  };
-
-  template <int P>
-  static void add_in_registers(const Tile& tile, Pack* system) {
+  template <int P, class Rows>
+  static void add_in_registers(const Rows& tile, Pack* system) {
     constexpr int kSums = system_size(P);
     for (int part = 0; part < kParts; ++part) {
       Vec sums[kSums];
 #pragma GCC unroll 32
       for (int s = 0; s < kSums; ++s) sums[s] = system[s].part[part];
-      for (Index i = 0; i < tile.count; ++i) {
-        const double weight = tile.weight[i * tile.stride];
-        const Vec residual =
-            tile.data[i * tile.stride].part[part] - weight * tile.results[0][i].part[part];
-        sums[0] += residual * residual;
-        Vec slope[P];
-#pragma GCC unroll 8
-        for (int a = 0; a < P; ++a) {
-          slope[a] = weight * tile.results[1 + a][i].part[part];
-          sums[1 + a] += slope[a] * residual;
-#pragma GCC unroll 8
-          for (int b = 0; b <= a; ++b) sums[1 + P + triangle(a) + b] += slope[a] * slope[b];
-        }
-      }
+      for (Index i = 0; i < tile.count; ++i) tile.template add<P>(i, part, sums);
 #pragma GCC unroll 32
       for (int s = 0; s < kSums; ++s) system[s].part[part] = sums[s];
     }
@@ -112,10 +158,15 @@ class NormalEquations {
       for (Index start = 0; start < rows; start += weights_.block)
         decorrelate(column(slot) + start);
     }
-    for (Index row = 0; problem_.is_rotated() && row < rows; ++row) rotate(row);
     Pack* residuals = column(0);
     for (Index row = 0; row < rows; ++row) residuals[row] = data[row] - residuals[row];
-    add_products(residuals, 0, p_ + 1, rows, system);
+    add_products(residuals, 0, 1, rows, system);
+    add_slopes(residuals, rows, system);
+  }
+
+  void add_slopes(const Pack* residuals, Index rows, Pack* system) {
+    for (Index row = 0; problem_.is_rotated() && row < rows; ++row) rotate(row);
+    add_products(residuals, 1, p_, rows, system + 1);
     for (int a = 0; a < p_; ++a)
       add_products(column(1 + a), 1, a + 1, rows, system + 1 + p_ + triangle(a));
   }
@@ -164,6 +215,8 @@ class NormalEquations {
   const LaneWeights& weights_;
   LaneModel& model_;
   int p_, m_;
+  bool is_plain_;
+  Reweighing law_;
   Index capacity_;
   std::vector<Pack> staged_, spare_;
 };

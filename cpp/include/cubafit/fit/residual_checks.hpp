@@ -1,0 +1,115 @@
+#pragma once
+
+// Whether the residuals of plain least squares speak against its noise: they grow with the fitted
+// values, or one is a gross outlier. Both are tests in the linearised model.
+
+#include <algorithm>
+#include <cmath>
+
+#include "cubafit/fit/attempt.hpp"
+#include "cubafit/support/distributions.hpp"
+
+namespace cubafit::detail {
+
+class ResidualChecks {
+ public:
+  explicit ResidualChecks(const Attempt& attempt)
+      : observations_(attempt.observations),
+        linear_(*attempt.linear),
+        residuals_(observations_.whiten(attempt.residuals)),
+        dof_(attempt.dof()) {
+    constexpr double kLeastDof = 4;
+    if (observations_.block() > 0 || dof_ < kLeastDof ||
+        !(residuals_.norm() > kAboveInexact * linear_.inexact))
+      return;
+    if (observations_.n_outputs() > 1) residuals_.array() *= levelling(residuals_.cwiseAbs2()).sqrt();
+    seek_outlier();
+    seek_growth();
+    // A curve that the model misses is no noise.
+    if (std::max(for_outlier_, for_growth_) > 0 && attempt.health().is_smooth()) for_outlier_ = for_growth_ = 0;
+  }
+
+  /// Each can pass for the other, so only the likelier is told.
+  void tell(Warnings& warnings) const {
+    if (for_growth_ > for_outlier_) {
+      warn(warnings, Warning::Kind::accuracy, "the residuals grow with the fitted values, so ",
+           "errors and bands are too narrow where those are large, and too wide elsewhere. Use ",
+           "noise='proportional' or 'combined', or for counts 'poisson'");
+    } else if (for_outlier_ > 0) {
+      warn(warnings, Warning::Kind::accuracy, "y at ", index_of(observations_, outlier_),
+           " is a gross outlier: it lies ", Part(outlier_t_, 3), " standard deviations from the fit ",
+           "of the others, and distorts this one. Check it, or use loss='huber'");
+    }
+  }
+
+ private:
+  /// Weights that give every output the same sum of squares for each value.
+  [[nodiscard]] Eigen::ArrayXd levelling(const Vector& squares) const {
+    const Vector sums = observations_.by_output(squares);
+    const Vector counts = observations_.by_output(Vector::Ones(squares.size()));
+    return observations_.cells.by_row((sums.array() > 0).select(counts.cwiseQuotient(sums), 1));
+  }
+
+  /// The largest residual, against the fit without it.
+  void seek_outlier() {
+    constexpr double kGross = 5, kRare = 1e-3, kLeastFreedom = 1e-3;
+    const auto rows = static_cast<double>(residuals_.size());
+    const Eigen::ArrayXd freedom = 1 - linear_.leverage().array();
+    const double total = residuals_.squaredNorm();
+    const double own = (freedom > kLeastFreedom).select(residuals_.array().square() / freedom, 0).maxCoeff(&outlier_);
+    const double rest = std::max(total - own, kEpsilon * total);
+    outlier_t_ = std::sqrt(own / rest * (dof_ - 1));
+    if (outlier_t_ > kGross && rows * radius_tail(outlier_t_, 1, dof_ - 1) < kRare)
+      for_outlier_ = std::max(dof_ * std::log(total / rest) - 2 * std::log(rows), 1.0);
+  }
+
+  /// By the restricted likelihood of combined noise, with a few ratios.
+  void seek_growth() {
+    // Constant noise passes this in about one fit of 500, and lesser growth does little harm.
+    constexpr double kConvincing = 8, kLeastGrowth = 2;
+    // The noise at the largest value, over that at 0.
+    constexpr std::array kRatios{3.0, 10.0, 50.0};
+    const Cells& cells = observations_.cells;
+    const Vector sizes = linear_.fitted.cwiseAbs();
+    const Eigen::ArrayXd shares = sizes.cwiseQuotient(cells.largest_by_output(sizes)).array().square();
+    // Most fits end here, where their larger values do not even have the larger residuals.
+    const Eigen::ArrayXd squares = residuals_.array().square();
+    if (!((squares * shares).mean() > squares.mean() * shares.mean()) ||
+        observations_.common_sigma().size() == 0)
+      return;
+    const double constant = misfit_under(Eigen::ArrayXd::Ones(shares.size()));
+    for (const double ratio : kRatios) {
+      const Eigen::ArrayXd weights = (1 + square(ratio) * shares).inverse();
+      if (weights.maxCoeff() < square(kLeastGrowth) * weights.minCoeff()) continue;
+      const double gain = constant - misfit_under(weights);
+      if (gain > std::max(kConvincing, for_growth_)) for_growth_ = gain;
+      if (gain < 0) break;
+    }
+  }
+
+  /// −2 · the log-likelihood, after a step to the best parameters for these weights.
+  [[nodiscard]] double misfit_under(Eigen::ArrayXd weights) const {
+    Eigen::ArrayXd residuals = residuals_;
+    if (observations_.n_outputs() > 1) {
+      const Eigen::ArrayXd levels = levelling(residuals.square() * weights);
+      weights *= levels;
+    }
+    const auto tangents = linear_.svd.u.leftCols(linear_.rank);
+    const Matrix weighed = weights.matrix().asDiagonal() * tangents;
+    const Eigen::LLT<Matrix> normal(weighed.transpose() * tangents);
+    residuals -= (tangents * normal.solve(weighed.transpose() * residuals_)).array();
+    return dof_ * std::log((weights * residuals.square()).sum()) - weights.log().sum() +
+           2 * normal.matrixLLT().diagonal().array().log().sum();
+  }
+
+  const Observations& observations_;
+  const Linearisation& linear_;
+  Vector residuals_;
+  double dof_;
+  /// Twice the logarithm of each one's likelihood ratio, or 0 if it does not convince.
+  double for_outlier_ = 0, for_growth_ = 0;
+  Index outlier_ = 0;
+  double outlier_t_ = 0;
+};
+
+}  // namespace cubafit::detail
