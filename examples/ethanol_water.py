@@ -55,7 +55,8 @@ def activity_coefficients() -> np.ndarray:
 def main(path: str = "ethanol_water.png") -> None:
     model = cubafit.models.NRTL(alpha=0.3, outputs="both")
     x = np.array([LIQUID, KELVIN])
-    fit = cubafit.fit(model, x, activity_coefficients(), p0=[-50, 600], sigma="per-output")
+    gammas = activity_coefficients()
+    fit = cubafit.fit(model, x, gammas, p0=[-50, 600], noise="proportional", sigma="per-output")
     print(fit, end="\n\n")
 
     # At this pressure a mixture boils at one temperature, so the candidates lie on a curve. It

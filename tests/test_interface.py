@@ -16,15 +16,17 @@ ROOT = Path(__file__).parents[1]
 PUBLIC = {
     cubafit: "AccuracyWarning Band CubafitWarning Design Fit FitError IdentifiabilityWarning "
     "InputError LocalMinimumWarning Plan Prediction RefitWarning Refits Rule SlowModelWarning "
-    "build_info fit get_include integrate models optimal_design plan root rules",
+    "build_info fit get_include integrate models noise optimal_design plan root rules",
     cubafit.models: "Exponential NRTL Quadratic",
+    cubafit.noise: "Binomial Combined Constant LogNormal Poisson Power Proportional",
     cubafit.rules: "Rule lu_darmofal mcnamee_stenger sigma_points sobol",
 }
 REFITTED = "method n_failed n_refits warnings"
 PLAN = (
-    "backend backend_reason band covariance names params predict propagate refit sigma stderr "
-    "summary warnings"
+    "backend backend_reason band covariance names noise params predict propagate refit sigma "
+    "stderr summary warnings"
 )
+FIT = "converged dof invert minima n_omitted next_experiments outliers plot residuals rss"
 
 
 def public(thing):
@@ -59,7 +61,7 @@ def test_the_names_of_results():
     fit = cubafit.fit(rate, CONC, OBSERVED, P0)
     for result, names in [
         (cubafit.plan(rate, CONC, P0, sigma=1), PLAN),
-        (fit, f"{PLAN} converged dof minima n_omitted next_experiments plot residuals rss"),
+        (fit, f"{PLAN} {FIT}"),
         (fit.refit(), f"{REFITTED} names params status weights"),
         (fit.band(1), f"{REFITTED} kind level lower upper value"),
         (fit.next_experiments([1, 2]), f"{REFITTED} criterion indices plan plot value x"),

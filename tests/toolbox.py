@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cubafit
+from problems import nist
 
 # Treloar 1974, in Bates and Watts 1988: Vm 212.7 (s.e. 6.947), K 0.06412 (0.008281), s 10.93.
 CONC = np.array([0.02, 0.02, 0.06, 0.06, 0.11, 0.11, 0.22, 0.22, 0.56, 0.56, 1.1, 1.1])
@@ -19,7 +20,15 @@ OBSERVED = np.array([76.0, 47, 97, 107, 123, 139, 159, 152, 191, 201, 207, 200])
 P0 = (200, 0.1)
 
 allow_slow = pytest.mark.filterwarnings("ignore::cubafit.SlowModelWarning")
+# For public data whose noise does grow with the signal, or which have a gross outlier.
+uneven_noise = pytest.mark.filterwarnings("ignore:the residuals grow", "ignore:.* gross outlier")
 both_backends = pytest.mark.parametrize("backend", ["traced", "python"])
+NIST_NAMES = [
+    pytest.param(
+        name, marks=[uneven_noise] * name.startswith(("Bennett", "Chwirut", "MGH17", "Thurber"))
+    )
+    for name in nist.FUNCTIONS
+]
 
 
 def rate(c, vm, k):

@@ -9,11 +9,18 @@ import numpy as np
 
 import cubafit
 
-from . import coverage, variances
+from . import coverage, noise_coverage, noise_variances, noise_warnings, variances
 from .catalogue import PROBLEMS
 from .equations import EQUATIONS
 
-STUDIES = ("variances", "equations", "coverage")
+STUDIES = (
+    "variances",
+    "equations",
+    "coverage",
+    "noise-variances",
+    "noise-coverage",
+    "noise-warnings",
+)
 QUICK = ["saturation-6", "nrtl-equidistant", "puromycin", "logistic-300", "bound-near", "half-life"]
 QUICK += ["michaelis-menten-12", "python-growth", "two-outputs", "heated"]
 
@@ -39,6 +46,12 @@ def main() -> int:
         met &= variances.study(EQUATIONS, 1 / 8, arguments.cache)
     if "coverage" in chosen:
         met &= coverage.quick_study() if arguments.quick else coverage.study(4000)
+    if "noise-variances" in chosen:
+        met &= noise_variances.study(16_000 if arguments.quick else 128_000, arguments.quick)
+    if "noise-coverage" in chosen:
+        met &= noise_coverage.study(500 if arguments.quick else 4000, arguments.quick)
+    if "noise-warnings" in chosen and not arguments.quick:
+        met &= noise_warnings.study(4000)
     print("All targets that were checked are met." if met else "A target is missed.")
     return 0 if met else 1
 

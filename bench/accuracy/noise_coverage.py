@@ -30,7 +30,9 @@ def simulate(trial: Trial, count: int, seed: int = 0, inverting: bool = True) ->
         fit = trial.fit(y)
         band = fit.band(at, threads=1)
         # The habit with counts is to weight by their roots.
-        habit = np.sqrt(np.maximum(y, 1)) if isinstance(trial.truth, cubafit.noise.Poisson) else None
+        habit = (
+            np.sqrt(np.maximum(y, 1)) if isinstance(trial.truth, cubafit.noise.Poisson) else None
+        )
         known = {"sigma": habit, "absolute_sigma": habit is not None, "search": False}
         plain = cubafit.fit(trial.model, trial.x, y, trial.params, **known)
         found = {
@@ -68,7 +70,8 @@ def study(count: int, quick: bool = False) -> bool:
     for seed, (name, trial) in enumerate(trials.items()):
         counts = simulate(trial, count, seed, not quick)
         is_met = all(
-            np.minimum(stats.binom.cdf(k, count, low), stats.binom.sf(k - 1, count, high)).min() > IMPROBABLE
+            np.minimum(stats.binom.cdf(k, count, low), stats.binom.sf(k - 1, count, high)).min()
+            > IMPROBABLE
             if quick
             else np.all((low <= k / count) & (k / count <= high))
             for k, (low, high) in targets(name, counts, count)

@@ -98,8 +98,10 @@ void register_names(py::module_& module) {
 void register_options(py::module_& module) {
   // A covariance is not checked yet, because the rows of points that are left out may be anything.
   py::class_<Noise>(module, "Noise")
-      .def(py::init([](detail::StatedNoise::Form form, const MatrixXd& values, bool known, detail::Law::Kind kind, double setting, const MatrixXd& trials) {
-        return Access::make<Noise>(detail::StatedNoise{form, values, known, {}, {kind, setting}, trials});
+      .def(py::init([](detail::StatedNoise::Form form, const MatrixXd& values, bool known,
+                       detail::Law::Kind kind, double setting, const MatrixXd& trials) {
+        return Access::make<Noise>(
+            detail::StatedNoise{form, values, known, {}, {kind, setting}, trials});
       }))
       .def_property_readonly("levels", &Noise::levels)
       .def_property_readonly("setting", &Noise::setting);
@@ -123,7 +125,8 @@ void register_options(py::module_& module) {
                           std::move(scales),
                           seed,
                           0,
-                          omit_nan, loss};
+                          omit_nan,
+                          loss};
       }));
   module.def("default_start", detail::default_start);
   module.def("other_starts", [](const ParameterOptions& options, const VectorXd& values,

@@ -193,7 +193,11 @@ class _Pool:
             return None
         candidate_at = {place: i for i, place in enumerate(self.places[0])}
         equal = [candidate_at.get(place, -1) for place in self.places[1]]
-        return None if -1 in equal else replace(noise, **{by_point: getattr(noise, by_point)[:, equal]})
+        return (
+            None
+            if -1 in equal
+            else replace(noise, **{by_point: getattr(noise, by_point)[:, equal]})
+        )
 
     def request(
         self, n: int, criterion: str, method: str, given: dict[str, Any]

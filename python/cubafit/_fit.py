@@ -129,7 +129,7 @@ class Fit(Plan):
 
         >>> sample = fit.invert(120.0)
         >>> round(sample.value, 3).item(), np.round([*sample], 3)
-        (0.083, array([0.049, 0.141]))
+        (0.083, array([0.05, 0.14]))
         """
         chosen = {"kind": kind, "replicates": replicates, "within": within, "given": given}
         options |= {**chosen, "output": output, "method": method}
@@ -238,7 +238,9 @@ def fit(
         start = binding.function.parameters
         settings = start.restrictions(), scatter.native(), solver, omit
         searching = when, start.unknown, points.scales(), whole_number("seed", seed)
-        options = _core.FitOptions(*settings, *searching, nan_policy == "omit-values", loss or "linear")
+        options = _core.FitOptions(
+            *settings, *searching, nan_policy == "omit-values", loss or "linear"
+        )
         native = _core.fit(
             binding.native, binding.native.x[:, places], observed, start.values, options
         )

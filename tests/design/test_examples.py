@@ -5,6 +5,7 @@ import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib import image, pyplot
 from numpy.testing import assert_allclose
@@ -43,6 +44,14 @@ def test_puromycin_runs_without_matplotlib(monkeypatch, capsys):
 def test_three_more_measurements_lower_the_variance(run):
     before, after = re.search(r"(\S+) before, (\S+) after", run("ethanol_water.py")).groups()
     assert float(after) < float(before) / 2
+
+
+def test_dnase_reads_four_samples_off_its_curve(run):
+    rows = re.findall(r"^ *([\d.]+) +([\d.]+) +([\d.]+) +([\d.]+)$", run("dnase.py"), re.MULTILINE)
+    _, lower, value, upper = np.array(rows, float).T
+    # Run 4's standards with the densities around each reading.
+    assert np.all(value > [0.048, 0.39, 3.1, 6.25]) and np.all(value < [0.195, 0.79, 6.25, 12.5])
+    assert np.all((lower < value) & (value < upper))
 
 
 def test_the_typed_equilibria_are_the_published_ones():

@@ -8,7 +8,7 @@ from scipy.integrate import odeint, solve_ivp
 import cubafit
 import reference
 from problems import classic
-from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate
+from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate, uneven_noise
 
 pytestmark = allow_slow
 PINENE = np.array([5.926, 2.963, 2.047, 27.45, 3.998]) * 1e-5
@@ -47,7 +47,14 @@ def test_dnase_against_sas(backend):
 
 
 @both_backends
-@pytest.mark.parametrize("name", ["ryegrass", "theoph", "indometh", "ethanol_water"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "ryegrass",
+        "theoph",
+        *(pytest.param(name, marks=uneven_noise) for name in ("indometh", "ethanol_water")),
+    ],
+)
 def test_against_the_reference(name, backend):
     data = classic.LOADERS[name]()
     options = {"sigma": 1.0, "absolute_sigma": False}
@@ -65,6 +72,7 @@ def test_ryegrass_at_zero_dose_is_the_upper_plateau():
     )
 
 
+@uneven_noise
 def test_compiled_nrtl_fits_both_outputs_of_ethanol_and_water():
     data, options = classic.ethanol_water(), {"sigma": 1.0, "absolute_sigma": False}
     fit = cubafit.fit(cubafit.models.NRTL(outputs="both"), data.x, data.y, data.p0, **options)

@@ -4,9 +4,10 @@ import pytest
 
 import cubafit
 from problems import nist
-from toolbox import allow_slow, digits, on
+from toolbox import NIST_NAMES as NAMES
+from toolbox import allow_slow, digits, on, uneven_noise
 
-RUNS = [(name, start) for name in nist.FUNCTIONS for start in (0, 1)]
+RUNS = [pytest.param(*each.values, start, marks=each.marks) for each in NAMES for start in (0, 1)]
 
 
 def assert_is_certified(name, start, **options):
@@ -41,12 +42,15 @@ def test_the_native_solver_misses_none(name, start):
     assert_is_certified(name, start, solver="native")
 
 
-@pytest.mark.parametrize("name", nist.FUNCTIONS)
+@pytest.mark.parametrize("name", NAMES)
 def test_ceres_from_the_near_start(name):
     assert_is_certified(name, 1, solver="ceres")
 
 
-@pytest.mark.parametrize("name", ["Lanczos1", "Lanczos2", "Misra1a", "Chwirut2", "Kirby2"])
+@pytest.mark.parametrize(
+    "name",
+    ["Lanczos1", "Lanczos2", "Misra1a", pytest.param("Chwirut2", marks=uneven_noise), "Kirby2"],
+)
 def test_refits_of_a_mildly_nonlinear_problem_repeat_the_certified_errors(name):
     problem = nist.load(name)
     fit = cubafit.fit(problem.function, problem.x, problem.y, problem.starts[1])

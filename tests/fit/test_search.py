@@ -14,7 +14,7 @@ from scipy.integrate import odeint
 import cubafit
 from problems import nist
 from problems.cases import CASES
-from toolbox import CONC, OBSERVED, P0, allow_slow, both_backends, on, rate, run_python
+from toolbox import CONC, NIST_NAMES, OBSERVED, P0, allow_slow, both_backends, on, rate, run_python
 
 
 def peak(x, a, m, s):
@@ -103,7 +103,7 @@ def test_with_no_start(model, x, truth, seed):
 
 
 @pytest.mark.filterwarnings("ignore:another minimum fits about as well.*b4 = -0.17")  # MGH09's
-@pytest.mark.parametrize("name", nist.FUNCTIONS)
+@pytest.mark.parametrize("name", NIST_NAMES)
 def test_nist_with_no_start(name):
     problem = nist.load(name)
     fit = cubafit.fit(problem.function, problem.x, problem.y)

@@ -5,9 +5,9 @@ models". Input is trusted. A model must be analytic NumPy code that broadcasts o
 it is called with a column of values for each, and differentiated by a complex step.
 """
 
-from . import rules
+from . import rules, scoring
 from .fitting import fit, plan
 from .moments import Prediction, Refits
 from .results import Fit, Plan
 
-__all__ = ["Fit", "Plan", "Prediction", "Refits", "fit", "plan", "rules"]
+__all__ = ["Fit", "Plan", "Prediction", "Refits", "fit", "plan", "rules", "scoring"]

@@ -8,6 +8,7 @@ import numpy as np
 from . import rules
 from .moments import Refits
 from .problem import Problem
+from .scoring import score
 from .solver import solve
 
 RULES: dict[str, Any] = {
@@ -29,16 +30,28 @@ def refit(problem: Problem, estimate: np.ndarray, method: str, **options: Any) -
 
 def _refit_at(problem: Problem, estimate: np.ndarray, rule: rules.Rule, method: str) -> Refits:
     """Fit ȳ + L·z for each point z. Whitened, that is L⁻¹·ȳ + z."""
-    params, status = solve(problem, problem.values(estimate[None]) + rule.points, estimate)
+    if problem.law is None:
+        params, status = solve(problem, problem.values(estimate[None]) + rule.points, estimate)
+    else:
+        mean = problem.means(estimate[None])[0]
+        data = problem.law.simulate(mean, rule.points, method == "monte-carlo")
+        params, status = score(problem, problem.law, data, estimate)
     return Refits(params, rule.weights, status, method, len(params))
 
 
 def _reduced(problem: Problem, estimate: np.ndarray) -> Refits:
     """Lu–Darmofal along the model's tangent space and the directions into which it bends."""
 
+    law, mean = problem.law, problem.means(estimate[None])
+
     def refit_along(basis: np.ndarray) -> Refits:
         rule = rules.lu_darmofal(len(basis))
-        return _refit_at(problem, estimate, replace(rule, points=rule.points @ basis), "reduced")
+        z = rule.points @ basis
+        if (
+            law is not None and law.counts
+        ):  # The first term of Cornish and Fisher, within the basis.
+            z += law.skewness(mean[0]) / 6 * (z**2 - np.sum(basis**2, axis=0)) @ basis.T @ basis
+        return _refit_at(problem, estimate, replace(rule, points=z), "reduced")
 
     # The rule is not invariant under reflection, so the signs of its directions are pinned down.
     q, r = np.linalg.qr(problem.jacobian(estimate[None])[0])
@@ -46,6 +59,8 @@ def _reduced(problem: Problem, estimate: np.ndarray) -> Refits:
     pilot = refit_along(tangent)
 
     moved = problem.values(pilot.params) - problem.values(estimate[None])
+    if law is not None:
+        moved = -law.residuals(mean, problem.means(pilot.params))
     outside = moved - moved @ tangent.T @ tangent
     _, s, vt = np.linalg.svd(np.sqrt(np.abs(pilot.weights))[:, None] * outside, full_matrices=False)
     norm_from_here_on = np.sqrt(np.cumsum(s[::-1] ** 2))[::-1]

@@ -32,6 +32,10 @@ def evaluate(model: Model, x: Any, params: np.ndarray) -> np.ndarray:
     return np.moveaxis(values, -2, 0)
 
 
+def flatten(outputs: np.ndarray) -> np.ndarray:
+    return np.moveaxis(outputs, -1, 1).reshape(len(outputs), np.prod(outputs.shape[1:]))
+
+
 def differentiate(function: BatchFunction, params: np.ndarray, free: np.ndarray) -> np.ndarray:
     """Derivatives in the free parameters, along a new last axis.
 
@@ -50,6 +54,9 @@ class Problem:
     free: np.ndarray  # False for a fixed parameter.
     lower: np.ndarray
     upper: np.ndarray
+    law: Any = (
+        None  # Unless the noise is plain, the Law under which data are simulated and refitted.
+    )
 
     @cached_property
     def _whitener(self) -> np.ndarray:
@@ -57,9 +64,11 @@ class Problem:
 
     def whiten(self, outputs: np.ndarray) -> np.ndarray:
         """L⁻¹·y for each y of a batch."""
-        flat = np.moveaxis(outputs, -1, 1).reshape(len(outputs), len(self.noise_factor))
         with np.errstate(all="ignore"):
-            return flat @ self._whitener.T
+            return flatten(outputs) @ self._whitener.T
+
+    def means(self, params: np.ndarray) -> np.ndarray:
+        return flatten(evaluate(self.model, self.x, params))
 
     def values(self, params: np.ndarray) -> np.ndarray:
         """Whitened fitted values, (N, n*m)."""

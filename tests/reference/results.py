@@ -17,6 +17,7 @@ class Plan:
     names: tuple[str, ...]
     params: np.ndarray
     sigma: float | np.ndarray
+    noise: Any  # The Law, with what was estimated, or None for plain noise.
 
     @property
     def covariance(self) -> np.ndarray:

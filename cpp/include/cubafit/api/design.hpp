@@ -52,11 +52,12 @@ inline Design optimal_design(const Model& model, const Eigen::VectorXd& params,
                              const DesignContext& context = {}) {
   using detail::Access;
   return detail::as_design(
-      model, detail::core::design(
-                 detail::local_runtime(), Access::inside(model), params, context,
-                 Access::inside(noise), detail::stated_or_null(context.existing_sigma),
-                 {candidates, context.existing, options.at, n, options.criterion, options.method, options.new_trials},
-                 options));
+      model,
+      detail::core::design(detail::local_runtime(), Access::inside(model), params, context,
+                           Access::inside(noise), detail::stated_or_null(context.existing_sigma),
+                           {candidates, context.existing, options.at, n, options.criterion,
+                            options.method, options.new_trials},
+                           options));
 }
 
 }  // namespace cubafit

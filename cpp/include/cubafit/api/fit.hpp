@@ -72,23 +72,28 @@ class Fit : public Plan {
                                              const DesignOptions& options = {},
                                              const std::optional<Noise>& new_noise = {}) const {
     return detail::as_design(
-        model,
-        detail::core::extend(
-            *inside_, detail::Access::inside(model), detail::stated_or_null(new_noise),
-            {candidates, observed, options.at, n, options.criterion, options.method, options.new_trials}, options));
+        model, detail::core::extend(*inside_, detail::Access::inside(model),
+                                    detail::stated_or_null(new_noise),
+                                    {candidates, observed, options.at, n, options.criterion,
+                                     options.method, options.new_trials},
+                                    options));
   }
 
   /// A model, and its points for some values of one input. Nothing where it is not defined.
-  using Along = std::function<std::optional<std::pair<Model, Eigen::MatrixXd>>(const Eigen::VectorXd&)>;
+  using Along =
+      std::function<std::optional<std::pair<Model, Eigen::MatrixXd>>(const Eigen::VectorXd&)>;
 
   /// The x at which the curve has each y, between the x at which its band does.
-  [[nodiscard]] Band invert(const Eigen::VectorXd& y, double level = 0.95, const InvertOptions& options = {}) const {
+  [[nodiscard]] Band invert(const Eigen::VectorXd& y, double level = 0.95,
+                            const InvertOptions& options = {}) const {
     const auto observed = detail::core::observed_points(*inside_).as<Eigen::MatrixXd>();
     Eigen::VectorXd point = options.given;
     if (point.size() == 0) point.setConstant(1, detail::kNaN);
     const auto is_sought = [](double input) { return std::isnan(input); };
-    detail::require(point.size() == observed.rows() && std::count_if(point.begin(), point.end(), is_sought) == 1,
-                    "given must have a value for each of the ", observed.rows(), " inputs, and NaN for the one that is sought");
+    detail::require(point.size() == observed.rows() &&
+                        std::count_if(point.begin(), point.end(), is_sought) == 1,
+                    "given must have a value for each of the ", observed.rows(),
+                    " inputs, and NaN for the one that is sought");
     const auto sought = std::find_if(point.begin(), point.end(), is_sought) - point.begin();
     const auto along = [&](const Eigen::VectorXd& inputs) {
       Eigen::MatrixXd x = point.replicate(1, inputs.size());
@@ -99,8 +104,9 @@ class Fit : public Plan {
   }
 
   /// For another form of the model, whose one input is `observed` at the data.
-  [[nodiscard]] Band invert_with(const Along& along, const Eigen::VectorXd& observed, const Eigen::VectorXd& y,
-                                 double level = 0.95, const InvertOptions& options = {}) const {
+  [[nodiscard]] Band invert_with(const Along& along, const Eigen::VectorXd& observed,
+                                 const Eigen::VectorXd& y, double level = 0.95,
+                                 const InvertOptions& options = {}) const {
     const auto model_at = [&](const detail::Table& inputs) -> std::optional<detail::core::ModelAt> {
       const auto found = along(inputs.as<Eigen::VectorXd>());
       if (!found) return {};
@@ -110,7 +116,8 @@ class Fit : public Plan {
     band.replicates = options.replicates;
     band.is_inverted = true;
     const auto [low, high] = options.within;
-    return as_band(detail::core::invert(*inside_, {y, band, observed, low, high, options.output, model_at}, options));
+    return as_band(detail::core::invert(
+        *inside_, {y, band, observed, low, high, options.output, model_at}, options));
   }
 
   /// Observed minus fitted, laid out as a prediction.
@@ -150,10 +157,11 @@ inline Fit fit(const Model& model, const Eigen::MatrixXd& x, const Eigen::Matrix
                const Eigen::VectorXd& p0 = {}, const FitOptions& options = {}) {
   using detail::Access;
   return Access::make<Fit>(
-      model, detail::core::fit(detail::local_runtime(), {Access::inside(model), x},
-                               {y, p0, options.scales, options, Access::inside(options.noise),
-                                options.solver, options.omit, options.progress, options.search,
-                                options.unknown, options.seed, options.threads, options.omit_nan, options.loss}));
+      model, detail::core::fit(
+                 detail::local_runtime(), {Access::inside(model), x},
+                 {y, p0, options.scales, options, Access::inside(options.noise), options.solver,
+                  options.omit, options.progress, options.search, options.unknown, options.seed,
+                  options.threads, options.omit_nan, options.loss}));
 }
 
 }  // namespace cubafit

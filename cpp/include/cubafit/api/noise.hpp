@@ -42,9 +42,13 @@ class Noise {
   /// σ · |μ|
   static Noise proportional() { return following(Kind::proportional); }
   /// σ · |μ|^exponent
-  static Noise power(std::optional<double> exponent = {}) { return following(Kind::power, exponent); }
+  static Noise power(std::optional<double> exponent = {}) {
+    return following(Kind::power, exponent);
+  }
   /// σ · √(1 + (ratio · μ)²)
-  static Noise combined(std::optional<double> ratio = {}) { return following(Kind::combined, ratio); }
+  static Noise combined(std::optional<double> ratio = {}) {
+    return following(Kind::combined, ratio);
+  }
   /// log y has the standard deviation σ, and the model is the median.
   static Noise lognormal() { return following(Kind::log_normal); }
   /// y are counts. σ is 1, unless `up_to_a_factor` asks for an estimate.
@@ -62,7 +66,9 @@ class Noise {
   [[nodiscard]] Noise with_level(const Eigen::MatrixXd& levels) const {
     return Noise({Form::sigma, levels, true, {}, inside_.law, inside_.trials});
   }
-  [[nodiscard]] Noise with_level(double level) const { return with_level(Eigen::MatrixXd::Constant(1, 1, level)); }
+  [[nodiscard]] Noise with_level(double level) const {
+    return with_level(Eigen::MatrixXd::Constant(1, 1, level));
+  }
 
   /// The same with a σ to be estimated for each output.
   [[nodiscard]] Noise with_level_per_output() const {

@@ -132,12 +132,18 @@ class Plan {
 
   [[nodiscard]] Band limits_of(const detail::core::ModelAt& target, bool derived, double level,
                                const BandOptions& options) const {
-    return as_band(detail::core::band(*inside_, target, request_of(level, options, derived), options));
+    return as_band(
+        detail::core::band(*inside_, target, request_of(level, options, derived), options));
   }
 
   static detail::BandRequest request_of(double level, const BandOptions& options, bool derived) {
-    return {level, options.kind, options.method, options.simultaneous,
-            detail::stated_or_null(options.new_sigma), derived, options.new_trials};
+    return {level,
+            options.kind,
+            options.method,
+            options.simultaneous,
+            detail::stated_or_null(options.new_sigma),
+            derived,
+            options.new_trials};
   }
 
   static Band as_band(const detail::BandTable& found) {

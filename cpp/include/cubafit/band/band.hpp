@@ -64,10 +64,14 @@ inline void warn_of_jumps(const ContinuedTarget& continued, const Reach& reach, 
 
 /// The sandwich spreads what a robust loss ignores evenly over the points. This is the factor on
 /// each row's width for those that it has in fact ignored, which may be the ones that matter.
-inline Vector widening_by_outliers(const Experiment& experiment, const Target& target, const Vector& noise) {
+inline Vector widening_by_outliers(const Experiment& experiment, const Target& target,
+                                   const Vector& noise) {
   const Vector pull = Robustness(experiment.observations, experiment.linear.fitted).pull;
-  const Eigen::ArrayXd growth = Influence(experiment, target).variance_under(pull.cwiseAbs2() / pull.cwiseAbs2().mean()).cwiseMax(1.0);
-  const Eigen::ArrayXd share = target.linear_variance.array() / (target.linear_variance + noise.cwiseAbs2()).array();
+  const Eigen::ArrayXd growth = Influence(experiment, target)
+                                    .variance_under(pull.cwiseAbs2() / pull.cwiseAbs2().mean())
+                                    .cwiseMax(1.0);
+  const Eigen::ArrayXd share =
+      target.linear_variance.array() / (target.linear_variance + noise.cwiseAbs2()).array();
   const Eigen::ArrayXd widening = (1 + share * (growth - 1)).sqrt();
   return widening.isFinite().select(widening, 1);
 }
@@ -76,8 +80,10 @@ inline Vector widening_by_outliers(const Experiment& experiment, const Target& t
 inline void keep_to_range(const Law& law, BandTable& band) {
   for (Index row = 0; row < band.value.size(); ++row) {
     if (!has_mean(law, band.value[row])) continue;
-    band.lower[row] = std::min(within_range(law, band.lower[row]), std::max(band.lower[row], band.value[row]));
-    band.upper[row] = std::max(within_range(law, band.upper[row]), std::min(band.upper[row], band.value[row]));
+    band.lower[row] =
+        std::min(within_range(law, band.lower[row]), std::max(band.lower[row], band.value[row]));
+    band.upper[row] =
+        std::max(within_range(law, band.upper[row]), std::min(band.upper[row], band.value[row]));
   }
 }
 
@@ -98,19 +104,26 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
   Warnings doubts;
   const Law& law = experiment.observations.law;
   std::optional<NewValues> new_values;
-  if (wanted.kind == BandKind::prediction && law.follows_mean() && !wanted.derived && wanted.new_sigma == nullptr)
+  if (wanted.kind == BandKind::prediction && law.follows_mean() && !wanted.derived &&
+      wanted.new_sigma == nullptr)
     new_values.emplace(experiment.observations, target, wanted, doubts);
-  require(new_values || wanted.new_trials.size() == 0, "new_trials is only for a band of kind 'prediction' under binomial noise");
-  const Vector noise = new_values ? new_values->deviations : new_noise(experiment.observations, target, wanted, doubts);
+  require(new_values || wanted.new_trials.size() == 0,
+          "new_trials is only for a band of kind 'prediction' under binomial noise");
+  const Vector noise = new_values ? new_values->deviations
+                                  : new_noise(experiment.observations, target, wanted, doubts);
   const Factor factor(request, target, noise, wanted, pointwise);
   std::optional<MovingNoise> moving;
-  if (law.follows_mean() && wanted.method != Method::linear) moving.emplace(experiment, target, noise);
-  Reach reach{factor.by_row(moving ? moving->doubt : Vector()), new_values ? Vector::Zero(target.rows()) : noise};
+  if (law.follows_mean() && wanted.method != Method::linear)
+    moving.emplace(experiment, target, noise);
+  Reach reach{factor.by_row(moving ? moving->doubt : Vector()),
+              new_values ? Vector::Zero(target.rows()) : noise};
   if (moving && moving->widening.size() > 0) reach.factor.array() *= moving->widening.array();
   // A profile follows the loss itself.
-  const bool widens = law.is_robust() && wanted.method != Method::linear && wanted.method != Method::profile;
+  const bool widens =
+      law.is_robust() && wanted.method != Method::linear && wanted.method != Method::profile;
   if (widens) reach.factor.array() *= widening_by_outliers(experiment, target, noise).array();
-  if (moving && reach.noise.isZero(0)) reach = {reach.factor, reach.noise, moving->lean, moving->shift, moving->relief};
+  if (moving && reach.noise.isZero(0))
+    reach = {reach.factor, reach.noise, moving->lean, moving->shift, moving->relief};
   Method method = wanted.method;
   std::optional<MomentTable> moments;
   std::optional<LooseLimits> loose;

@@ -145,7 +145,8 @@ class Factor {
 
  private:
   /// A factor is dear, and its logarithm nearly straight in the doubt, so it is interpolated.
-  double doubted(double dof, double doubt, std::map<std::pair<double, double>, double>& known) const {
+  double doubted(double dof, double doubt,
+                 std::map<std::pair<double, double>, double>& known) const {
     // Far beyond the data the rule would leave no degree of freedom, though a setting has bounds.
     constexpr double kStep = 0.01, kMostDoubt = 0.3;
     const double steps = std::fmin(doubt, kMostDoubt) / kStep, whole = std::floor(steps);

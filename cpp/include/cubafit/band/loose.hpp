@@ -155,6 +155,12 @@ class LooseRegion {
   [[nodiscard]] Vector stay_inside(const Anchor& anchor, Vector step, double most) const {
     constexpr double kAbout = 1.1, kShorter = 0.8;
     constexpr int kMostTries = 12;
+    // A count whose mean is near 0 has a standard error that is far too small.
+    constexpr int kMostDoublings = 60;
+    for (int i = 0; experiment_.observations.law.counts() && i < kMostDoublings; ++i, step *= 2) {
+      const Vector moved = clamped(anchor.params + step, data_.lower, data_.upper);
+      if (!(data_.at(moved, false).cost() - observed_.least < most)) break;
+    }
     for (int i = 0; i < kMostTries && !step.isZero(0); ++i, step *= kShorter) {
       Vector moved = clamped(anchor.params + step, data_.lower, data_.upper);
       if (data_.at(moved, false).cost() - observed_.least <= kAbout * most) return moved;

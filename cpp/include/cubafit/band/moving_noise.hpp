@@ -16,7 +16,8 @@ namespace cubafit::detail {
 struct MovingNoise {
   /// `noise` is that of a new value in each row, or 0.
   MovingNoise(const Experiment& experiment, const Target& target, const Vector& noise) {
-    constexpr double kMostLean = 0.15, kMostWidening = 0.3;  // beyond them, a first order says too little
+    constexpr double kMostLean = 0.15,
+                     kMostWidening = 0.3;  // beyond them, a first order says too little
     const Observations& data = experiment.observations;
     const Vector& fitted = experiment.linear.fitted;
     const Influence influence(experiment, target);
@@ -25,7 +26,8 @@ struct MovingNoise {
     // A level that is estimated falls as the fitted values rise, unless the noise's own skewness
     // raises it as much, as that of counts does.
     relief = Vector::Zero(target.rows());
-    if (has_level && !data.law.counts()) relief = influence.linear(growth) / static_cast<double>(data.rows());
+    if (has_level && !data.law.counts())
+      relief = influence.linear(growth) / static_cast<double>(data.rows());
     lean = influence.cubic(growth) - relief;
     if (data.has_estimated_setting) {
       const SettingScale scale(data.law, fitted);
@@ -34,21 +36,27 @@ struct MovingNoise {
       slopes.array() -= mean;
       const double information = slopes.squaredNorm();
       const Vector own = influence.quadratic(slopes);
-      const Eigen::ArrayXd share = noise.array().square() / (noise.array().square() + target.linear_variance.array());
-      const Eigen::ArrayXd at_new = scale.shape_at(scale.place(), target.value).second.array() - mean;
+      const Eigen::ArrayXd share =
+          noise.array().square() / (noise.array().square() + target.linear_variance.array());
+      const Eigen::ArrayXd at_new =
+          scale.shape_at(scale.place(), target.value).second.array() - mean;
       if (information > 0) {
         // Weights that are estimated add to the variance, and take as much from its estimate
         // (Kackar and Harville 1984). And residuals are too small where the leverage is high.
-        const Vector added = 2 * (influence.quadratic(slopes.cwiseAbs2()) - influence.absorbed(slopes)) / information;
+        const Vector added =
+            2 * (influence.quadratic(slopes.cwiseAbs2()) - influence.absorbed(slopes)) /
+            information;
         const double bias = -slopes.dot(experiment.linear.leverage()) / (2 * information);
-        const Eigen::ArrayXd slope = (share > 0).select(own.array() + share * (at_new - own.array()), own);
+        const Eigen::ArrayXd slope =
+            (share > 0).select(own.array() + share * (at_new - own.array()), own);
         const Eigen::ArrayXd more = (share > 0).select(1 - share, 1) * added.array() - bias * slope;
         widening = more.isFinite().select(more, 0).max(-kMostWidening).min(kMostWidening).exp();
         lean -= own.cwiseProduct(influence.linear(growth.cwiseProduct(slopes))) / information;
         doubt = slope.square() / information;
       }
     }
-    shift = (influence.cubic(skewness_of(data, fitted)) / 3).cwiseMax(-kMostLean).cwiseMin(kMostLean);
+    shift =
+        (influence.cubic(skewness_of(data, fitted)) / 3).cwiseMax(-kMostLean).cwiseMin(kMostLean);
     lean = (lean - shift).cwiseMax(-kMostLean).cwiseMin(kMostLean);
   }
 

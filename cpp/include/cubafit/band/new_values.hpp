@@ -21,7 +21,8 @@ inline double within_range(const Law& law, double mean) {
 
 class NewValues {
  public:
-  NewValues(const Observations& data, const Target& target, const BandRequest& wanted, Warnings& warnings)
+  NewValues(const Observations& data, const Target& target, const BandRequest& wanted,
+            Warnings& warnings)
       : wanted_(wanted),
         noise_(data.restated(wanted.new_trials, "new_trials"), target.curve.n_points(),
                target.curve.n_outputs(), warnings),
@@ -37,7 +38,8 @@ class NewValues {
     Indices outside;
     for (Index row = 0; row < band.value.size(); ++row) {
       const double value = band.value[row];
-      if (std::isfinite(value) && !has_mean(law_, law_.is_mirrored() ? std::abs(value) : value) && value != 0) {
+      if (std::isfinite(value) && !has_mean(law_, law_.is_mirrored() ? std::abs(value) : value) &&
+          value != 0) {
         outside.push_back(row);
         band.lower[row] = band.upper[row] = kNaN;
       }
@@ -51,8 +53,8 @@ class NewValues {
       }
     }
     if (outside.empty()) return;
-    warn(band.warnings, Warning::Kind::accuracy, "the model leaves the range of noise '", law_.name(), "'",
-         at_points(target, outside), ", so the band of new values is NaN there");
+    warn(band.warnings, Warning::Kind::accuracy, "the model leaves the range of noise '",
+         law_.name(), "'", at_points(target, outside), ", so the band of new values is NaN there");
   }
 
   /// Of a new value, at the fitted mean.
@@ -75,20 +77,24 @@ class NewValues {
     return 1 - Count{n * (1 - mean), dispersion * mean}.quantile(-z) / n;
   }
 
-  [[nodiscard]] double by_textbook(Index row, double side, double value, double limit, const Reach& reach) const {
+  [[nodiscard]] double by_textbook(Index row, double side, double value, double limit,
+                                   const Reach& reach) const {
     const double half = side * std::hypot(limit - value, reach.factor[row] * deviations[row]);
-    return law_.kind == Law::Kind::log_normal && value > 0 ? value * std::exp(half / value) : value + half;
+    return law_.kind == Law::Kind::log_normal && value > 0 ? value * std::exp(half / value)
+                                                           : value + half;
   }
 
   /// By a golden section over the angle between u and z.
-  [[nodiscard]] double furthest(Index row, double side, double value, double limit, const Reach& reach) const {
+  [[nodiscard]] double furthest(Index row, double side, double value, double limit,
+                                const Reach& reach) const {
     constexpr double kRightAngle = 1.5707963267948966, kSection = 0.6180339887498949;
     constexpr int kSections = 16;
     const double t = side * reach.factor[row];
     const bool by_ratio = law_.kind == Law::Kind::log_normal && limit > 0 && value > 0;
     const auto reached = [&](double angle) {
       const double share = std::cos(angle);
-      const double mean = by_ratio ? value * std::pow(limit / value, share) : value + share * (limit - value);
+      const double mean =
+          by_ratio ? value * std::pow(limit / value, share) : value + share * (limit - value);
       const double level = std::exp(-reach.relief[row] * t * share);
       return side * quantile(row, within_range(law_, mean), t * std::sin(angle) * level);
     };
@@ -109,7 +115,8 @@ class NewValues {
   [[nodiscard]] double presented(Index row, double side, double limit, Method method) const {
     if (!law_.counts() || wanted_.is_inverted) return limit;
     const double n = number(row), outwards = side * std::ceil(side * n * limit);
-    return within_range(law_, (method == Method::linear ? outwards : std::round(n * limit)) / n) + 0.0;
+    return within_range(law_, (method == Method::linear ? outwards : std::round(n * limit)) / n) +
+           0.0;
   }
 
   const BandRequest& wanted_;

@@ -6,7 +6,8 @@
 
 namespace cubafit::detail {
 
-/// The sum of squares of the real data, or their deviance, along which profiles and loose parameters move.
+/// The sum of squares of the real data, or their deviance, along which profiles and loose
+/// parameters move.
 class ObservedFit {
   std::function<void()> checkpoint_;
   Vector data_;
@@ -31,7 +32,8 @@ class ObservedFit {
                                 experiment.parameters, checkpoint_)),
         least(experiment.observations.law.is_plain()
                   ? (data_ - experiment.observations.whiten(experiment.linear.fitted)).squaredNorm()
-                  : experiment.observations.terms(data_, experiment.linear.fitted).deviance.sum()) {}
+                  : experiment.observations.terms(data_, experiment.linear.fitted).deviance.sum()) {
+  }
 };
 
 }  // namespace cubafit::detail

@@ -30,7 +30,8 @@ inline double blurred_quantile(const std::vector<double>& sorted, double noise, 
   constexpr double kAllNoise = 8;  // standard deviations
   constexpr int kHalvings = 32;
   constexpr Index kGroupShare = 64;
-  double low = at(tail / 2) - kAllNoise * noise, high = at(std::min(2 * tail, 1.0)) + kAllNoise * noise;
+  double low = at(tail / 2) - kAllNoise * noise,
+         high = at(std::min(2 * tail, 1.0)) + kAllNoise * noise;
   for (int step = 0; step < kHalvings && std::isfinite(high - low); ++step) {
     const double middle = (low + high) / 2;
     double below = 0;
@@ -129,7 +130,9 @@ inline BandTable percentile_band(Request& request, const Target& target, const F
                                     blocks, request.workers)) {
           request.workers.checkpoint();
           const auto tail_on = [&](double side) {
-            return request.experiment.observations.law.is_plain() ? tail : normal_probability(-side * reach.deviate(row, side) / stretch);
+            return request.experiment.observations.law.is_plain()
+                       ? tail
+                       : normal_probability(-side * reach.deviate(row, side) / stretch);
           };
           if (std::none_of(draws.begin(), draws.end(), [](double x) { return std::isnan(x); }))
             std::tie(band.lower[row], band.upper[row]) =

@@ -69,13 +69,15 @@ inline Centred centred(Experiment experiment, FitReport report = {}) {
   report.covariance = experiment.covariance();
   const Observations& observations = experiment.observations;
   const Law& law = observations.law;
-  const Vector sigma = law.follows_mean() ? observations.deviations_at(experiment.linear.fitted) : observations.sigma;
+  const Vector sigma = law.follows_mean() ? observations.deviations_at(experiment.linear.fitted)
+                                          : observations.sigma;
   const Matrix table = observations.cells.table(sigma / observations.inflation, kNaN);
   report.sigma = table.reshaped();
   const Vector common = observations.common_sigma() / observations.inflation;
   report.noise = {StatedNoise::Form::sigma, common, true, {}, {law.kind, law.setting}};
   if (common.size() == 0) report.noise.values = table;
-  if (observations.trials.size() > 0) report.noise.trials = observations.cells.table(observations.trials, 1);
+  if (observations.trials.size() > 0)
+    report.noise.trials = observations.cells.table(observations.trials, 1);
   return {std::make_shared<const Refitter>(std::move(experiment)), std::move(report)};
 }
 

@@ -76,7 +76,8 @@ CUBAFIT_CORE Table covariance(const PredictionRecord& record, const Progress& pr
 CUBAFIT_CORE RefitTable refit(const Refitter& refitter, Method method, const Options& options);
 CUBAFIT_CORE BandTable band(const Refitter& refitter, const ModelAt& target,
                             const BandRequest& wanted, const Options& options);
-CUBAFIT_CORE BandTable invert(const Refitter& refitter, const InverseRequest& wanted, const Options& options);
+CUBAFIT_CORE BandTable invert(const Refitter& refitter, const InverseRequest& wanted,
+                              const Options& options);
 CUBAFIT_CORE LinearisationError compare_linearisation(const Refitter& refitter,
                                                       const Options& options);
 

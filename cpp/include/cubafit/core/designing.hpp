@@ -56,7 +56,8 @@ CUBAFIT_CORE Designed design(const Runtime& runtime, const KernelPointer& kernel
   refuse_covariance(&noise);
   pool.offered.noise =
       planned(noise, count_of(pool.offered.points), kernel->shape.n_outputs, pool.warnings);
-  require(wanted.new_trials.size() == 0, "new_trials is for next_experiments; here the noise has the trials");
+  require(wanted.new_trials.size() == 0,
+          "new_trials is for next_experiments; here the noise has the trials");
   pool.measured.noise = earlier_noise(pool.offered.noise, existing_noise,
                                       count_of(pool.measured.points), pool.warnings);
   return choose(runtime, kernel,

@@ -67,7 +67,8 @@ CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, FitReques
   FitReport report;
   std::optional<StatedNoise> robust;  // a copy only then, since a covariance may be large
   if (request.loss != Loss::squares) robust.emplace(request.noise).law.loss = request.loss;
-  Observations observations(robust ? *robust : request.noise, std::move(observed), curve.cells(), n, report.warnings);
+  Observations observations(robust ? *robust : request.noise, std::move(observed), curve.cells(), n,
+                            report.warnings);
   observations.values = observations.pick(y);
   Experiment experiment = first_fit(std::move(curve), std::move(observations), inputs,
                                     std::move(start), request, runtime, report);

@@ -8,15 +8,22 @@
 // NOLINTBEGIN(misc-definitions-in-headers): see support/build.hpp
 namespace cubafit::detail::core {
 
-CUBAFIT_CORE BandTable invert(const Refitter& refitter, const InverseRequest& wanted, const Options& options) {
+CUBAFIT_CORE BandTable invert(const Refitter& refitter, const InverseRequest& wanted,
+                              const Options& options) {
   const Index m = refitter.experiment.curve.n_outputs();
-  require(wanted.output >= 0 && wanted.output < m, "output is ", wanted.output, ", but the model has ", m, " outputs");
-  require(wanted.low < wanted.high, "within is (", wanted.low, ", ", wanted.high, "); it must be (low, high)");
-  require(wanted.band.replicates >= 1, "replicates is ", wanted.band.replicates, "; it must be at least 1");
-  require(wanted.band.replicates == 1 || wanted.band.kind == BandKind::prediction, "replicates is for kind 'prediction' only");
-  require(!wanted.band.simultaneous, "simultaneous: invert gives each reading an interval of its own");
+  require(wanted.output >= 0 && wanted.output < m, "output is ", wanted.output,
+          ", but the model has ", m, " outputs");
+  require(wanted.low < wanted.high, "within is (", wanted.low, ", ", wanted.high,
+          "); it must be (low, high)");
+  require(wanted.band.replicates >= 1, "replicates is ", wanted.band.replicates,
+          "; it must be at least 1");
+  require(wanted.band.replicates == 1 || wanted.band.kind == BandKind::prediction,
+          "replicates is for kind 'prediction' only");
+  require(!wanted.band.simultaneous,
+          "simultaneous: invert gives each reading an interval of its own");
   require(wanted.band.new_trials.size() <= 1, "new_trials must be one number for all readings");
-  require(wanted.band.new_sigma == nullptr || wanted.band.new_sigma->values.size() == 1, "new_sigma must be one number for all readings");
+  require(wanted.band.new_sigma == nullptr || wanted.band.new_sigma->values.size() == 1,
+          "new_sigma must be one number for all readings");
   require(wanted.y.size() > 0, "y is empty: there is nothing to invert");
   require_each("y", wanted.y, [](double y) { return !std::isinf(y); }, "it must be finite");
   require_finite("x", wanted.inputs);

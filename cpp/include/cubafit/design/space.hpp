@@ -47,20 +47,23 @@ struct DesignSpace {
     const Indices rows = rows_of(place, m);
     candidates.noise = {offered.noise.sigma(rows), offered.noise.correlation, m};
     candidates.noise.law = law;
-    require(!place.empty(), "candidates: none is usable, because the model is ", fault(), " at all of them");
+    require(!place.empty(), "candidates: none is usable, because the model is ", fault(),
+            " at all of them");
     if (law.follows_mean()) {
       candidates.noise.scale = offered.noise.scale(rows);
       if (law.kind == Law::Kind::binomial) candidates.noise.trials = offered.noise.trials(rows);
       candidates.noise.follow(values(rows));
       if (!existing.points.empty())
-        existing.noise.follow(existing.noise.cells.pick(part(existing.points).values(parameters.values())));
+        existing.noise.follow(
+            existing.noise.cells.pick(part(existing.points).values(parameters.values())));
     }
     if (at.empty()) at = candidates.points;
   }
 
   /// Why a candidate is left out.
   [[nodiscard]] const char* fault() const {
-    return candidates.noise.law.follows_mean() ? "NaN, infinite or outside the range of its noise" : "NaN or infinite";
+    return candidates.noise.law.follows_mean() ? "NaN, infinite or outside the range of its noise"
+                                               : "NaN or infinite";
   }
 
   /// The model at some of its points. If it couples them, it still sees them all.
@@ -94,7 +97,8 @@ struct DesignSpace {
       both.tail(both.size() - before) = (candidates.noise.*member)(rows_of(chosen, m));
       return both;
     };
-    Observations noise(joined(&Observations::sigma), joint_correlation(before, curve.rows()), curve.cells());
+    Observations noise(joined(&Observations::sigma), joint_correlation(before, curve.rows()),
+                       curve.cells());
     noise.law = candidates.noise.law;
     noise.scale = joined(&Observations::scale);
     noise.trials = joined(&Observations::trials);
@@ -147,9 +151,11 @@ struct DesignSpace {
 inline Observations further_noise(const Observations& data, const StatedNoise* stated,
                                   const Table& trials, Index n, Warnings& warnings) {
   const Index m = data.n_outputs();
-  require(trials.size() == 0 || data.law.kind == Law::Kind::binomial, "new_trials is for binomial noise only");
+  require(trials.size() == 0 || data.law.kind == Law::Kind::binomial,
+          "new_trials is for binomial noise only");
   if (data.law.follows_mean()) {
-    require(stated == nullptr, "sigma: the candidates have the fit's own noise, '", data.law.name(), "'");
+    require(stated == nullptr, "sigma: the candidates have the fit's own noise, '", data.law.name(),
+            "'");
     return {data.restated(trials, "new_trials"), n, m, warnings};
   }
   if (stated != nullptr) return data.further(*stated, n, m, "sigma", warnings);
@@ -167,8 +173,9 @@ inline Observations earlier_noise(const Observations& offered, const StatedNoise
   if (n == 0) return {};
   if (stated != nullptr) {
     const Law& law = offered.law;
-    require(stated->law.kind == law.kind && (!law.has_setting() || stated->law.setting == law.setting),
-            "existing_sigma must have the same kind of noise as the candidates");
+    require(
+        stated->law.kind == law.kind && (!law.has_setting() || stated->law.setting == law.setting),
+        "existing_sigma must have the same kind of noise as the candidates");
     return {*stated, n, m, warnings, "existing_sigma"};
   }
   if (offered.law.follows_mean())

@@ -97,7 +97,9 @@ class Attempt {
   [[nodiscard]] const Setting& setting() const { return *setting_; }
   [[nodiscard]] bool is_valid() const { return !failure; }
   /// It estimates the noise as it goes, so its observations are whitened by the real σ.
-  [[nodiscard]] bool is_levelled() const { return setting_->own_levels || !observations.law.is_plain(); }
+  [[nodiscard]] bool is_levelled() const {
+    return setting_->own_levels || !observations.law.is_plain();
+  }
   [[nodiscard]] bool has_ended_somewhere() const {
     return solution.point.params.size() > 0 && solution.point.is_finite();
   }
@@ -113,9 +115,11 @@ class Attempt {
   /// Outliers count as little as they do in the fit.
   [[nodiscard]] Health health() const {
     if (!observations.law.is_robust())
-      return {observations, setting_->inputs, observations.whiten(residuals), linear->rank, linear->inexact};
+      return {observations, setting_->inputs, observations.whiten(residuals), linear->rank,
+              linear->inexact};
     Observations resisted = observations;
-    resisted.eased = observations.divisors().cwiseQuotient(Robustness(observations, linear->fitted).pull);
+    resisted.eased =
+        observations.divisors().cwiseQuotient(Robustness(observations, linear->fitted).pull);
     return {resisted, setting_->inputs, resisted.whiten(residuals), linear->rank, linear->inexact};
   }
 
@@ -136,7 +140,8 @@ class Attempt {
   /// What the fit minimises. With a level for each output, that is the geometric mean of their
   /// sums.
   [[nodiscard]] double objective() const {
-    if (!is_valid()) return has_ended_somewhere() && !is_levelled() ? solution.point.cost() : kInfinity;
+    if (!is_valid())
+      return has_ended_somewhere() && !is_levelled() ? solution.point.cost() : kInfinity;
     if (!is_levelled()) return rss();
     if (!observations.law.is_plain()) return objective_under_law();
     const Vector logarithms = observations.by_output(residuals.cwiseAbs2()).array().log();
@@ -149,8 +154,7 @@ class Attempt {
 
   /// Of the noise, in the units of the objective. It is never near the model's own errors.
   [[nodiscard]] double variance() const {
-    const double floor =
-        linear && !is_levelled() ? square(kAboveInexact * linear->inexact) : 0;
+    const double floor = linear && !is_levelled() ? square(kAboveInexact * linear->inexact) : 0;
     return std::max(setting_->known_noise ? 1 : objective() / std::max(dof(), 1.0), floor);
   }
 
@@ -178,7 +182,10 @@ class Attempt {
   [[nodiscard]] double objective_under_law() const {
     const bool by_normal = observations.has_estimated_setting;
     const Weighed terms = observations.terms(observations.data(), linear->fitted);
-    double sum = by_normal && !observations.law.is_robust() ? terms.residual.squaredNorm() : terms.deviance.sum();
+    double sum = by_normal && !observations.law.is_robust() ? terms.residual.squaredNorm()
+                                                            : terms.deviance.sum();
+    if (observations.law.is_robust() && !setting_->known_noise)
+      sum = Robustness(observations, linear->fitted).least_misfit(observations.law);
     sum += 2 * (by_normal ? observations.sigma : levels()).array().log().sum();
     return setting_->known_noise ? sum : std::exp(sum / static_cast<double>(curve.rows()));
   }
@@ -203,10 +210,12 @@ class Attempt {
     };
     Vector params = parameters.values();
     double least = deviance(values);
-    for (int round = 0; round < kMostRounds && (std::exchange(is_far, false) || std::isinf(least)); ++round) {
+    for (int round = 0; round < kMostRounds && (std::exchange(is_far, false) || std::isinf(least));
+         ++round) {
       const Vector data = rough.data();
       const std::function<void()> checkpoint = [this] { setting_->workers.checkpoint(); };
-      const Objective objective = forgiving(least_squares(curve, rough, data, parameters, checkpoint), checkpoint);
+      const Objective objective =
+          forgiving(least_squares(curve, rough, data, parameters, checkpoint), checkpoint);
       params = setting_->minimiser.from_afar(objective, params, true).point.params;
       values = curve.values(params);
       if (const double there = deviance(values); there < least) {
@@ -217,13 +226,15 @@ class Attempt {
       rough.sigma(outside) /= kMoreWeight;
       rough.values(outside) = likely_means(observations)(outside);
     }
-    if (std::isinf(least)) require_in_range(observations, values, "the best values that were found");
+    if (std::isinf(least))
+      require_in_range(observations, values, "the best values that were found");
   }
 
   void solve_with_noise() {
-    NoiseRounds rounds(observations,
-                       {!setting_->known_noise, setting_->own_levels, observations.has_estimated_setting},
-                       curve.values(parameters.values()));
+    NoiseRounds rounds(
+        observations,
+        {!setting_->known_noise, setting_->own_levels, observations.has_estimated_setting},
+        curve.values(parameters.values()));
     solve_with_pins();
     while (!rounds.settle(Linearisation(curve, observations, parameters.values()))) {
       const Solution before = solution;
@@ -240,7 +251,8 @@ class Attempt {
   /// Which rows are pins depends a little on the parameters.
   void solve_with_pins() {
     ease_pins(observations, curve, parameters.values());
-    require(observations.law.follows_mean() || std::isfinite(observations.whiten(observations.values).squaredNorm()),
+    require(observations.law.follows_mean() ||
+                std::isfinite(observations.whiten(observations.values).squaredNorm()),
             "sigma is so small beside y that the squares of y / sigma are beyond the range of the ",
             "arithmetic; state a larger one");
     solve();
@@ -306,10 +318,13 @@ class Attempt {
   }
 
   [[noreturn]] void fail(const char* cause) const {
-    throw FitError(text("the fit stalled at ", place(), ": ", cause,
-                        ". Try a p0 nearer the answer, or bounds that keep the model defined",
-                        observations.law.is_mirrored() ? text(". If its mean nears 0, the noise may be at fault. ", kCombinedAdvice) : "",
-                        curve.kernel().complaint()));
+    throw FitError(
+        text("the fit stalled at ", place(), ": ", cause,
+             ". Try a p0 nearer the answer, or bounds that keep the model defined",
+             observations.law.is_mirrored()
+                 ? text(". If its mean nears 0, the noise may be at fault. ", kCombinedAdvice)
+                 : "",
+             curve.kernel().complaint()));
   }
 
   const Setting* setting_;

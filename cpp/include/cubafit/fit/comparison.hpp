@@ -31,7 +31,8 @@ inline bool is_rejected(const Attempt& worse, const Attempt& better) {
 /// The sum of the squared differences of their fitted values, in σ².
 inline double distance(const Attempt& a, const Attempt& b) {
   const double squares = b.observations.whiten(Vector(a.residuals - b.residuals)).squaredNorm();
-  return squares / (b.is_levelled() ? std::max(square(kAboveInexact * b.linear->inexact), 1.0) : b.variance());
+  return squares / (b.is_levelled() ? std::max(square(kAboveInexact * b.linear->inexact), 1.0)
+                                    : b.variance());
 }
 
 /// Mirrored signs and swapped terms give the same fitted values, and so count once.

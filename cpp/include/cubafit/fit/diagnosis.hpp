@@ -94,8 +94,9 @@ inline void warn_of_stated_noise(const Law& law, double variance, double dof, Wa
   const double above = chi_square_tail(variance * dof, dof), ratio = std::sqrt(variance);
   if ((above > kRare && above < 1 - kRare) || std::abs(ratio - 1) < harmless) return;
   if (law.counts()) {
-    warn(warnings, Warning::Kind::accuracy, "the counts scatter at least ", Part(ratio, 3), " times as much as noise '",
-         law.name(), "' allows, so errors and bands are too narrow. Check the model, or let the ",
+    warn(warnings, Warning::Kind::accuracy, "the counts scatter at least ", Part(ratio, 3),
+         " times as much as noise '", law.name(),
+         "' allows, so errors and bands are too narrow. Check the model, or let the ",
          "scatter be estimated with absolute_sigma=False");
     return;
   }
@@ -112,15 +113,18 @@ inline void warn_of_certain_counts(const Experiment& experiment, Warnings& warni
   if (!observations.law.counts()) return;
   const Vector leverage = experiment.linear.leverage();
   for (Index row = 0; row < observations.rows(); ++row) {
-    if (deviation_at(observations.law, experiment.linear.fitted[row]) > kCertain * observations.scale[row]) continue;
+    if (deviation_at(observations.law, experiment.linear.fitted[row]) >
+        kCertain * observations.scale[row])
+      continue;
     // Replicates share their leverage.
     const auto is_twin = experiment.linear.fitted.array() == experiment.linear.fitted[row];
     if (leverage[row] * static_cast<double>(leverage.size()) < kDecisive ||
         is_twin.select(leverage, 0).sum() < kDecisive)
       continue;
-    warn(warnings, Warning::Kind::accuracy, "the mean at ", index_of(observations, row),
-         " is at the end of its range, where counts have no noise. Standard errors and predict are ",
-         "therefore too small near it; use band");
+    warn(
+        warnings, Warning::Kind::accuracy, "the mean at ", index_of(observations, row),
+        " is at the end of its range, where counts have no noise. Standard errors and predict are ",
+        "therefore too small near it; use band");
     return;
   }
 }

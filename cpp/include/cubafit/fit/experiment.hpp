@@ -70,8 +70,9 @@ struct Experiment {
     require_in_range(observations, values, "params");
     for (Index row = 0; observations.law.is_mirrored() && row < values.size(); ++row) {
       if (values[row] != 0 || jacobian.row(row).isZero(0)) continue;
-      require(false, "the model is 0 for the point at ", index_of(observations, row), ", where noise '",
-              observations.law.name(), "' vanishes, so that point would fix a parameter exactly. ", kCombinedAdvice);
+      require(false, "the model is 0 for the point at ", index_of(observations, row),
+              ", where noise '", observations.law.name(),
+              "' vanishes, so that point would fix a parameter exactly. ", kCombinedAdvice);
     }
   }
 

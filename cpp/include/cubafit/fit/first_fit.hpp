@@ -17,13 +17,19 @@ inline void check_noise(const Attempt& attempt, const StatedNoise& noise, Warnin
     const auto [variance, dof] = scatter_of(attempt);
     warn_of_stated_noise(observations.law, variance, dof, warnings);
   }
-  if (observations.n_outputs() > 1 && noise.form == StatedNoise::Form::pooled && !noise.known) {
+  const bool is_exact =
+      attempt.is_levelled() &&
+      observations.sigma.norm() < std::sqrt(kEpsilon) * attempt.linear->fitted.norm();
+  if (observations.n_outputs() > 1 && noise.form == StatedNoise::Form::pooled && !noise.known &&
+      !is_exact) {
     Vector squares = whitened_residuals(observations, attempt.linear->fitted).cwiseAbs2();
     if (observations.law.is_robust())
       squares.array() *= Robustness(observations, attempt.linear->fitted).pull.array().square();
-    warn_of_unequal_outputs(observations.by_output(squares), dof_by_output(observations, *attempt.linear), warnings);
+    warn_of_unequal_outputs(observations.by_output(squares),
+                            dof_by_output(observations, *attempt.linear), warnings);
   }
-  if (observations.law.is_plain() && !attempt.is_degenerate()) ResidualChecks(attempt).tell(warnings);
+  if (observations.law.is_plain() && !attempt.is_degenerate())
+    ResidualChecks(attempt).tell(warnings);
 }
 
 /// Gives the observations their level, and the report its residuals.
@@ -43,15 +49,21 @@ inline void estimate_noise(Attempt& attempt, const StatedNoise& noise, FitReport
     const double level = attempt.is_levelled()
                              ? attempt.levels()[0]
                              : std::max(std::sqrt(report.rss / dof), kEpsilon * linear.inexact);
-    if (!attempt.is_levelled()) observations.rescale(Vector::Constant(observations.n_outputs(), level));
+    if (!attempt.is_levelled())
+      observations.rescale(Vector::Constant(observations.n_outputs(), level));
     observations.dof.setConstant(dof);
-    if (noise.form != StatedNoise::Form::pooled && !observations.law.follows_mean()) observations.level = level;
+    if (noise.form != StatedNoise::Form::pooled && !observations.law.follows_mean())
+      observations.level = level;
   }
   if (!observations.law.is_robust()) return;
   const Robustness robustness(observations, linear.fitted);
   const Cells& cells = observations.cells;
+  // Beside exact data, what is left of an outlier's pull on its neighbours is many σ too.
+  const double least = std::sqrt(kEpsilon) * linear.fitted.cwiseAbs().minCoeff();
   for (const Index row : robustness.outliers())
-    report.outliers.push_back(observations.points[cells.point(row)] * cells.n_outputs() + cells.output(row));
+    if (std::abs(attempt.residuals[row]) > least)
+      report.outliers.push_back(observations.points[cells.point(row)] * cells.n_outputs() +
+                                cells.output(row));
   robustness.inflate(observations, dof, noise.known);
 }
 
@@ -73,12 +85,13 @@ inline Experiment first_fit(Curve curve, Observations observations, const Matrix
   observations.has_estimated_setting = law.has_setting() && std::isnan(law.setting);
   if (observations.has_estimated_setting) {
     require(curve.rows() > start.size() + (request.noise.known ? 0 : 1), "noise: ", curve.rows(),
-            " observations are too few to estimate the ", setting_name(law), " too. State it, or add points");
+            " observations are too few to estimate the ", setting_name(law),
+            " too. State it, or add points");
     law.setting = first_setting(observations);
   }
   const Observations stated = law.is_plain() ? Observations() : observations;
-  const Attempt::Setting setting{
-      {runtime, request.solver}, workers, inputs, request.noise.known, own_levels, stated};
+  const Attempt::Setting setting{{runtime, request.solver}, workers,    inputs,
+                                 request.noise.known,       own_levels, stated};
   Attempt attempt =
       Minima({std::move(curve), std::move(observations), std::move(start), setting}, request)
           .choose(report);

@@ -88,8 +88,12 @@ class Minima {
     const Attempt::Setting& setting = first().setting();
     const bool is_plain = first().observations.law.is_plain();
     if (!is_plain && !rough_) rough_ = roughly_weighed(setting.stated, setting.own_levels);
-    return {first().curve, is_plain ? first().observations : *rough_, is_plain && setting.own_levels,
-            setting.inputs, start_, setting.workers};
+    return {first().curve,
+            is_plain ? first().observations : *rough_,
+            is_plain && setting.own_levels,
+            setting.inputs,
+            start_,
+            setting.workers};
   }
 
   const Attempt& attempt_from(const Vector& start, bool brief) {
@@ -109,7 +113,8 @@ class Minima {
     if (setting.inputs.rows() == 1 && setting.inputs.allFinite()) {
       cleaned.values = running_medians(cleaned, setting.inputs.row(0));
     } else if (lowest().is_valid()) {
-      const Indices outliers = Robustness(lowest().observations, lowest().linear->fitted).outliers();
+      const Indices outliers =
+          Robustness(lowest().observations, lowest().linear->fitted).outliers();
       cleaned.values(outliers) = lowest().linear->fitted(outliers);
     }
     if (cleaned.values == setting.stated.values) return;

@@ -1,6 +1,7 @@
 #pragma once
 
-// The noise weights a fit, and the fit's residuals give the noise. They take turns until they agree.
+// The noise weights a fit, and the fit's residuals give the noise. They take turns until they
+// agree.
 
 #include <algorithm>
 #include <cmath>
@@ -56,7 +57,10 @@ class NoiseRounds {
     Law& law = observations_.law;
     Vector change = Vector::Zero(m + 1);  // of the logarithm of each level, and of the setting
     std::optional<SettingEstimate> estimate;
-    if (unknowns_.setting) {
+    // Exact data have no noise whose shape could show.
+    constexpr double kAboveRounding = 100;
+    if (unknowns_.setting && whitened_residuals(observations_, tangent.fitted).norm() >
+                                 kAboveRounding * tangent.rounding) {
       estimate.emplace(observations_, tangent.fitted, unknowns_);
       const double place = estimate->scale.place();
       const bool surveys = round_ < 2 && law.kind == Law::Kind::combined;
@@ -70,7 +74,9 @@ class NoiseRounds {
     observations_.rescale((stride * change.head(m)).array().exp());
     if (estimate) {
       const SettingScale& scale = estimate->scale;
-      law.setting = scale.law_at(std::clamp(scale.place() + stride * change[m], scale.low, scale.high)).setting;
+      law.setting =
+          scale.law_at(std::clamp(scale.place() + stride * change[m], scale.low, scale.high))
+              .setting;
     }
     observations_.follow(tangent.fitted);
     // One level for all changes no fit, unless the loss bends by it.
@@ -79,9 +85,10 @@ class NoiseRounds {
     const double allowed = round_ > kPatientRounds && law.is_robust() ? kNearEnough : kAgreed;
     if (is_bent && moved < std::min(allowed + kMargin * tangent.inexact, 0.5)) return true;
     if (++round_ < kMostRounds) return false;
-    throw FitError(unknowns_.setting ? text("noise: the ", setting_name(law), " does not settle. State it")
-                   : law.is_robust() ? "loss: the level of the noise does not settle. State sigma"
-                                     : "sigma='per-output': the noise levels do not settle. State sigma");
+    throw FitError(
+        unknowns_.setting ? text("noise: the ", setting_name(law), " does not settle. State it")
+        : law.is_robust() ? "loss: the level of the noise does not settle. State sigma"
+                          : "sigma='per-output': the noise levels do not settle. State sigma");
   }
 
  private:
@@ -121,8 +128,11 @@ class NoiseRounds {
       require(!law.is_robust() || 2 * dof > count - kLeastDof, "loss: ", own.size(),
               " values are too few to tell outliers from noise; it takes twice as many as there ",
               "are parameters", kAddPoints);
-      const double level = law.is_robust() ? scaled_median(own) : std::sqrt(own.squaredNorm() / dof);
-      return law.is_plain() ? level : std::max(level, kAboveRounding * std::fmax(tangent.rounding, 0) + kEpsilon);
+      const double level =
+          law.is_robust() ? scaled_median(own) : std::sqrt(own.squaredNorm() / dof);
+      return law.is_plain()
+                 ? level
+                 : std::max(level, kAboveRounding * std::fmax(tangent.rounding, 0) + kEpsilon);
     });
   }
 
@@ -140,7 +150,8 @@ class NoiseRounds {
     constexpr double kShortest = 0.2, kLongest = 5, kSteady = 0.1;
     const bool is_steady = last_.size() > 0 && change.cwiseAbs().maxCoeff() < kSteady;
     const Vector turn = is_steady ? Vector(change - last_) : Vector();
-    const double wanted = turn.squaredNorm() > 0 ? -stride_ * last_.dot(turn) / turn.squaredNorm() : 1;
+    const double wanted =
+        turn.squaredNorm() > 0 ? -stride_ * last_.dot(turn) / turn.squaredNorm() : 1;
     last_ = change;
     return stride_ = wanted > 0 ? std::clamp(wanted, kShortest, kLongest) : 1;
   }

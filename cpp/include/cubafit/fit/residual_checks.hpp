@@ -17,16 +17,27 @@ class ResidualChecks {
       : observations_(attempt.observations),
         linear_(*attempt.linear),
         residuals_(observations_.whiten(attempt.residuals)),
-        dof_(attempt.dof()) {
+        // As where a curve starts from a known value, such a row is exact whatever the noise is.
+        noisy_((attempt.residuals.array() != 0 || (linear_.jacobian.array() != 0).rowwise().any())
+                   .cast<double>()),
+        dof_(noisy_.sum() - static_cast<double>(linear_.rank)) {
     constexpr double kLeastDof = 4;
+    // A bound leaves a misfit that is no noise.
     if (observations_.block() > 0 || dof_ < kLeastDof ||
+        attempt.solution.status != Status::converged ||
         !(residuals_.norm() > kAboveInexact * linear_.inexact))
       return;
-    if (observations_.n_outputs() > 1) residuals_.array() *= levelling(residuals_.cwiseAbs2()).sqrt();
+    if (observations_.n_outputs() > 1)
+      residuals_.array() *= levelling(residuals_.cwiseAbs2()).sqrt();
     seek_outlier();
     seek_growth();
+    // Such small residuals grow because the values were rounded to a few digits.
+    constexpr double kRounded = 2e-4;
+    if (for_growth_ > for_outlier_ && attempt.residuals.norm() < kRounded * linear_.fitted.norm())
+      for_outlier_ = for_growth_ = 0;
     // A curve that the model misses is no noise.
-    if (std::max(for_outlier_, for_growth_) > 0 && attempt.health().is_smooth()) for_outlier_ = for_growth_ = 0;
+    if (std::max(for_outlier_, for_growth_) > 0 && attempt.health().is_smooth())
+      for_outlier_ = for_growth_ = 0;
   }
 
   /// Each can pass for the other, so only the likelier is told.
@@ -37,7 +48,8 @@ class ResidualChecks {
            "noise='proportional' or 'combined', or for counts 'poisson'");
     } else if (for_outlier_ > 0) {
       warn(warnings, Warning::Kind::accuracy, "y at ", index_of(observations_, outlier_),
-           " is a gross outlier: it lies ", Part(outlier_t_, 3), " standard deviations from the fit ",
+           " is a gross outlier: it lies ", Part(outlier_t_, 3),
+           " standard deviations from the fit ",
            "of the others, and distorts this one. Check it, or use loss='huber'");
     }
   }
@@ -46,8 +58,16 @@ class ResidualChecks {
   /// Weights that give every output the same sum of squares for each value.
   [[nodiscard]] Eigen::ArrayXd levelling(const Vector& squares) const {
     const Vector sums = observations_.by_output(squares);
-    const Vector counts = observations_.by_output(Vector::Ones(squares.size()));
+    const Vector counts = observations_.by_output(noisy_);
     return observations_.cells.by_row((sums.array() > 0).select(counts.cwiseQuotient(sums), 1));
+  }
+
+  /// A model that reads a point's neighbours is wrong beside one that is left out.
+  [[nodiscard]] bool adjoins_gap(Index row) const {
+    const Indices& points = observations_.points;
+    const Index i = observations_.cells.point(row);
+    return points[i] != (i == 0 ? 0 : points[i - 1] + 1) ||
+           (i + 1 < count_of(points) && points[i + 1] != points[i] + 1);
   }
 
   /// The largest residual, against the fit without it.
@@ -56,10 +76,13 @@ class ResidualChecks {
     const auto rows = static_cast<double>(residuals_.size());
     const Eigen::ArrayXd freedom = 1 - linear_.leverage().array();
     const double total = residuals_.squaredNorm();
-    const double own = (freedom > kLeastFreedom).select(residuals_.array().square() / freedom, 0).maxCoeff(&outlier_);
+    const double own = (freedom > kLeastFreedom)
+                           .select(residuals_.array().square() / freedom, 0)
+                           .maxCoeff(&outlier_);
     const double rest = std::max(total - own, kEpsilon * total);
     outlier_t_ = std::sqrt(own / rest * (dof_ - 1));
-    if (outlier_t_ > kGross && rows * radius_tail(outlier_t_, 1, dof_ - 1) < kRare)
+    if (outlier_t_ > kGross && !adjoins_gap(outlier_) &&
+        rows * radius_tail(outlier_t_, 1, dof_ - 1) < kRare)
       for_outlier_ = std::max(dof_ * std::log(total / rest) - 2 * std::log(rows), 1.0);
   }
 
@@ -71,12 +94,12 @@ class ResidualChecks {
     constexpr std::array kRatios{3.0, 10.0, 50.0};
     const Cells& cells = observations_.cells;
     const Vector sizes = linear_.fitted.cwiseAbs();
-    const Eigen::ArrayXd shares = sizes.cwiseQuotient(cells.largest_by_output(sizes)).array().square();
+    const Eigen::ArrayXd shares =
+        sizes.cwiseQuotient(cells.largest_by_output(sizes)).array().square();
     // Most fits end here, where their larger values do not even have the larger residuals.
     const Eigen::ArrayXd squares = residuals_.array().square();
-    if (!((squares * shares).mean() > squares.mean() * shares.mean()) ||
-        observations_.common_sigma().size() == 0)
-      return;
+    const double trend = (squares / squares.mean() - 1).matrix().dot(shares.matrix());
+    if (!(trend > 0) || observations_.common_sigma().size() == 0) return;
     const double constant = misfit_under(Eigen::ArrayXd::Ones(shares.size()));
     for (const double ratio : kRatios) {
       const Eigen::ArrayXd weights = (1 + square(ratio) * shares).inverse();
@@ -98,13 +121,15 @@ class ResidualChecks {
     const Matrix weighed = weights.matrix().asDiagonal() * tangents;
     const Eigen::LLT<Matrix> normal(weighed.transpose() * tangents);
     residuals -= (tangents * normal.solve(weighed.transpose() * residuals_)).array();
-    return dof_ * std::log((weights * residuals.square()).sum()) - weights.log().sum() +
+    return dof_ * std::log((weights * residuals.square()).sum()) - (noisy_ * weights.log()).sum() +
            2 * normal.matrixLLT().diagonal().array().log().sum();
   }
 
   const Observations& observations_;
   const Linearisation& linear_;
   Vector residuals_;
+  /// 1 for each row that has noise.
+  Eigen::ArrayXd noisy_;
   double dof_;
   /// Twice the logarithm of each one's likelihood ratio, or 0 if it does not convince.
   double for_outlier_ = 0, for_growth_ = 0;

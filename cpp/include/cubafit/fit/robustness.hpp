@@ -11,6 +11,8 @@ namespace cubafit::detail {
 
 struct Robustness {
   static constexpr double kSigmas = 4;
+  /// As a share of the level. Exact data still need a scale.
+  static constexpr double kLeast = 0.1;
 
   Robustness(const Observations& observations, const Vector& fitted)
       : squares(observations.terms(observations.data(), fitted, false).deviance.cwiseAbs()),
@@ -34,29 +36,52 @@ struct Robustness {
     return found;
   }
 
+  /// −2 · the log-likelihood that the loss stands for, at the level that suits that best. Fits with
+  /// different medians compare by it.
+  [[nodiscard]] double least_misfit(const Law& law) const {
+    constexpr int kRounds = 40;
+    const auto rows = static_cast<double>(squares.size());
+    double variance = 1, misfit = 0;
+    for (int round = 0; round < kRounds; ++round) {
+      double pulled = 0;
+      misfit = rows * std::log(variance);
+      for (const double own : squares) {
+        const Bent<double> bent = with_loss(
+            law, [&](const auto& loss) { return loss(own / variance / square(law.bend)); });
+        misfit += square(law.bend) * bent.loss;
+        pulled += bent.pull * own;
+      }
+      variance = std::max(pulled / rows, kLeast * kLeast);
+    }
+    return misfit;
+  }
+
   /// Makes the observations' sigma what would give least squares the sandwich variance of these
   /// residuals (Huber 1981, with his correction for few points). The loss keeps its bend, and its
   /// sum gets the curvature of that variance.
   void inflate(Observations& observations, double dof, bool known) const {
     const auto rows = static_cast<double>(squares.size());
     const double mean = std::max(curvature.mean(), 1 / rows);
-    const double correction = 1 + (1 - dof / rows) * (curvature.array() - mean).square().mean() / square(mean);
-    const double sandwich = correction * std::sqrt(squares.dot(pull.cwiseAbs2()) / std::max(dof, 1.0)) / mean;
-    // Noise that is known is there, whatever a few residuals say. Exact data still need a scale.
-    constexpr double kLeast = 0.1;
+    const double correction =
+        1 + (1 - dof / rows) * (curvature.array() - mean).square().mean() / square(mean);
+    const double sandwich =
+        correction * std::sqrt(squares.dot(pull.cwiseAbs2()) / std::max(dof, 1.0)) / mean;
+    // Noise that is known is there, whatever a few residuals say.
     const double inflation = std::max(sandwich, known ? 1 / std::sqrt(kEfficiency) : kLeast);
     observations.rescale(Vector::Constant(observations.n_outputs(), inflation));
     if (!observations.law.follows_mean()) observations.level *= inflation;
     observations.inflation = inflation;
     // A median has too few degrees of freedom for a band, so a new value is like those not ignored.
     const double kept = std::max(dof - static_cast<double>(outliers().size()), 1.0);
-    const double clean = std::sqrt((squares.array() > square(kSigmas)).select(0, squares).sum() / kept);
+    const double clean =
+        std::sqrt((squares.array() > square(kSigmas)).select(0, squares).sum() / kept);
     observations.clean_share = (known ? 1 : std::max(clean, kLeast)) / inflation;
     observations.law.bend /= inflation;
     observations.law.gain = 1 / mean;
   }
 
-  /// For each row: its deviance in σ², and the shares of its weight and its curvature that are left.
+  /// For each row: its deviance in σ², and the shares of its weight and its curvature that are
+  /// left.
   Vector squares, pull, curvature;
 };
 

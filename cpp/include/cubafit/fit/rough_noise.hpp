@@ -32,10 +32,12 @@ inline Observations roughly_weighed(const Observations& observations, bool own_l
   Observations rough = observations;
   rough.law = {};
   rough.scale.resize(0);
-  if (observations.law.follows_mean()) rough.sigma = observations.deviations_at(likely_means(observations));
+  if (observations.law.follows_mean())
+    rough.sigma = observations.deviations_at(likely_means(observations));
   if (!own_levels) return rough;
   const Vector squares = rough.by_output(rough.data().cwiseAbs2());
-  const Vector sizes = squares.cwiseQuotient(rough.by_output(Vector::Ones(rough.rows()))).cwiseSqrt();
+  const Vector sizes =
+      squares.cwiseQuotient(rough.by_output(Vector::Ones(rough.rows()))).cwiseSqrt();
   rough.rescale((sizes.array() > 0).select(sizes, 1));
   return rough;
 }
@@ -47,7 +49,9 @@ inline Vector running_medians(const Observations& observations, const Vector& in
   Vector smooth = y;
   for (Index k = 0; k < observations.n_outputs(); ++k) {
     Indices rows = observations.cells.rows_of_output(k);
-    const auto place = [&](Index row) { return std::pair(input[observations.cells.point(row)], row); };
+    const auto place = [&](Index row) {
+      return std::pair(input[observations.cells.point(row)], row);
+    };
     std::sort(rows.begin(), rows.end(), [&](Index a, Index b) { return place(a) < place(b); });
     const Index n = count_of(rows);
     if (n <= 2 * kHalfWidth) continue;

@@ -42,8 +42,9 @@ class SettingEstimate {
     constexpr int kPlaces = 24;
     const Vector places = Vector::LinSpaced(kPlaces, scale.low, scale.high);
     Index best = 0;
-    generate(kPlaces, [&](Index i) { return misfit_at(places[i]).value; })
-        .minCoeff<Eigen::PropagateNumbers>(&best);
+    generate(kPlaces, [&](Index i) {
+      return misfit_at(places[i]).value;
+    }).minCoeff<Eigen::PropagateNumbers>(&best);
     return places[best];
   }
 
@@ -84,7 +85,8 @@ class SettingEstimate {
     Misfit misfit;
     for (const Indices& rows : groups_) {
       if (rows.empty()) continue;
-      const Eigen::ArrayXd own = logarithms(rows), whitened = residuals_(rows).array() * (-own).exp();
+      const Eigen::ArrayXd own = logarithms(rows),
+                           whitened = residuals_(rows).array() * (-own).exp();
       const double level = !unknowns_.level ? 1
                            : is_robust_     ? scaled_median(whitened)
                                             : std::sqrt(whitened.square().mean());

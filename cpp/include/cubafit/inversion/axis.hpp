@@ -36,7 +36,8 @@ class InputAxis {
     const Table unknown = Vector::Constant(x.size(), kNaN);
     if (!curve) return {{}, unknown, unknown, unknown};
     BandTable found = make_band(request_, std::move(*curve), wanted_);
-    for (Table* table : {&found.value, &found.lower, &found.upper}) *table = own(table->as<Vector>(), x.size());
+    for (Table* table : {&found.value, &found.lower, &found.upper})
+      *table = own(table->as<Vector>(), x.size());
     return found;
   }
 

@@ -15,7 +15,8 @@ namespace cubafit::detail {
 
 class Inversion {
  public:
-  Inversion(const InputAxis& axis, Survey& survey, const Vector& y) : axis_(axis), survey_(survey), y_(y) {
+  Inversion(const InputAxis& axis, Survey& survey, const Vector& y)
+      : axis_(axis), survey_(survey), y_(y) {
     constexpr Index kBlock = 16384;  // readings that share the calls of the model
     result.value = result.lower = result.upper = Vector::Constant(y.size(), kNaN);
     for (Index first = 0; first < y.size(); first += kBlock) {
@@ -87,14 +88,18 @@ class Inversion {
     constexpr int kMostRounds = 200;
     constexpr double kOfPlace = 1e-13, kOfStretch = 1e-15, kLimitOfStretch = 1e-9;
     for (int round = 0; round < kMostRounds && !roots_.empty(); ++round) {
-      const Vector x = generate(count_of(roots_), [&](Index k) { return roots_[k].bracket.point(); });
+      const Vector x =
+          generate(count_of(roots_), [&](Index k) { return roots_[k].bracket.point(); });
       const Vector values = axis_.values(x);
       std::vector<Root> open;
       for (Index k = 0; k < x.size(); ++k) {
         Root& root = roots_[k];
         const auto& [left, right, side] = root.passage;
-        const double excess = values[k] + (side == 0 ? 0 : left.panel->offset_at(x[k], side)) - root.y;
-        const double tolerance = kOfPlace * std::abs(x[k]) + (side == 0 ? kOfStretch : kLimitOfStretch) * (right.x() - left.x());
+        const double excess =
+            values[k] + (side == 0 ? 0 : left.panel->offset_at(x[k], side)) - root.y;
+        const double tolerance =
+            kOfPlace * std::abs(x[k]) +
+            (side == 0 ? kOfStretch : kLimitOfStretch) * (right.x() - left.x());
         const bool is_done = std::isnan(excess) || root.bracket.take(excess, tolerance);
         *root.answer = std::isnan(excess) ? kNaN : root.bracket.point();
         if (!is_done) open.push_back(root);
@@ -112,7 +117,8 @@ class Inversion {
       const BandTable& band = panel.band;
       if (band.method == Method::profile) profiled += band.n_refits;
       if (!used_.empty() && used_.count(&panel) == 0) continue;
-      if (band.method != Method::profile) result.n_refits = std::max(result.n_refits, band.n_refits);
+      if (band.method != Method::profile)
+        result.n_refits = std::max(result.n_refits, band.n_refits);
       result.n_failed = std::max(result.n_failed, band.n_failed);
       if (std::exchange(is_first, false) || entry_of(band.method).bands_only ||
           (band.method == Method::monte_carlo && !entry_of(result.method).bands_only))
@@ -120,14 +126,16 @@ class Inversion {
       for (const Warning& warning : band.warnings) {
         const auto is_alike = [&](const Warning& known) { return known.kind == warning.kind; };
         if (std::none_of(result.warnings.begin(), result.warnings.end(), is_alike))
-          warn(result.warnings, warning.kind, "for x from ", panel.x[0], " to ", panel.x[Panel::kNodes - 1], ", ", warning.message);
+          warn(result.warnings, warning.kind, "for x from ", panel.x[0], " to ",
+               panel.x[Panel::kNodes - 1], ", ", warning.message);
       }
     }
     result.n_refits += profiled;
     if (unreached_.empty()) return;
     warn(result.warnings, Warning::Kind::accuracy, "the curve never reaches y",
          y_.size() > 1 ? text(" at index ", enumerate(unreached_)) : "",
-         ", so the value there is NaN. A limit that is finite still holds: report the sample as below or above it");
+         ", so the value there is NaN. A limit that is finite still holds: report the sample as "
+         "below or above it");
   }
 
   const InputAxis& axis_;

@@ -28,16 +28,20 @@ class Panel {
   Panel(const InputAxis& axis, double a, double b) : x(nodes(a, b)), band(axis.band(x)) {
     // Half the nodes must give the others within this share of the band's width. All of them then
     // have about its square. Limits that come from fits, samples or counts are rougher than that.
-    constexpr double kOfLinear = 3e-4, kOfMoments = 3e-3, kOfRough = 2e-2;
+    constexpr double kOfLinear = 3e-4, kOfMoments = 3e-3, kOfCounts = 6e-3, kOfRough = 2e-2;
     constexpr double kOfWidest = 0.05, kRounding = 1e-10;
-    const bool is_rough = entry_of(band.method).bands_only ||
-                          (axis.request().experiment.observations.law.counts() && axis.wanted().kind == BandKind::prediction);
-    const double share = is_rough ? kOfRough : band.method == Method::linear ? kOfLinear : kOfMoments;
+    const bool counts = axis.request().experiment.observations.law.counts() &&
+                        axis.wanted().kind == BandKind::prediction;
+    const double share = counts                             ? kOfCounts
+                         : entry_of(band.method).bands_only ? kOfRough
+                         : band.method == Method::linear    ? kOfLinear
+                                                            : kOfMoments;
     const auto value = band.value.as<Vector>();
     const Vector width = band.upper.as<Vector>() - band.lower.as<Vector>();
     is_smooth = width.allFinite() && value.allFinite();
     for (Index i = 1; i < kNodes && is_smooth; i += 2) {
-      const double allowed = share * std::max(width[i], kOfWidest * width.maxCoeff()) + kRounding * std::abs(value[i]);
+      const double allowed =
+          share * std::max(width[i], kOfWidest * width.maxCoeff()) + kRounding * std::abs(value[i]);
       for (const int side : {-1, 1}) {
         const auto offsets = [&](Index k) { return offset(k, side); };
         is_smooth = is_smooth && std::abs(through(offsets, x[i], 2) - offset(i, side)) <= allowed;
@@ -51,7 +55,8 @@ class Panel {
     const auto value = band.value.as<Vector>();
     for (Index i = 1; i < kNodes; i += 2) {
       const double miss = std::abs(through([&](Index k) { return value[k]; }, x[i], 2) - value[i]);
-      if (miss > kOfRise * (value.maxCoeff() - value.minCoeff()) + kOfWidth * (band.upper[i] - band.lower[i]))
+      if (miss > kOfRise * (value.maxCoeff() - value.minCoeff()) +
+                     kOfWidth * (band.upper[i] - band.lower[i]))
         return false;
     }
     return true;
@@ -64,7 +69,8 @@ class Panel {
 
   [[nodiscard]] double offset_at(double place, int side) const {
     if (is_smooth) return through([&](Index k) { return offset(k, side); }, place, 1);
-    const Index next = std::clamp<Index>(std::upper_bound(x.begin(), x.end(), place) - x.begin(), 1, kNodes - 1);
+    const Index next =
+        std::clamp<Index>(std::upper_bound(x.begin(), x.end(), place) - x.begin(), 1, kNodes - 1);
     const double share = (place - x[next - 1]) / (x[next] - x[next - 1]);
     return (1 - share) * offset(next - 1, side) + share * offset(next, side);
   }
@@ -88,7 +94,8 @@ class Panel {
     for (Index i = 0; i < kNodes; i += stride) {
       const double distance = geometric ? std::log(place / x[i]) : place - x[i];
       if (distance == 0) return values(i);
-      const double weight = (i / stride % 2 == 0 ? 1 : -1) * (i == 0 || i == kNodes - 1 ? 0.5 : 1) / distance;
+      const double weight =
+          (i / stride % 2 == 0 ? 1 : -1) * (i == 0 || i == kNodes - 1 ? 0.5 : 1) / distance;
       sum += weight * values(i);
       total += weight;
     }

@@ -19,7 +19,12 @@ class Reading {
     const bool is_met = !crossings.empty();
     for (const int way : {0, 1}) {
       Station last = *survey.outward(way, 0), here = *survey.outward(way, 1);
+      Index deepening = 0;
       for (Index i = 2; last.x() == here.x() || leads_on(last, here, is_met, i); ++i) {
+        // A band that opens on both sides of the reading for a whole panel sets no limit.
+        const bool opens = here.line(-1) <= last.line(-1) && here.line(1) >= last.line(1);
+        if (last.x() != here.x()) deepening = opens && side_of(here) == 0 ? deepening + 1 : 0;
+        if (deepening >= Panel::kNodes && (is_met || !is_nearing(last, here))) break;
         const Station* next = survey.outward(way, i);
         if (next == nullptr || (std::isnan(next->width()) && side_of(here) != 0)) break;
         last = std::exchange(here, *next);
@@ -51,25 +56,32 @@ class Reading {
 
   /// The band holds the reading, or the curve is on its way to it, or the band widens so fast that
   /// it may come back to it.
-  [[nodiscard]] bool leads_on(const Station& last, const Station& here, bool is_met, Index steps) const {
-    // Half of a straight line's band widens this fast at the end of its data, if its slope may be 0.
+  [[nodiscard]] bool leads_on(const Station& last, const Station& here, bool is_met,
+                              Index steps) const {
+    // Half of a straight line's band widens this fast at the end of its data, if its slope may be
+    // 0.
     constexpr double kFast = 0.3;
     constexpr Index kOnSuspicion = 3 * Panel::kNodes;
-    const double change = here.value() - last.value();
     if (side_of(here) == 0) return true;
-    if (change * (y_ - here.value()) >= 0) return !is_met;
-    // Noise that grows with the curve never overtakes it.
-    const double growth = follows_mean_ ? std::fmax(here.value() / last.value(), 1) : 1;
-    const double widening = (here.width() - growth * last.width()) / 2;
-    return widening > (steps < kOnSuspicion ? kFast : 1) * std::abs(change);
+    if (is_nearing(last, here)) return !is_met;
+    // Far beyond the data, a law of noise may overtake any curve, which says nothing of a reading.
+    return !follows_mean_ && steps < kOnSuspicion &&
+           (here.width() - last.width()) / 2 > kFast * std::abs(here.value() - last.value());
+  }
+
+  [[nodiscard]] bool is_nearing(const Station& last, const Station& here) const {
+    return (here.value() - last.value()) * (y_ - here.value()) >= 0;
   }
 
   void look_between(const Station& left, const Station& right, bool for_crossings = true) {
     least_gap_ = std::min({least_gap_, std::abs(left.value() - y_), std::abs(right.value() - y_)});
     const bool crosses = (left.value() < y_) != (right.value() < y_) ||
-                         (crossings.empty() && left.value() != right.value() && (left.value() == y_ || right.value() == y_));
+                         (crossings.empty() && left.value() != right.value() &&
+                          (left.value() == y_ || right.value() == y_));
     // Stations that meet the reading exactly, or differ by rounding, make one crossing.
-    const auto adjoins = [&](const Passage& known) { return known.right.x() == left.x() || known.left.x() == right.x(); };
+    const auto adjoins = [&](const Passage& known) {
+      return known.right.x() == left.x() || known.left.x() == right.x();
+    };
     if (crosses && for_crossings && std::none_of(crossings.begin(), crossings.end(), adjoins))
       crossings.push_back({left, right, 0});
     const int before = side_of(left), after = side_of(right);

@@ -40,15 +40,18 @@ class Survey {
   /// `inputs` are those of the data. It stays between `low` and `high`.
   Survey(const InputAxis& axis, const Vector& inputs, double low, double high) : axis_(axis) {
     const std::vector<double> edges = first_edges(inputs, low, high);
-    for (std::size_t i = 1; i < edges.size(); ++i) cover(edges[i - 1], edges[i], kMostHalvings, inner);
-    require(count_of(inner) > 1, "the model is not defined between ", edges.front(), " and ", edges.back());
+    for (std::size_t i = 1; i < edges.size(); ++i)
+      cover(edges[i - 1], edges[i], kMostHalvings, inner);
+    require(count_of(inner) > 1, "the model is not defined between ", edges.front(), " and ",
+            edges.back());
     const auto is_lower = [](const Station& a, const Station& b) { return a.value() < b.value(); };
     const auto [least, most] = std::minmax_element(inner.begin(), inner.end(), is_lower);
     rise_ = most->value() - least->value();
     const double span = edges.back() - edges.front();
     fronts_[0] = {{inner[1], inner[0]}, inner[0].x(), -span, low};
     fronts_[1] = {{inner.end()[-2], inner.back()}, inner.back().x(), span, high};
-    for (Front& front : fronts_) note_trend(front, front.stations[1].value() - front.stations[0].value());
+    for (Front& front : fronts_)
+      note_trend(front, front.stations[1].value() - front.stations[0].value());
   }
 
   /// Station i on the way outwards, to the left (0) or the right (1). The first two are the last of
@@ -68,7 +71,9 @@ class Survey {
       if (left.panel->is_smooth || left.panel != right.panel || left.x() == right.x()) break;
       const Panel*& finer = finer_[{left.panel, left.node}];
       if (finer == nullptr) finer = &panels.emplace_back(axis_, left.x(), right.x());
-      const auto is_below = [&, line = side](Index node) { return Station{finer, node}.line(line) < y; };
+      const auto is_below = [&, line = side](Index node) {
+        return Station{finer, node}.line(line) < y;
+      };
       Index node = 1;
       while (node < Panel::kNodes && is_below(node) == is_below(0)) ++node;
       if (node == Panel::kNodes) break;  // its method has put the limit a little elsewhere
@@ -144,9 +149,11 @@ class Survey {
     constexpr double kGrowth = 4, kLateGrowth = 256;
     constexpr int kEarlySteps = 5, kMostSteps = 11, kMostApproaches = 12;
     const double way = std::copysign(1.0, front.stride);
-    double next = front.end_fails ? front.end : way * std::min(way * (front.x + front.stride), way * front.end);
+    double next = front.end_fails ? front.end
+                                  : way * std::min(way * (front.x + front.stride), way * front.end);
     if (next * front.x < 0) next = 0;  // where many models end
-    front.has_ended = next == front.x || front.steps > kMostSteps || front.approaches > kMostApproaches;
+    front.has_ended =
+        next == front.x || front.steps > kMostSteps || front.approaches > kMostApproaches;
     if (front.has_ended) return;
     const Vector x = Panel::nodes(front.x, next), values = axis_.values(x);
     Index good = Panel::kNodes - 1;
@@ -178,7 +185,8 @@ class Survey {
     const auto rests = [&](int side) {
       const double from = added.front().line(side), to = added.back().line(side);
       const double width = added.back().width();
-      return from == to || std::abs(to - from) <= slight() + (std::isfinite(width) ? kAtRest * width : 0);
+      return from == to ||
+             std::abs(to - from) <= slight() + (std::isfinite(width) ? kAtRest * width : 0);
     };
     front.has_ended = added.empty() || (front.steps > 1 && rests(-1) && rests(0) && rests(1));
   }

@@ -99,7 +99,8 @@ class Cells {
   /// In each row, the largest of its output, or 0.
   [[nodiscard]] Vector largest_by_output(const Vector& by_row) const {
     Vector largest = Vector::Zero(m_);
-    for (Index row = 0; row < rows(); ++row) largest[output(row)] = std::fmax(largest[output(row)], by_row[row]);
+    for (Index row = 0; row < rows(); ++row)
+      largest[output(row)] = std::fmax(largest[output(row)], by_row[row]);
     return generate(rows(), [&](Index row) { return largest[output(row)]; });
   }
 

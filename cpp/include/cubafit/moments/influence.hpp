@@ -18,7 +18,9 @@ class Influence {
   }
 
   /// For each row: Σ w·ℓ, Σ w·ℓ² and Σ w·ℓ³.
-  [[nodiscard]] Vector linear(const Vector& w) const { return directions_ * (tangents_.transpose() * w); }
+  [[nodiscard]] Vector linear(const Vector& w) const {
+    return directions_ * (tangents_.transpose() * w);
+  }
 
   [[nodiscard]] Vector quadratic(const Vector& w) const {
     return Matrix(directions_ * form_of(w)).cwiseProduct(directions_).rowwise().sum();
@@ -38,7 +40,9 @@ class Influence {
   }
 
   /// The part of Σ (w·ℓ)² that a change of the parameters can take up.
-  [[nodiscard]] Vector absorbed(const Vector& w) const { return Matrix(directions_ * form_of(w)).rowwise().squaredNorm(); }
+  [[nodiscard]] Vector absorbed(const Vector& w) const {
+    return Matrix(directions_ * form_of(w)).rowwise().squaredNorm();
+  }
 
   /// By how much each row's variance grows if the observations have the weights w.
   [[nodiscard]] Vector variance_under(const Vector& w) const {
@@ -53,7 +57,9 @@ class Influence {
   }
 
  private:
-  [[nodiscard]] Matrix form_of(const Vector& w) const { return Matrix(w.asDiagonal() * tangents_).transpose() * tangents_; }
+  [[nodiscard]] Matrix form_of(const Vector& w) const {
+    return Matrix(w.asDiagonal() * tangents_).transpose() * tangents_;
+  }
 
   const Experiment& experiment_;
   Matrix tangents_, directions_;

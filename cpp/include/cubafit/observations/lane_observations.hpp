@@ -18,6 +18,9 @@ struct LaneWeights {
   Index block = 0;
   /// Unless it is plain, it weighs each residual anew, and the data are not whitened.
   Law law;
+  /// The deviance is most of a law's work. Where it is all but a parabola, it is left out, and its
+  /// fall over a step is taken from its slopes at both ends.
+  bool by_slopes = false;
 };
 
 /// How a standard normal draw becomes a true count, and that whitened noise.

@@ -148,7 +148,7 @@ class Observations {
 
   /// Of a law that is not plain. Without `resisting`, its loss is left out.
   [[nodiscard]] Weighed terms(const Vector& data, const Vector& means,
-                                    bool resisting = true) const {
+                              bool resisting = true) const {
     Weighed found{Vector(rows()), Vector(rows()), Vector(rows())};
     for (Index row = 0; row < rows(); ++row) {
       Terms<double> own = with_variance(law, [&](const auto& variance) {
@@ -237,7 +237,7 @@ class Observations {
   static auto fields(Self& self) {
     return std::tie(self.points, self.cells, self.values, self.sigma, self.eased, self.correlation,
                     self.between_outputs, self.dof, self.level, self.law, self.scale, self.trials,
- self.has_estimated_setting, self.inflation, self.clean_share);
+                    self.has_estimated_setting, self.inflation, self.clean_share);
   }
 
   /// Those of x that have values.
@@ -282,9 +282,10 @@ class Observations {
     trials = pick(by_value ? stated.as<Matrix>()
                            : Matrix(stated.as<Vector>().transpose().replicate(m, n / size)));
     for (Index row = 0; row < rows(); ++row) {
-      require(trials[row] >= 1 && std::isfinite(trials[row]) && trials[row] == std::round(trials[row]),
-              "trials is ", trials[row], size == 1 ? "" : text(" at index ", points[cells.point(row)]),
-              "; it must be a whole number of at least 1");
+      require(
+          trials[row] >= 1 && std::isfinite(trials[row]) && trials[row] == std::round(trials[row]),
+          "trials is ", trials[row], size == 1 ? "" : text(" at index ", points[cells.point(row)]),
+          "; it must be a whole number of at least 1");
     }
   }
 

@@ -107,9 +107,10 @@ inline void require_in_range(const Observations& observations, const Vector& mea
   require(false, "the model is ", means[row], " at ", where, ", for the point at ",
           index_of(observations, row), ", but under noise '", law.name(), "' its mean must be ",
           range, ". Choose values at which it is",
-          means[row] != 0   ? ""
-          : law.counts()    ? ", or give the model a background"
-                            : text(". If it is always 0 there, leave that point out. ", kCombinedAdvice));
+          means[row] != 0 ? ""
+          : law.counts()
+              ? ", or give the model a background"
+              : text(". If it is always 0 there, leave that point out. ", kCombinedAdvice));
 }
 
 }  // namespace cubafit::detail

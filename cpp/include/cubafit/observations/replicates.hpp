@@ -15,7 +15,8 @@ namespace cubafit::detail {
 struct MergedReplicates {
   MergedReplicates(const Curve& whole, const Observations& each)
       : curve(whole), observations(each) {
-    if (curve.traits().pointwise && !each.couples_points() && !each.cells.has_gaps() && !each.law.is_robust())
+    if (curve.traits().pointwise && !each.couples_points() && !each.cells.has_gaps() &&
+        !each.law.is_robust())
       merge(whole, each);
     if (observations.eased.size() > 0) noise.spread = flatten(observations.whitened_spread());
   }
@@ -56,7 +57,8 @@ struct MergedReplicates {
     if (each.eased.size() > 0) observations.eased = of_the_mean(each.eased);
     observations.law = each.law;
     if (each.law.follows_mean())
-      observations.scale = of_the_mean(each.scale).cwiseProduct(each.scale(rows_of(kept, m)).cwiseSign());
+      observations.scale =
+          of_the_mean(each.scale).cwiseProduct(each.scale(rows_of(kept, m)).cwiseSign());
     noise.share = flatten(observations.divisors()(noise.group).cwiseQuotient(each.divisors()));
   }
 

@@ -26,7 +26,8 @@ class SettingScale {
   }
 
   [[nodiscard]] double place() const {
-    return std::clamp(law_.kind == Law::Kind::power ? law_.setting : std::log(law_.setting), low, high);
+    return std::clamp(law_.kind == Law::Kind::power ? law_.setting : std::log(law_.setting), low,
+                      high);
   }
 
   [[nodiscard]] Law law_at(double place) const {

@@ -18,10 +18,10 @@ inline const char* setting_name(const Law& law) {
 inline void check_law(const StatedNoise& noise, Index m) {
   const Law& law = noise.law;
   if (!law.follows_mean()) return;
-  require(!noise.is_covariance(), "noise '", law.name(), "' cannot be combined with ",
-          noise.form == StatedNoise::Form::covariance ? "a covariance in sigma"
-                                                      : "output_covariance",
-          ", because it takes the values to be independent");
+  require(
+      !noise.is_covariance(), "noise '", law.name(), "' cannot be combined with ",
+      noise.form == StatedNoise::Form::covariance ? "a covariance in sigma" : "output_covariance",
+      ", because it takes the values to be independent");
   const Index size = noise.values.size();
   require(size <= 1 || (size == m && std::min(noise.values.rows, noise.values.columns) == 1),
           "sigma has ", size, " values, but with noise '", law.name(),

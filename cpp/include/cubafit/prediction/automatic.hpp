@@ -31,7 +31,8 @@ class Automatic {
     constexpr Index kMostPilotValues = kMaxReturnedNumbers / 4;  // all of them are held at once
     const Index pilot = Rule{Method::lu_darmofal, request.experiment.parameters.size()}.size();
     // No few directions hold all that a robust loss feels.
-    const bool affordable = !request.experiment.observations.law.is_robust() && kPilotShare * pilot <= budget_ &&
+    const bool affordable = !request.experiment.observations.law.is_robust() &&
+                            kPilotShare * pilot <= budget_ &&
                             pilot * request.experiment.curve.rows() <= kMostPilotValues;
     reduction_.emplace(request, affordable);
     cubature_.spent = reduction_->pilot_tally();

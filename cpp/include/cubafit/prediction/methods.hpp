@@ -80,8 +80,8 @@ inline double judged_error(Request& request, const Target& target, const Integra
   // linear by chance or have a corner further out; a costly model is spared the judge if it can be.
   // Nor does a rule show what counts or a robust loss change.
   const Law& law = request.experiment.observations.law;
-  if (integral.simulations.front().rule.cubature()->degree() >= 5 && !law.counts() && !law.is_robust() &&
-      correction < kDoubtfulError / 2) {
+  if (integral.simulations.front().rule.cubature()->degree() >= 5 && !law.counts() &&
+      !law.is_robust() && correction < kDoubtfulError / 2) {
     if (target.rows() >= kEnoughRows) return 0;
     if (request.traits().costly) {
       const Target probes = Target::probes(request.experiment);

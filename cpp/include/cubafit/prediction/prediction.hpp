@@ -92,7 +92,9 @@ inline MomentTable present(const Request& request, const Target& target, const I
   warn_of_target(target, result.warnings);
   const bool sampled = integral.method == Method::monte_carlo;
   const bool survives = survives_failures(request, moments.tally, sampled, result.warnings);
-  if (result.n_failed > 0 && moments.tally.of(Status::failed) == 0) {
+  // Far out, a check may simulate values that a law cannot give, such as negative counts.
+  if (result.n_failed > 0 && moments.tally.of(Status::failed) == 0 &&
+      !request.experiment.observations.law.follows_mean()) {
     warn(result.warnings, Warning::Kind::refit, result.n_failed, " of ", result.n_refits,
          " refits failed. They only served to choose and check the method, and are not in the "
          "result",

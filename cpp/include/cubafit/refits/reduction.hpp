@@ -1,7 +1,8 @@
 #pragma once
 
 // A refit feels noise only along the model's tangent space and the few directions into which that
-// space, or the weight of the rows, bends. A pilot rule in the tangent space finds those directions.
+// space, or the weight of the rows, bends. A pilot rule in the tangent space finds those
+// directions.
 
 #include <algorithm>
 #include <cmath>
@@ -72,13 +73,14 @@ class Reduction {
             tolerance_, true};
   }
 
-  /// How far the refits moved the fitted values, in σ. A fit feels noise along the weighed tangents,
-  /// so under a law of noise these are in the σ that they have moved to.
+  /// How far the refits moved the fitted values, in σ. A fit feels noise along the weighed
+  /// tangents, so under a law of noise these are in the σ that they have moved to.
   [[nodiscard]] Matrix movement(const RefitBlock& refits) const {
     const Observations& observations = setup_.merged.observations;
     const Vector fitted = Vector::Map(setup_.centre.fitted.data(), basis_.rows());
     Matrix values = refits.values(setup_.merged.curve, 0, refits.size());
-    if (observations.law.is_plain()) return observations.whiten(std::move(values)).colwise() - fitted;
+    if (observations.law.is_plain())
+      return observations.whiten(std::move(values)).colwise() - fitted;
     for (Index i = 0; i < values.cols(); ++i) {
       const Vector moved = -observations.terms(fitted, values.col(i), false).residual;
       values.col(i) = moved.array().isFinite().select(moved, 0);

@@ -63,9 +63,10 @@ struct RefitSetup {
     centre.means = flatten(fitted);
     centre.divisors = flatten(observations.divisors());
     const bool is_even = !law.follows_mean() || law.kind == Law::Kind::log_normal;
-    centre.deviations = flatten(
-        is_even ? observations.scales()
-                : observations.deviations_at(fitted).cwiseProduct(observations.scale.cwiseSign()).eval());
+    centre.deviations = flatten(is_even ? observations.scales()
+                                        : observations.deviations_at(fitted)
+                                              .cwiseProduct(observations.scale.cwiseSign())
+                                              .eval());
     if (!law.counts()) return;
     centre.noise.counts = simulated_counts(observations, fitted);
     centre.noise.skewness = flatten(skewness_of(observations, fitted));
@@ -128,7 +129,7 @@ struct RefitSetup {
     const Law& law = problem.weights.law;
     std::vector<Matrix> slope(p, Matrix::Zero(jacobian.rows(), p));
     std::vector<Matrix> weighed_slope = law.follows_mean() ? slope : std::vector<Matrix>();
-    double strength = 0;
+    double strength = 0, weighed_strength = 0;
     for (int k = 0; k < p; ++k) {
       const Vector moved = experiment.estimate + reach * linear.root.col(k);
       if (moved != clamped(moved, experiment.parameters.lower, experiment.parameters.upper)) return;
@@ -141,9 +142,12 @@ struct RefitSetup {
         const Vector factors = reweighting_at(values);
         const Matrix once = factors.asDiagonal() * there;
         if (law.kind == Law::Kind::log_normal) there = once;
-        const Matrix weighed = law.kind == Law::Kind::log_normal ? once : factors.asDiagonal() * once;
-        for (int b = 0; b < p; ++b) weighed_slope[b] += to_unit(k, b) / reach * (weighed - jacobian);
+        const Matrix weighed =
+            law.kind == Law::Kind::log_normal ? once : factors.asDiagonal() * once;
+        for (int b = 0; b < p; ++b)
+          weighed_slope[b] += to_unit(k, b) / reach * (weighed - jacobian);
         if (!weighed.allFinite()) return;
+        weighed_strength += Matrix((weighed - jacobian) * from_unit).squaredNorm() / square(reach);
       }
       const Matrix change = (there - jacobian) / reach;
       strength += Matrix(change * from_unit).squaredNorm();
@@ -152,12 +156,17 @@ struct RefitSetup {
     if (!(strength < 1)) return;  // one standard error changes J by as much as J is
 
     problem.first_damping = kHardlyAny * problem.least_damping;
+    // Counts have walls, which no parabola follows.
+    constexpr double kNearlyStraight = 0.2;
+    problem.weights.by_slopes = centre.weights.by_slopes =
+        !law.is_plain() && !law.counts() && std::max(strength, weighed_strength) < kNearlyStraight;
     if (law.is_robust()) return;  // its refits are far from polynomial in the noise
     const auto entry = [](int a, int b) { return triangle(std::max(a, b)) + std::min(a, b); };
     const auto symmetric = [&](const std::vector<Matrix>& slopes) {
       Matrix packed(jacobian.rows(), triangle(p));
       for (int a = 0; a < p; ++a) {
-        for (int b = 0; b <= a; ++b) packed.col(entry(a, b)) = (slopes[b].col(a) + slopes[a].col(b)) / 2;
+        for (int b = 0; b <= a; ++b)
+          packed.col(entry(a, b)) = (slopes[b].col(a) + slopes[a].col(b)) / 2;
       }
       return packed;
     };
@@ -171,7 +180,8 @@ struct RefitSetup {
     for (int j = 0; j < p; ++j) {
       for (int a = 0; a < p; ++a) {
         for (int b = 0; b < p; ++b) {
-          quadratic(j, entry(a, b)) += weighed_products(entry(j, a), b) + products(entry(a, b), j) / 2;
+          quadratic(j, entry(a, b)) +=
+              weighed_products(entry(j, a), b) + products(entry(a, b), j) / 2;
         }
       }
     }

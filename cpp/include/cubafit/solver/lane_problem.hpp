@@ -2,7 +2,8 @@
 
 // What the lane solver is given: a problem that all lanes share, a source of lanes, and a sink for
 // their results. It does not know what the lanes stand for. Everything is whitened, so that sums of
-// squares are in σ²; under a law of noise they are sums of deviances. Symmetric matrices are packed: the lower triangle, by rows.
+// squares are in σ²; under a law of noise they are sums of deviances. Symmetric matrices are
+// packed: the lower triangle, by rows.
 
 #include <vector>
 

@@ -29,7 +29,8 @@ struct ProportionalNoise {
     const T size = math::abs(y) + math::abs(mean);  // a plan may measure where both stay 0
     const T inverse = where_zero(size, T{}, reciprocal(if_positive(mean)));
     const T ratio = where_zero(size, filled<T>(1), y * inverse);
-    return {(ratio - 1.0) * inverse, inverse * inverse, 2.0 * ((ratio - 1.0) - math::log(math::abs(ratio)))};
+    return {(ratio - 1.0) * inverse, inverse * inverse,
+            2.0 * ((ratio - 1.0) - math::log(math::abs(ratio)))};
   }
 };
 
@@ -126,7 +127,8 @@ struct BinomialNoise {
   CUBAFIT_INLINE Terms<T> operator()(T y, T mean) const {
     const Terms<T> won = count_terms(y, mean, reciprocal(if_positive(mean)));
     const Terms<T> lost = count_terms(1.0 - y, 1.0 - mean, reciprocal(if_positive(1.0 - mean)));
-    return {won.score - lost.score, won.information + lost.information, won.deviance + lost.deviance};
+    return {won.score - lost.score, won.information + lost.information,
+            won.deviance + lost.deviance};
   }
 };
 

@@ -55,8 +55,8 @@ class Draws {
     return (count - of.mean) * (of.side * of.unit);
   }
 
-  /// Gives the noise along the basis the third cumulants that it has in counts, by the first term of
-  /// Cornish and Fisher. Within the basis, a row's noise has its leverage for a variance.
+  /// Gives the noise along the basis the third cumulants that it has in counts, by the first term
+  /// of Cornish and Fisher. Within the basis, a row's noise has its leverage for a variance.
   void skew(Pack* draws) {
     const Index directions = rule_.dimension;
     std::fill(coordinates_.begin(), coordinates_.end(), Pack(0.0));
@@ -67,7 +67,8 @@ class Draws {
       for (Index k = 0; k < directions; ++k) coordinates_[k] += basis_[k * rows_ + row] * term;
     }
     for (Index k = 0; k < directions; ++k) {
-      for (Index row = 0; row < rows_; ++row) draws[row] += basis_[k * rows_ + row] * coordinates_[k];
+      for (Index row = 0; row < rows_; ++row)
+        draws[row] += basis_[k * rows_ + row] * coordinates_[k];
     }
   }
 

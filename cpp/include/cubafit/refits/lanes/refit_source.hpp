@@ -40,8 +40,9 @@ class RefitSource final : public LaneSource {
     const bool is_plain = means_.empty();
     const Pack* const z = is_plain ? lanes.data : law_.scores.data();
     Pack cost = 0.0;
-    for (Index row = 0; is_plain && row < rows_; ++row) cost += z[row] * z[row];
-    lanes.system[0] = is_plain ? cost : simulate_by_law(lanes.data);
+    for (Index row = 0; row < rows_; ++row) cost += lanes.data[row] * lanes.data[row];
+    lanes.system[0] = cost;
+    if (!is_plain) simulate_by_law(lanes.data, lanes.system[0]);
     project(centre_.jacobian, z, p_, lanes.system + 1);
     for (int s = 0; s < triangle(p_); ++s) lanes.system[1 + p_ + s] = centre_.normal[s];
     for (int j = 0; j < p_; ++j) lanes.start[j] = centre_.start[j];
@@ -74,21 +75,24 @@ class RefitSource final : public LaneSource {
   /// tolerance below this, the step comes from the pseudo-inverse.
   static constexpr double kDigitsOfNormal = 1e-8;
 
-  /// Turns noise into data, and returns their deviance at the estimate. The law's scores, once
-  /// whitened, then stand for z.
-  Pack simulate_by_law(Pack* data) {
+  /// Turns noise into data, and `cost` into their deviance at the estimate, if that is wanted. The
+  /// law's scores, once whitened, then stand for z.
+  void simulate_by_law(Pack* data, Pack& cost) {
     constexpr double kNoCount = 1e-4;
     const bool counts = centre_.weights.law.counts();
     for (Index row = 0; row < rows_; ++row) {
+      law_.scores[row] = data[row];
       data[row] = centre_.fitted[row] + centre_.deviations[row] * data[row];
       if (!counts) continue;
       const double slack = kNoCount / square(centre_.weights.by_row[row]);
       CUBAFIT_EACH_PART data[row].part[i] = snapped_to_ends(data[row].part[i], slack);
     }
+    const bool by_slopes = centre_.weights.by_slopes;
+    if (by_slopes && !centre_.weights.law.is_robust()) return;
     const Pack deviance = law_.weigh_rows(data, means_.data(), 0, 1, rows_);
+    if (!by_slopes) cost = deviance;
     for (Index row = 0; row < rows_; ++row)
       law_.scores[row] = law_.scores[row] * centre_.divisors[row];
-    return deviance;
   }
 
   /// Aᵀ·z, for a matrix A that is stored by rows.

@@ -111,7 +111,8 @@ class Minimiser {
   static void as_squares(Objective::Point& point) {
     constexpr double kRounded = 1e-8;  // a root this small has few digits, and equals the residual
     for (Index row = 0; row < point.deviances.size(); ++row) {
-      const double root = std::copysign(std::sqrt(std::abs(point.deviances[row])), point.residuals[row]);
+      const double root =
+          std::copysign(std::sqrt(std::abs(point.deviances[row])), point.residuals[row]);
       if (!(std::abs(root) > kRounded)) continue;
       if (point.jacobian.size() > 0) point.jacobian.row(row) *= point.residuals[row] / root;
       point.residuals[row] = root;

@@ -55,12 +55,12 @@ inline void weigh_by_law(const Observations& observations, const Vector& data, c
   point.jacobian.array().colwise() *= terms.weight.array();
   // A residual may be far above the root of its deviance.
   const Vector whitened = errors.cwiseProduct(terms.weight);
-  point.inexact =
-      std::fmax(whitened.norm(), whitened.dot(point.residuals.cwiseAbs()) /
-                                     std::max(point.length(), whitened.norm()));
+  point.inexact = std::fmax(whitened.norm(), whitened.dot(point.residuals.cwiseAbs()) /
+                                                 std::max(point.length(), whitened.norm()));
 }
 
-/// Fits `curve` to data as the solvers take them. All arguments must outlive the result. `checkpoint` may throw.
+/// Fits `curve` to data as the solvers take them. All arguments must outlive the result.
+/// `checkpoint` may throw.
 inline Objective least_squares(const Curve& curve, const Observations& observations,
                                const Vector& data, const Parameters& parameters,
                                const std::function<void()>& checkpoint) {

@@ -70,6 +70,7 @@ class LevenbergMarquardt {
   void iterate(Batch& batch) {
     const PackFlags live = batch.live();
     evaluate(batch, batch.trial, next_.data());
+    if (problem_.weights.by_slopes) next_[0] = cost_by_slopes(batch);
     batch.iterations() += 1.0;
 
     const Outcome outcome = judge(batch, live);
@@ -97,6 +98,14 @@ class LevenbergMarquardt {
   void evaluate(Batch& batch, Pack* point, Pack* system) {
     if (!projection_.is_idle()) project(batch, point, system);
     equations_.evaluate(verdict_.to_params(point), batch.data, to_bitset(batch.live()), system);
+  }
+
+  /// At the trial point, by the trapezoidal rule.
+  [[nodiscard]] Pack cost_by_slopes(const Batch& batch) const {
+    Pack cost = batch.system[0];
+    for (int j = 0; j < p_; ++j)
+      cost -= (batch.system[1 + j] + next_[1 + j]) * (batch.trial[j] - batch.params[j]);
+    return cost;
   }
 
   [[nodiscard]] CUBAFIT_INLINE PackFlags is_finite(const Pack* system) const {

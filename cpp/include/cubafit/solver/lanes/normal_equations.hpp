@@ -35,13 +35,15 @@ class NormalEquations {
       const Index count = std::min(model_.tile(), n - first);
       model_.evaluate(first, count);
       if (!is_plain_) {
-        for (int k = 0; k < m_; ++k) add_by_law(first * m_ + k, count, model_.results(k), data, system);
+        for (int k = 0; k < m_; ++k)
+          add_by_law(first * m_ + k, count, model_.results(k), data, system);
         continue;
       }
       if (staged_.empty()) {
         for (int k = 0; k < m_; ++k) {
           const Index row = first * m_ + k;
-          add_directly(FixedRows{model_.results(k), data + row, &weights_.by_row[row], m_, count}, system);
+          add_directly(FixedRows{model_.results(k), data + row, &weights_.by_row[row], m_, count},
+                       system);
         }
         continue;
       }
@@ -101,10 +103,12 @@ class NormalEquations {
     Index count;
   };
 
-  void add_by_law(Index row, Index count, const Pack* const* results, const Pack* data, Pack* system) {
+  void add_by_law(Index row, Index count, const Pack* const* results, const Pack* data,
+                  Pack* system) {
     system[0] += law_.weigh_rows(data, results[0], row, m_, count);
     if (staged_.empty()) {
-      add_directly(ReweighedRows{results, law_.scores.data(), law_.informations.data(), count}, system);
+      add_directly(ReweighedRows{results, law_.scores.data(), law_.informations.data(), count},
+                   system);
       return;
     }
     for (Index i = 0; i < count; ++i) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <type_traits>
 #include <vector>
 
 #include "cubafit/observations/lane_observations.hpp"
@@ -17,39 +18,49 @@ class Reweighing {
         deviances_(scores.size()),
         stated_(stated) {}
 
-  /// For `count` rows that lie `stride` apart, from `row` on. Returns the sum of their deviances.
+  /// For `count` rows that lie `stride` apart, from `row` on. Returns the sum of their deviances,
+  /// or 0 if those are not wanted.
   Pack weigh_rows(const Pack* data, const Pack* values, Index row, Index stride, Index count) {
     const Law law = stated_.law;
+    const bool sums = !stated_.by_slopes;
     with_variance(law, [&](const auto& variance) {
-      for (Index k = 0, at = row; k < count; ++k, at += stride) {
-        const double weight = stated_.by_row[at];
-        for (int i = 0; i < kParts; ++i)
-          put(k, i, weigh(variance, data[at].part[i], values[k].part[i], weight));
-      }
+      for_each_part(
+          count, sums || law.is_robust(), [&](Index k, int i) __attribute__((always_inline)) {
+            const Index at = row + k * stride;
+            return weigh(variance, data[at].part[i], values[k].part[i], stated_.by_row[at]);
+          });
     });
     if (law.is_robust()) {
       with_loss(law, [&](const auto& loss) {
-        for (Index k = 0; k < count; ++k) {
-          for (int i = 0; i < kParts; ++i) put(k, i, resist(loss, law, get(k, i)));
-        }
+        for_each_part(count, sums, [&](Index k, int i) __attribute__((always_inline)) {
+          return resist(
+              loss, law,
+              Terms<Vec>{scores[k].part[i], informations[k].part[i], deviances_[k].part[i]});
+        });
       });
     }
     Pack sum = 0.0;
-    for (Index k = 0; k < count; ++k) sum += deviances_[k];
+    for (Index k = 0; sums && k < count; ++k) sum += deviances_[k];
     return sum;
   }
 
   std::vector<Pack> scores, informations;
 
  private:
-  [[nodiscard]] CUBAFIT_INLINE Terms<Vec> get(Index k, int i) const {
-    return {scores[k].part[i], informations[k].part[i], deviances_[k].part[i]};
-  }
-
-  CUBAFIT_INLINE void put(Index k, int i, const Terms<Vec>& terms) {
-    scores[k].part[i] = terms.score;
-    informations[k].part[i] = terms.information;
-    deviances_[k].part[i] = terms.deviance;
+  /// There are two loops so that the compiler drops the deviance from one of them.
+  template <class TermsOf>
+  CUBAFIT_INLINE void for_each_part(Index count, bool with_deviance, const TermsOf& terms_of) {
+    const auto run = [&](auto keeps_deviance) {
+      for (Index k = 0; k < count; ++k) {
+        for (int i = 0; i < kParts; ++i) {
+          const Terms<Vec> terms = terms_of(k, i);
+          scores[k].part[i] = terms.score;
+          informations[k].part[i] = terms.information;
+          if constexpr (keeps_deviance) deviances_[k].part[i] = terms.deviance;
+        }
+      }
+    };
+    with_deviance ? run(std::true_type{}) : run(std::false_type{});
   }
 
   std::vector<Pack> deviances_;

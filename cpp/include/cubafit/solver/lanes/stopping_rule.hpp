@@ -61,7 +61,9 @@ class StoppingRule {
         (step_.decrease <= negligible) & ~has_lost_rank(problem_.least_damping);
     const PackFlags at_rest =
         (blocked & (step_.steepest(batch.system, batch.scale) <= negligible)) |
-        (exhausted & (2.0 * batch.settled_iteration() < batch.iterations()));
+        (problem_.weights.by_slopes
+             ? PackFlags{}
+             : exhausted & (2.0 * batch.settled_iteration() < batch.iterations()));
     const PackFlags stopping = blocked | exhausted;
     verdict_.converged(batch, stopping & regular);
     verdict_.irregular(batch, at_rest & batch.live());
