@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import cubafit
-from speed import scaling
+from speed import noise, scaling
 from speed.models import SMALL
 from speed.refits import Problem, Timing
 from speed.report import Figure, digits, print_figures, print_row
@@ -82,7 +82,7 @@ def main() -> None:
 
     small = [problem for problem in problems if problem.name in SMALL]
     others = scaling.threads(small), scaling.memory(), scaling.growth(), scaling.small_calls()
-    print_figures(chain(ratios(times), *others))
+    print_figures(chain(ratios(times), *others, noise.refit_costs()))
 
 
 if __name__ == "__main__":

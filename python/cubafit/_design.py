@@ -107,8 +107,8 @@ def optimal_design(
     mean, and "D" the determinant of the parameter covariance. An exchange search finds the
     linearised optimum, and ``method`` then refines it by the refitted variance.
 
-    ``sigma`` or ``noise`` is that at the candidates, as for `plan`. ``existing`` points are measured
-    already, with the noise ``existing_sigma`` or else that of the candidates.
+    ``sigma`` or ``noise`` is that at the candidates, as for `plan`. ``existing`` points are
+    measured already, with the noise ``existing_sigma`` or else that of the candidates.
 
     >>> candidates = np.linspace(0, 1, 101)
     >>> cubafit.optimal_design(rate, [200, 0.125], candidates, 4, sigma=1, criterion="D").x

@@ -13,6 +13,7 @@ from cubafit._errors import CubafitWarning, InputError
 from cubafit._inputs.options import Options
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding, bind
+from cubafit._model.function import Function
 
 T = TypeVar("T")
 
@@ -22,9 +23,12 @@ class Experiment:
 
     def __init__(self, binding: Binding, native: _core.Plan, kept: Any = slice(None)) -> None:
         self.binding, self.kept = binding, kept
-        self.parameters = replace(binding.function.parameters, values=native.params)
-        tolerance = native.tolerance if binding.backend == "traced" else binding.function.tolerance
-        self.function = replace(binding.function, parameters=self.parameters, tolerance=tolerance)
+        function = binding.function
+        self.parameters = function.parameters.at(native.params)
+        tolerance = native.tolerance if binding.backend == "traced" else function.tolerance
+        self.function = Function(
+            function.function, self.parameters, function.pointwise, function.any_order, tolerance
+        )
         self.__dict__["native"] = native
 
     def __getstate__(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import starmap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -90,7 +91,7 @@ class Fit(Plan):
         native: Any = experiment.native
         self.residuals = shaped(native.residuals, y.shape[len(y) == 1 :], len(y))
         self.rss, self.dof, self.converged = native.rss, native.dof, native.converged
-        self.minima = tuple(Minimum(*minimum) for minimum in native.minima)
+        self.minima = tuple(starmap(Minimum, native.minima))
         self._searched, self._in_doubt = native.searched, native.in_doubt
         places = np.array(native.outliers, np.intp)
         self.outliers = places if len(y) == 1 else (places % len(y), places // len(y))
@@ -222,7 +223,7 @@ def fit(
     scatter.loss = None if loss == "linear" else loss
     notes = [*index_notes(x=x, y=y, sigma=None if scatter.aligned else sigma), *scatter.notes]
     if scatter.trials.size > 1:
-        notes += index_notes(y=y, trials=scatter.model.trials)
+        notes += index_notes(y=y, trials=getattr(scatter.model, "trials", None))
 
     # Where each point is among those that the model sees, and which are kept.
     places: Any = slice(None)

@@ -98,7 +98,7 @@ class Poisson(_Model):
 
 @_dataclass(frozen=True)
 class Binomial(_Model):
-    """σ·√(μ·(1 − μ) / trials), where y and the model are shares of successes. σ is as for `Poisson`.
+    """σ·√(μ·(1 − μ) / trials), for y and a model that are shares. σ is as for `Poisson`.
 
     ``trials`` is a number, an array with one for each point, or the name of a column of x.
 

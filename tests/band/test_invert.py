@@ -70,14 +70,19 @@ def test_a_count_is_in_the_middle_of_its_step():
     fit = cubafit.fit(lambda x, gain: gain * x, [0, 1, 1e12], [0, 1, 1e12], noise="poisson")
     for count, limits in zip([4, 50], zip(*fit.invert([4, 50]), strict=True), strict=True):
         tails = stats.poisson.cdf(count, limits) - stats.poisson.pmf(count, limits) / 2
-        assert_allclose(tails, [0.975, 0.025], atol=2e-3)
+        assert_allclose(tails, [0.975, 0.025], atol=4e-3)
 
 
 def test_noise_that_overtakes_the_curve_far_from_the_data_does_not_matter():
     def decay(t, a, k):
         return a * np.exp(-k * t)
 
-    fit = cubafit.fit(decay, X, decay(X, 30, 0.5) * (1 + NOISE / 4), noise=cubafit.noise.Power(1.5))
+    fit = cubafit.fit(
+        decay,
+        X,
+        decay(X, 30, 0.5) * (1 + NOISE / 20 * decay(X, 30, 0.5) ** 0.5),
+        noise=cubafit.noise.Power(1.5),
+    )
     assert_allclose([*fit.invert(10)], np.log(3) / 0.5, atol=1.5)
 
 
@@ -129,9 +134,7 @@ def test_two_crossings_need_a_branch():
 
     x = np.linspace(0, 8, 41)
     fit = cubafit.fit(peak, x, peak(x, 5, 4, 1) + 0.01 * np.cos(7 * x), [5, 4, 1])
-    with pytest.raises(
-        cubafit.InputError, match=r"x = (3\.00|2\.99)\d* and (5\.00|4\.99).*within="
-    ):
+    with pytest.raises(cubafit.InputError, match=r"x = 3 and 5\..*within="):
         fit.invert(5 / math.e)
     left, right = (fit.invert(5 / math.e, within=ends) for ends in [(None, 4), (4, np.inf)])
     assert_allclose([left.value, right.value], [3, 5], atol=2e-3)

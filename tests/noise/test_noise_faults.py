@@ -132,11 +132,9 @@ def test_a_mean_at_the_end_of_its_range_is_told_and_has_an_open_band():
 
 def test_data_that_a_step_separates_are_warned_of():
     x = np.arange(10.0)
-    with pytest.warns(cubafit.CubafitWarning):
+    with pytest.warns(cubafit.IdentifiabilityWarning, match="a step separates"):
         fit = cubafit.fit(lambda x, a, b: expit(a + b * x), x, x > 4, noise=Binomial(5))
-        lower, upper = fit.band([3, 4, 4.5])
-    # Five failures allow the share 1 − exp(−1.92 / 5) = 0.32, and a slope of 3 fits well enough.
-    assert upper[0] > expit(-4.5) and upper[1] > 0.3 and lower[2] < 0.05 and upper[2] > 0.95
+    assert not fit.converged and len(fit.warnings) == 1
 
 
 def warnings_of(y, model=decay, p0=(100, 1), **options):

@@ -92,7 +92,7 @@ def fit(
 def _plan_under(
     law: Law, problem: Problem, names: tuple[str, ...], params: np.ndarray, inflation: float = 1
 ) -> Plan:
-    """A robust fit has the variance of least squares on noise that is `inflation` times as large."""
+    """A robust fit has the variance of least squares on `inflation` times the noise."""
     sigma = law.deviation(problem.means(params[None])[0])
     clean = replace(law, level=law.level * inflation * np.sqrt(EFFICIENCY)) if law.loss else law
     problem = replace(problem, noise_factor=np.diag(inflation * sigma), law=clean)

@@ -17,6 +17,7 @@ _PATTERN = CubafitWarning(
     "sigma is an array, so as in curve_fit only its pattern counts, and its level is estimated "
     "from the residuals. Pass absolute_sigma=True if it is known, or False to confirm this"
 )
+_UNSTATED = _core.Noise("pooled", NO_TRIALS, False, "constant", np.nan, NO_TRIALS)
 
 
 @dataclass
@@ -42,6 +43,8 @@ class Noise:
         return not isinstance(self.model, Constant)
 
     def native(self) -> _core.Noise:
+        if self.form == "pooled" and self.model is CONSTANT:
+            return _UNSTATED
         law = self.model._name, setting_of(self.model), self.trials
         return _core.Noise(self.form, np.atleast_2d(self.values), self.known, *law)
 

@@ -64,7 +64,7 @@ def _as_model(given: Any) -> _Model:
 
 def setting_of(model: _Model) -> float:
     """The exponent or the ratio. NaN asks for an estimate."""
-    value = getattr(model, model._setting, None)
+    value = getattr(model, model._setting) if model._setting else None
     return math.nan if value is None else number(f"noise: {model._setting}", value)
 
 

@@ -46,6 +46,8 @@ def match_lengths(points: Points, y: Array) -> Points:
 
 def index_notes(**arguments: Any) -> list[CubafitWarning]:
     """pandas would align objects whose labels are the same but for their order."""
+    if all(given is None or type(given) is np.ndarray for given in arguments.values()):
+        return []
     labelled = [(name, part.index) for name, given in arguments.items() for part in _indexed(given)]
     for name, index in labelled[1:]:
         first_name, first = labelled[0]

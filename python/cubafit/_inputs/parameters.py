@@ -30,6 +30,10 @@ class Parameters:
     unknown: tuple[str, ...] = ()
     """Those that were given no value, and have the usual start."""
 
+    def at(self, values: Array) -> "Parameters":
+        rest = self.bounds, self.fixed, self.n_positional, self.unknown
+        return Parameters(self.names, values, *rest)
+
     def restrictions(self) -> _core.ParameterOptions:
         return _core.ParameterOptions(self.names, self.bounds, self.fixed)
 

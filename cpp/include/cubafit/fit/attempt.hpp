@@ -11,8 +11,8 @@
 
 #include "cubafit/fit/noise_rounds.hpp"
 #include "cubafit/fit/robustness.hpp"
-#include "cubafit/fit/rough_noise.hpp"
 #include "cubafit/fit/runaways.hpp"
+#include "cubafit/fit/start_in_range.hpp"
 #include "cubafit/observations/integration_error.hpp"
 #include "cubafit/observations/pins.hpp"
 #include "cubafit/observations/ranges.hpp"
@@ -190,44 +190,14 @@ class Attempt {
     return setting_->known_noise ? sum : std::exp(sum / static_cast<double>(curve.rows()));
   }
 
-  /// A start that is only a guess may have means that the law does not, and a far one gives wild
-  /// weights. Least squares with rough weights brings either nearer.
   void start_under_law() {
-    constexpr int kMostRounds = 8;
-    constexpr double kFar = 20, kMoreWeight = 4;
     observations = setting_->stated;
-    Vector values = curve.values(parameters.values());
-    if (!is_guess) require_in_range(observations, values, "the starting values p0");
+    if (!is_guess)
+      require_in_range(observations, curve.values(parameters.values()), "the starting values p0");
     if (!observations.law.follows_mean()) return;
-    Observations rough = roughly_weighed(observations, false);
-    const Eigen::ArrayXd ratios = observations.deviations_at(values).cwiseQuotient(rough.sigma);
-    bool is_far = !observations.law.is_robust() &&
-                  (observations.values.array() != 0 && (ratios > kFar || ratios < 1 / kFar)).any();
-    const auto deviance = [&](const Vector& means) {
-      return rows_out_of_range(observations, means).empty()
-                 ? observations.terms(observations.data(), means, false).deviance.sum()
-                 : kInfinity;
-    };
-    Vector params = parameters.values();
-    double least = deviance(values);
-    for (int round = 0; round < kMostRounds && (std::exchange(is_far, false) || std::isinf(least));
-         ++round) {
-      const Vector data = rough.data();
-      const std::function<void()> checkpoint = [this] { setting_->workers.checkpoint(); };
-      const Objective objective =
-          forgiving(least_squares(curve, rough, data, parameters, checkpoint), checkpoint);
-      params = setting_->minimiser.from_afar(objective, params, true).point.params;
-      values = curve.values(params);
-      if (const double there = deviance(values); there < least) {
-        least = there;
-        parameters.all(parameters.free) = params;
-      }
-      const Indices outside = rows_out_of_range(observations, values);
-      rough.sigma(outside) /= kMoreWeight;
-      rough.values(outside) = likely_means(observations)(outside);
-    }
-    if (std::isinf(least))
-      require_in_range(observations, values, "the best values that were found");
+    parameters.all(parameters.free) =
+        start_in_range(curve, observations, parameters, setting_->minimiser,
+                       [this] { setting_->workers.checkpoint(); });
   }
 
   void solve_with_noise() {

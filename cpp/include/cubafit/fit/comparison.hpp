@@ -31,8 +31,11 @@ inline bool is_rejected(const Attempt& worse, const Attempt& better) {
 /// The sum of the squared differences of their fitted values, in σ².
 inline double distance(const Attempt& a, const Attempt& b) {
   const double squares = b.observations.whiten(Vector(a.residuals - b.residuals)).squaredNorm();
-  return squares / (b.is_levelled() ? std::max(square(kAboveInexact * b.linear->inexact), 1.0)
-                                    : b.variance());
+  if (!b.is_levelled()) return squares / b.variance();
+  // Beside exact data, the level that a robust fit settles on is a matter of chance.
+  const double exact = std::sqrt(kEpsilon) * b.observations.whiten(b.linear->fitted).norm();
+  return squares / square(std::max({kAboveInexact * b.linear->inexact,
+                                    b.observations.law.is_robust() ? exact : 0, 1.0}));
 }
 
 /// Mirrored signs and swapped terms give the same fitted values, and so count once.

@@ -106,6 +106,23 @@ inline void warn_of_stated_noise(const Law& law, double variance, double dof, Wa
        "with absolute_sigma=False");
 }
 
+/// Shares that are all 0 or 1, some of each, and all fitted exactly: any steeper curve fits as
+/// well.
+inline bool are_separated(const Observations& observations, const Vector& residuals) {
+  constexpr double kExact = 1e-6;
+  const Eigen::ArrayXd y = observations.values;
+  return observations.law.kind == Law::Kind::binomial && (y == 0 || y == 1).all() &&
+         y.minCoeff() < y.maxCoeff() && residuals.cwiseAbs().maxCoeff() < kExact;
+}
+
+inline void warn_of_separation(Warnings& warnings) {
+  warn(warnings, Warning::Kind::identifiability,
+       "the fit has no finite minimum, because a step separates the ",
+       "failures from the successes. The estimates, their errors and the bands mean little. "
+       "Measure ",
+       "where the step lies, or hold the slope with fixed");
+}
+
 /// A count whose mean is at the end of its range has no noise, and so acts as a constraint.
 inline void warn_of_certain_counts(const Experiment& experiment, Warnings& warnings) {
   constexpr double kCertain = 1e-3, kDecisive = 0.5;

@@ -96,9 +96,15 @@ inline Experiment first_fit(Curve curve, Observations observations, const Matrix
       Minima({std::move(curve), std::move(observations), std::move(start), setting}, request)
           .choose(report);
   report.converged = attempt.solution.status != Status::runaway;
+  const bool separated = are_separated(attempt.observations, attempt.residuals);
   estimate_noise(attempt, request.noise, report);
   Experiment experiment(std::move(attempt.curve), std::move(attempt.parameters),
                         std::move(attempt.observations), runtime, request.solver);
+  if (separated) {
+    report.converged = false;
+    warn_of_separation(report.warnings);
+    return experiment;
+  }
   // At the wrong minimum, a parameter without effect is no fault of the data.
   if (!report.in_doubt || !report.converged)
     warn_of_solution(experiment, attempt.solution, report.warnings);

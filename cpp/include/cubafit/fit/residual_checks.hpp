@@ -98,8 +98,12 @@ class ResidualChecks {
         sizes.cwiseQuotient(cells.largest_by_output(sizes)).array().square();
     // Most fits end here, where their larger values do not even have the larger residuals.
     const Eigen::ArrayXd squares = residuals_.array().square();
-    const double trend = (squares / squares.mean() - 1).matrix().dot(shares.matrix());
-    if (!(trend > 0) || observations_.common_sigma().size() == 0) return;
+    const Eigen::ArrayXd centred = shares - shares.mean();
+    // In its standard deviations under constant noise.
+    constexpr double kLeastTrend = 0.3;
+    const double trend =
+        (squares * centred).sum() / squares.mean() / std::sqrt(2 * centred.square().sum());
+    if (!(trend > kLeastTrend) || observations_.common_sigma().size() == 0) return;
     const double constant = misfit_under(Eigen::ArrayXd::Ones(shares.size()));
     for (const double ratio : kRatios) {
       const Eigen::ArrayXd weights = (1 + square(ratio) * shares).inverse();

@@ -65,8 +65,9 @@ class Reading {
     if (side_of(here) == 0) return true;
     if (is_nearing(last, here)) return !is_met;
     // Far beyond the data, a law of noise may overtake any curve, which says nothing of a reading.
-    return !follows_mean_ && steps < kOnSuspicion &&
-           (here.width() - last.width()) / 2 > kFast * std::abs(here.value() - last.value());
+    const double enough =
+        (steps < kOnSuspicion ? kFast : 1) * std::abs(here.value() - last.value());
+    return !follows_mean_ && (here.width() - last.width()) / 2 > enough;
   }
 
   [[nodiscard]] bool is_nearing(const Station& last, const Station& here) const {
