@@ -1,6 +1,9 @@
 """How often bands and the intervals of `invert` miss the truth, under each model of noise."""
 
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -67,8 +70,10 @@ def study(count: int, quick: bool = False) -> bool:
     if quick:
         trials = {name: trial for name, trial in KNOWN_SHAPE.items() if "decay" in name}
     rows, met = [], True
-    for seed, (name, trial) in enumerate(trials.items()):
-        counts = simulate(trial, count, seed, not quick)
+    arguments = trials.values(), repeat(count), range(len(trials)), repeat(not quick)
+    with ProcessPoolExecutor(1 if quick else None, get_context("fork")) as pool:
+        results = list(pool.map(simulate, *arguments))
+    for (name, trial), counts in zip(trials.items(), results, strict=True):
         is_met = all(
             np.minimum(stats.binom.cdf(k, count, low), stats.binom.sf(k - 1, count, high)).min()
             > IMPROBABLE

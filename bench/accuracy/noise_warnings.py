@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-import cubafit
 from cubafit.noise import Constant, Proportional
 
 from .noise import KNOWN_SHAPE, Trial, decay, peak, saturating
 from .report import table
 
 MOST_FALSE, LEAST_TRUE = 0.01, 0.8
-GROWS, OUTLIER, SCATTER = "the residuals grow", "is a gross outlier", "the counts scatter"
+GROWS, OUTLIER, SCATTER = "the residuals grow", "gross outlier", "the counts scatter"
+LEVERAGE = "disagrees with its neighbours"
 
 
 def _line(x: Any, intercept: Any, slope: Any) -> Any:
@@ -42,14 +42,17 @@ def study(count: int) -> bool:
             trial = Trial(*_curves(n)[name], Constant(level=2.0))
             false[f"constant noise, {name}, n = {n}"] = trial, (GROWS, OUTLIER)
         curve = _curves(30)[name]
+        false[f"Huber's loss on clean data, {name}"] = (
+            Trial(*curve, Constant(level=2.0), {"loss": "huber"}),
+            (LEVERAGE,),
+        )
         true[f"proportional noise, {name}"] = Trial(*curve, Proportional(level=0.1)), (GROWS,)
         true[f"an outlier of 10 σ, {name}"] = (
             Trial(*curve, Constant(level=2.0), outliers=1 / 30),
             (OUTLIER,),
         )
     for name, trial in KNOWN_SHAPE.items():
-        if isinstance(trial.truth, cubafit.noise.Poisson | cubafit.noise.Binomial):
-            false[name] = trial, (SCATTER,)
+        false[name] = trial, (SCATTER, OUTLIER)
     rates = {
         name: rate(*case, count, seed) for seed, (name, case) in enumerate((false | true).items())
     }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cubafit import _core
-from cubafit._errors import InputError
+from cubafit._errors import CubafitWarning, InputError, emit
 from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array, choice, floats, number, whole_number
 from cubafit._inputs.noise import Labels, Noise, stated_noise
@@ -79,6 +79,8 @@ class _Axis:
                 raise InputError(f"given has {key!r}, but the model's inputs are {self._names}")
             if np.ndim(value) > 0:
                 raise InputError(f"given[{key!r}] must be one value")
+            if isinstance(value, str) and value not in points.labelled().get(key, [value]):
+                emit([CubafitWarning(f"given[{key!r}] is {value!r}, which the data do not have")])
         free = [key for key in self._names if key not in self.given]
         if len(free) != 1:
             raise InputError(

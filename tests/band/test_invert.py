@@ -93,6 +93,23 @@ def test_an_ld50_is_the_interval_of_that_quantity():
     assert_allclose([*found], [*fit.band(lambda a, b: -a / b, method="profile")], rtol=1e-3)
 
 
+def test_an_asymptote_is_not_reached_by_rounding():
+    dose, share = 2.0 ** np.arange(6), np.array([0, 2, 9, 15, 20, 20]) / 20
+    fit = cubafit.fit(lambda d, a, s: expit(s * np.log(d / a)), dose, share, noise=Binomial(20))
+    with pytest.warns(cubafit.AccuracyWarning, match="never reaches"):
+        found = fit.invert(1, kind="confidence")
+    assert np.isnan(found.value) and found.lower == found.upper == np.inf
+
+
+def test_limits_stay_accurate_towards_the_end_of_the_domain():
+    y = 2 * (X + 1) ** 1.5 * (1 + NOISE / 10)
+    fit = cubafit.fit(lambda x, a, b: a * x**b, X + 1, y, noise="proportional")
+    upper = fit.invert([1e-5, 1e-9], method="linear").upper
+    assert_allclose(
+        fit.band(upper, kind="prediction", method="linear").lower, [1e-5, 1e-9], rtol=1e-4
+    )
+
+
 def logistic(c, bottom, top, half, slope):
     return bottom + (top - bottom) * c**slope / (half**slope + c**slope)
 
@@ -136,6 +153,8 @@ def test_two_crossings_need_a_branch():
     fit = cubafit.fit(peak, x, peak(x, 5, 4, 1) + 0.01 * np.cos(7 * x), [5, 4, 1])
     with pytest.raises(cubafit.InputError, match=r"x = 3 and 5\..*within="):
         fit.invert(5 / math.e)
+    with pytest.raises(cubafit.InputError, match="within="):
+        fit.invert(0.999 * fit.params[0])
     left, right = (fit.invert(5 / math.e, within=ends) for ends in [(None, 4), (4, np.inf)])
     assert_allclose([left.value, right.value], [3, 5], atol=2e-3)
     assert left.lower < left.value < left.upper < 3.1 and 4.9 < right.lower < right.upper < 5.1
@@ -183,6 +202,8 @@ def test_other_inputs_are_given_and_an_output_is_named():
     ]:
         with pytest.raises(cubafit.InputError, match=words):
             fit.invert(12, **options)
+    with pytest.warns(cubafit.CubafitWarning, match="'F', which the data do not have"):
+        fit.invert(12, given={"sex": "F", "age": 4}, output=0)
     rows = cubafit.fit(lambda x, a: a * x[0] * x[1], [X + 1, 9 - X], y["v"])
     assert rows.invert(12, given={1: 4}).value == pytest.approx(3 / rows.params[0])
 

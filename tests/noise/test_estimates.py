@@ -221,6 +221,34 @@ def test_outliers_among_exact_data_are_found_at_their_places_in_y(loss):
     assert [places.tolist() for places in two.outliers] == [[1, 1], [4, 22]]
 
 
+@pytest.mark.parametrize("loss", ["huber", "soft_l1", "cauchy"])
+@pytest.mark.parametrize("step", [1, 0.01])
+def test_the_level_of_rounded_values_does_not_collapse(loss, step):
+    x, y = np.arange(1, 13.0), step * np.array([2, 4, 6, 8, 11, 12, 14, 15, 18, 20, 23, 24])
+    fit = cubafit.fit(line, x, y, loss=loss)
+    assert fit.outliers.size == 0 and fit.sigma == pytest.approx(step / 2)
+    assert_allclose(fit.stderr, sm.OLS(y, sm.add_constant(x)).fit().bse, rtol=0.3)
+
+
+def test_blanks_that_are_exact_do_not_lower_a_robust_level():
+    y = 3 * X + np.random.default_rng(0).normal(size=X.size)
+    fits = [
+        cubafit.fit(lambda x, a: a * x, np.r_[[0] * n, X[1:]], np.r_[[0] * n, y[1:]], loss="huber")
+        for n in (0, 15)
+    ]
+    assert_allclose(*[(*fit.params, *fit.stderr, fit.sigma) for fit in fits], rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", [3, 8])
+def test_a_low_exponent_lets_values_and_means_cross_zero(seed):
+    x = np.linspace(0, 10, 30)
+    y = 1 + 2 * x + np.random.default_rng(seed).normal(size=30)
+    fit = cubafit.fit(line, x, y, noise="power")
+    weights = np.abs(y - fit.residuals) ** (-2 * fit.noise.exponent)
+    assert_allclose(fit.params, sm.WLS(y, sm.add_constant(x), weights).fit().params, rtol=1e-6)
+    assert np.isfinite([*fit.band([3, 6], kind="prediction"), *fit.invert([5, 11])]).all()
+
+
 @pytest.mark.parametrize("noise", ["proportional", "power", "combined", "lognormal"])
 def test_data_without_noise(noise):
     fit = cubafit.fit(decay, X, decay(X, 30, 1, 2), noise=noise)

@@ -153,6 +153,51 @@ def test_growing_residuals_and_outliers_are_told_apart_and_constant_noise_is_lef
         assert "loss='huber'" in spiked[0]
 
 
+@pytest.mark.parametrize(
+    ("places", "shifts"), [([24, 27], [15, -15]), ([5, 12, 20], [50, -50, 50])]
+)
+def test_outliers_do_not_hide_each_other_or_pass_for_growth(places, shifts):
+    y = 1 + 12 * X + np.random.default_rng(0).normal(size=X.size)
+    y[places] += shifts
+    listed = ".*".join(f"index {place}" for place in places)
+    with pytest.warns(cubafit.AccuracyWarning, match=f"{listed} are gross outliers.*loss='huber'"):
+        cubafit.fit(line, X, y)
+
+
+def test_an_outlier_is_told_under_noise_that_follows_the_mean_too():
+    y = decay(X, 100, 1) * (1 + 0.02 * np.random.default_rng(0).normal(size=X.size))
+    with pytest.warns(cubafit.AccuracyWarning, match="index 4 is a gross outlier"):
+        cubafit.fit(decay, X, changed(y, 3 * y[4]), noise="proportional")
+
+
+@pytest.mark.filterwarnings("ignore::cubafit.CubafitWarning")
+def test_few_counts_that_scatter_too_much_are_told_from_few_that_do_not():
+    def floored(t, a, k, b):
+        return decay(t, a, k) + b
+
+    t, random = np.arange(200.0), np.random.default_rng(0)
+    mean = floored(t, 3, 0.1, 0.3)
+
+    def is_told(y):
+        fit = cubafit.fit(floored, t, y, [3, 0.1, 0.3], noise="poisson", search=False)
+        return "absolute_sigma=False" in " ".join(fit.warnings)
+
+    assert np.mean([is_told(random.negative_binomial(mean / 4, 0.2)) for _ in range(40)]) >= 0.9
+    assert np.mean([is_told(random.poisson(mean)) for _ in range(300)]) <= 0.01
+
+
+@pytest.mark.parametrize("loss", ["huber", "cauchy"])
+def test_an_outlier_that_decides_a_parameter_is_warned_of(loss):
+    def floored(t, a, k):
+        return decay(t, a, k) + 2
+
+    t = np.arange(20.0)
+    y = floored(t, 100, 0.5) + np.random.default_rng(0).normal(size=20)
+    assert cubafit.fit(floored, t, y, loss=loss).warnings == ()
+    with pytest.warns(cubafit.AccuracyWarning, match="index 0 disagrees with its neighbours"):
+        cubafit.fit(floored, t, y + 20 * (t == 0), loss=loss)
+
+
 def test_the_cures_silence_them():
     z, mean = np.random.default_rng(0).normal(size=X.size), decay(X, 100, 1)
     assert warnings_of(mean * (1 + 0.1 * z), noise="proportional") == ""

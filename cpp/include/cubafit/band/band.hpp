@@ -4,13 +4,11 @@
 #include <optional>
 #include <utility>
 
+#include "cubafit/band/band_noise.hpp"
 #include "cubafit/band/loose_band.hpp"
-#include "cubafit/band/moving_noise.hpp"
-#include "cubafit/band/new_values.hpp"
 #include "cubafit/band/percentile.hpp"
 #include "cubafit/band/profile_band.hpp"
 #include "cubafit/band/skewed.hpp"
-#include "cubafit/fit/robustness.hpp"
 
 namespace cubafit::detail {
 
@@ -62,31 +60,6 @@ inline void warn_of_jumps(const ContinuedTarget& continued, const Reach& reach, 
        "Ask for the interval of a continuous quantity that it follows from");
 }
 
-/// The sandwich spreads what a robust loss ignores evenly over the points. This is the factor on
-/// each row's width for those that it has in fact ignored, which may be the ones that matter.
-inline Vector widening_by_outliers(const Experiment& experiment, const Target& target,
-                                   const Vector& noise) {
-  const Vector pull = Robustness(experiment.observations, experiment.linear.fitted).pull;
-  const Eigen::ArrayXd growth = Influence(experiment, target)
-                                    .variance_under(pull.cwiseAbs2() / pull.cwiseAbs2().mean())
-                                    .cwiseMax(1.0);
-  const Eigen::ArrayXd share =
-      target.linear_variance.array() / (target.linear_variance + noise.cwiseAbs2()).array();
-  const Eigen::ArrayXd widening = (1 + share * (growth - 1)).sqrt();
-  return widening.isFinite().select(widening, 1);
-}
-
-/// The true curve has means that the law has.
-inline void keep_to_range(const Law& law, BandTable& band) {
-  for (Index row = 0; row < band.value.size(); ++row) {
-    if (!has_mean(law, band.value[row])) continue;
-    band.lower[row] =
-        std::min(within_range(law, band.lower[row]), std::max(band.lower[row], band.value[row]));
-    band.upper[row] =
-        std::max(within_range(law, band.upper[row]), std::min(band.upper[row], band.value[row]));
-  }
-}
-
 inline BandTable make_band(Request& request, Curve curve, const BandRequest& wanted) {
   // A profile needs fits for every row, which a costly model can afford for so many.
   constexpr Index kCostlyProfiles = 8;
@@ -102,28 +75,9 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
   Target& target = continued.target;
   target.has_indices = !wanted.is_inverted;
   Warnings doubts;
-  const Law& law = experiment.observations.law;
-  std::optional<NewValues> new_values;
-  if (wanted.kind == BandKind::prediction && law.follows_mean() && !wanted.derived &&
-      wanted.new_sigma == nullptr)
-    new_values.emplace(experiment.observations, target, wanted, doubts);
-  require(new_values || wanted.new_trials.size() == 0,
-          "new_trials is only for a band of kind 'prediction' under binomial noise");
-  const Vector noise = new_values ? new_values->deviations
-                                  : new_noise(experiment.observations, target, wanted, doubts);
-  const Factor factor(request, target, noise, wanted, pointwise);
-  std::optional<MovingNoise> moving;
-  if (law.follows_mean() && wanted.method != Method::linear)
-    moving.emplace(experiment, target, noise);
-  Reach reach{factor.by_row(moving ? moving->doubt : Vector()),
-              new_values ? Vector::Zero(target.rows()) : noise};
-  if (moving && moving->widening.size() > 0) reach.factor.array() *= moving->widening.array();
-  // A profile follows the loss itself.
-  const bool widens =
-      law.is_robust() && wanted.method != Method::linear && wanted.method != Method::profile;
-  if (widens) reach.factor.array() *= widening_by_outliers(experiment, target, noise).array();
-  if (moving && reach.noise.isZero(0))
-    reach = {reach.factor, reach.noise, moving->lean, moving->shift, moving->relief};
+  const BandNoise noise(experiment, target, wanted, doubts);
+  const Factor factor(request, target, noise.deviations, wanted, pointwise);
+  const Reach reach = noise.reach(factor);
   Method method = wanted.method;
   std::optional<MomentTable> moments;
   std::optional<LooseLimits> loose;
@@ -151,8 +105,7 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
     band.upper[row] = kInfinity;
   }
   if (loose) loose->write_into(band);
-  if (moving && !wanted.derived && wanted.new_sigma == nullptr) keep_to_range(law, band);
-  if (new_values) new_values->widen(band, reach, target);
+  noise.finish(band, reach);
   return band;
 }
 

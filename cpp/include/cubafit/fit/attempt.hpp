@@ -288,13 +288,14 @@ class Attempt {
   }
 
   [[noreturn]] void fail(const char* cause) const {
-    throw FitError(
-        text("the fit stalled at ", place(), ": ", cause,
-             ". Try a p0 nearer the answer, or bounds that keep the model defined",
-             observations.law.is_mirrored()
-                 ? text(". If its mean nears 0, the noise may be at fault. ", kCombinedAdvice)
-                 : "",
-             curve.kernel().complaint()));
+    if (const Index row = first_beyond_zero(observations); row >= 0) {
+      throw FitError(text("y is ", observations.values[row], " at ", index_of(observations, row),
+                          ", where noise 'power' cannot give it, and the fit stalled at ", place(),
+                          ". ", kCombinedAdvice));
+    }
+    throw FitError(text("the fit stalled at ", place(), ": ", cause,
+                        ". Try a p0 nearer the answer, or bounds that keep the model defined",
+                        curve.kernel().complaint()));
   }
 
   const Setting* setting_;

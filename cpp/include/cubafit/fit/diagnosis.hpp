@@ -84,28 +84,6 @@ inline void warn_of_solution(const Experiment& experiment, const Solution& solut
   }
 }
 
-/// The residuals of known noise follow χ². `variance` is theirs, over the stated one.
-inline void warn_of_stated_noise(const Law& law, double variance, double dof, Warnings& warnings) {
-  constexpr double kRare = 1e-4;
-  // With thousands of points, a harmless difference would be significant. Few counts, and outliers,
-  // follow χ² only roughly.
-  const double harmless = law.is_robust() ? 0.6 : law.counts() ? 0.2 : 0.05;
-  if (dof < 1 || (law.counts() && variance < 1)) return;
-  const double above = chi_square_tail(variance * dof, dof), ratio = std::sqrt(variance);
-  if ((above > kRare && above < 1 - kRare) || std::abs(ratio - 1) < harmless) return;
-  if (law.counts()) {
-    warn(warnings, Warning::Kind::accuracy, "the counts scatter at least ", Part(ratio, 3),
-         " times as much as noise '", law.name(),
-         "' allows, so errors and bands are too narrow. Check the model, or let the ",
-         "scatter be estimated with absolute_sigma=False");
-    return;
-  }
-  warn(warnings, Warning::Kind::accuracy, "the residuals contradict the stated sigma: they are ",
-       ratio, " times ", "as large (chi-square ", variance * dof, " on ", dof, " degrees of ",
-       "freedom). Check sigma and the model, or let the level be estimated ",
-       "with absolute_sigma=False");
-}
-
 /// Shares that are all 0 or 1, some of each, and all fitted exactly: any steeper curve fits as
 /// well.
 inline bool are_separated(const Observations& observations, const Vector& residuals) {
@@ -141,7 +119,7 @@ inline void warn_of_certain_counts(const Experiment& experiment, Warnings& warni
     warn(
         warnings, Warning::Kind::accuracy, "the mean at ", index_of(observations, row),
         " is at the end of its range, where counts have no noise. Standard errors and predict are ",
-        "therefore too small near it; use band");
+        "therefore too small near it; use band. A bound on the background may help too");
     return;
   }
 }

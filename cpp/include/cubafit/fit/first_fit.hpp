@@ -11,25 +11,41 @@
 
 namespace cubafit::detail {
 
+inline bool is_exact(const Attempt& attempt) {
+  return attempt.is_levelled() &&
+         attempt.observations.sigma.norm() < std::sqrt(kEpsilon) * attempt.linear->fitted.norm();
+}
+
 inline void check_noise(const Attempt& attempt, const StatedNoise& noise, Warnings& warnings) {
   const Observations& observations = attempt.observations;
-  if (noise.known && attempt.dof() >= 1) {
-    const auto [variance, dof] = scatter_of(attempt);
-    warn_of_stated_noise(observations.law, variance, dof, warnings);
-  }
-  const bool is_exact =
-      attempt.is_levelled() &&
-      observations.sigma.norm() < std::sqrt(kEpsilon) * attempt.linear->fitted.norm();
+  if (noise.known) warn_of_stated_noise(attempt, warnings);
   if (observations.n_outputs() > 1 && noise.form == StatedNoise::Form::pooled && !noise.known &&
-      !is_exact) {
+      !is_exact(attempt)) {
     Vector squares = whitened_residuals(observations, attempt.linear->fitted).cwiseAbs2();
     if (observations.law.is_robust())
       squares.array() *= Robustness(observations, attempt.linear->fitted).pull.array().square();
     warn_of_unequal_outputs(observations.by_output(squares),
                             dof_by_output(observations, *attempt.linear), warnings);
   }
-  if (observations.law.is_plain() && !attempt.is_degenerate())
+  if (!observations.law.counts() && !observations.law.is_robust() && !attempt.is_degenerate())
     ResidualChecks(attempt).tell(warnings);
+}
+
+inline void judge_outliers(Attempt& attempt, FitReport& report) {
+  Observations& observations = attempt.observations;
+  const Linearisation& linear = *attempt.linear;
+  const Robustness robustness(observations, linear.fitted);
+  const Cells& cells = observations.cells;
+  // Beside exact data, what is left of an outlier's pull on its neighbours is many σ too.
+  const double least = std::sqrt(kEpsilon) * linear.fitted.cwiseAbs().minCoeff();
+  for (const Index row : robustness.outliers()) {
+    if (std::abs(attempt.residuals[row]) > least)
+      report.outliers.push_back(observations.points[cells.point(row)] * cells.n_outputs() +
+                                cells.output(row));
+  }
+  robustness.inflate(observations, linear, attempt.setting().known_noise);
+  if (!report.in_doubt && !is_exact(attempt))
+    robustness.warn_of_leverage(observations, linear, report.warnings);
 }
 
 /// Gives the observations their level, and the report its residuals.
@@ -42,6 +58,8 @@ inline void estimate_noise(Attempt& attempt, const StatedNoise& noise, FitReport
   const auto dof = static_cast<double>(report.dof);
   require_dof(noise.known || dof > 0, observations, linear);
   if (!report.in_doubt) check_noise(attempt, noise, report.warnings);
+  // Counts that scatter too much look like a poor minimum.
+  if (report.in_doubt && observations.law.counts()) warn_of_stated_noise(attempt, report.warnings);
   if (attempt.setting().own_levels) {
     observations.dof = dof_by_output(observations, linear);
   } else if (!noise.known) {
@@ -55,16 +73,7 @@ inline void estimate_noise(Attempt& attempt, const StatedNoise& noise, FitReport
     if (noise.form != StatedNoise::Form::pooled && !observations.law.follows_mean())
       observations.level = level;
   }
-  if (!observations.law.is_robust()) return;
-  const Robustness robustness(observations, linear.fitted);
-  const Cells& cells = observations.cells;
-  // Beside exact data, what is left of an outlier's pull on its neighbours is many σ too.
-  const double least = std::sqrt(kEpsilon) * linear.fitted.cwiseAbs().minCoeff();
-  for (const Index row : robustness.outliers())
-    if (std::abs(attempt.residuals[row]) > least)
-      report.outliers.push_back(observations.points[cells.point(row)] * cells.n_outputs() +
-                                cells.output(row));
-  robustness.inflate(observations, dof, noise.known);
+  if (observations.law.is_robust()) judge_outliers(attempt, report);
 }
 
 /// `curve` has all the points that the model is to see. `inputs` is x at those that have values.

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <optional>
 #include <utility>
 
@@ -12,17 +13,6 @@
 #include "cubafit/observations/linearisation.hpp"
 
 namespace cubafit::detail {
-
-/// In σ, whatever the loss. Under log-normal noise they are those of the logarithms.
-inline Vector whitened_residuals(const Observations& observations, const Vector& fitted) {
-  if (observations.law.is_plain()) return observations.whiten(Vector(observations.values - fitted));
-  return observations.terms(observations.data(), fitted, false).residual;
-}
-
-/// Each output pays for the parameters by its share of the leverage.
-inline Vector dof_by_output(const Observations& observations, const Linearisation& at) {
-  return observations.by_output(Vector::Ones(observations.rows()) - at.leverage());
-}
 
 inline void require_dof(bool has_some, const Observations& observations, const Linearisation& at) {
   require(has_some, "no degrees of freedom are left to estimate the noise: ", observations.rows(),
@@ -36,11 +26,13 @@ class NoiseRounds {
   NoiseRounds(Observations& observations, NoiseUnknowns unknowns, const Vector& values)
       : observations_(observations), unknowns_(unknowns) {
     if (!observations.law.is_robust()) return;
+    steps_ = resolution_of(observations);
     const Vector residuals = whitened_residuals(observations, values);
-    const Vector spreads = by_level(residuals, [](const Vector& own, Index /*k*/) {
-      const double median = scaled_median(own), largest = own.cwiseAbs().maxCoeff();
-      return median > 0 ? median : largest > 0 ? largest : 1;
-    });
+    const Vector spreads =
+        by_level(residuals, range(0, residuals.size()), [](const Vector& own, Index /*k*/) {
+          const double median = scaled_median(own), largest = own.cwiseAbs().maxCoeff();
+          return median > 0 ? median : largest > 0 ? largest : 1;
+        });
     if (unknowns.level) observations.rescale(spreads);
     observations.law.bend = usual_bend() * (unknowns.level ? 1 : std::max(spreads[0], 1.0));
   }
@@ -67,7 +59,9 @@ class NoiseRounds {
       change[m] = estimate->best_from(surveys ? estimate->survey() : place) - place;
       law = estimate->scale.law_at(place + change[m]);
     }
-    const Vector residuals = whitened_residuals(observations_, tangent.fitted);
+    if (estimate) observations_.follow(tangent.fitted);
+    const Vector residuals = law.is_robust() ? sizes_for_median(observations_, tangent, steps_)
+                                             : whitened_residuals(observations_, tangent.fitted);
     if (unknowns_.level) change.head(m) = levels_of(residuals, tangent).array().log();
     const bool is_bent = unknowns_.level || !law.is_robust() || narrow_bend(residuals);
     const double stride = next_stride(change);
@@ -96,13 +90,17 @@ class NoiseRounds {
     return with_loss(observations_.law, [](const auto& loss) { return loss.kBend; });
   }
 
-  /// For each output, `statistic(residuals, k)` of the rows that share its level.
+  /// For each output, `statistic(residuals, k)` of those `counted` rows that share its level.
   template <class Statistic>
-  [[nodiscard]] Vector by_level(const Vector& residuals, const Statistic& statistic) const {
+  [[nodiscard]] Vector by_level(const Vector& residuals, const Indices& counted,
+                                const Statistic& statistic) const {
     const Index m = observations_.n_outputs();
-    if (!unknowns_.level_of_each_output) return Vector::Constant(m, statistic(residuals, -1));
+    if (!unknowns_.level_of_each_output)
+      return Vector::Constant(m, statistic(residuals(counted), -1));
     return generate(m, [&](Index k) {
-      const Indices rows = observations_.cells.rows_of_output(k);
+      Indices rows;
+      std::copy_if(counted.begin(), counted.end(), std::back_inserter(rows),
+                   [&](Index row) { return observations_.cells.output(row) == k; });
       require(!rows.empty(), kNoneLeft, "estimate the noise of output ", k, kAddPoints);
       return statistic(residuals(rows), k);
     });
@@ -115,9 +113,15 @@ class NoiseRounds {
     constexpr double kAboveRounding = 10;
     const Law& law = observations_.law;
     const Vector dofs = dof_by_output(observations_, tangent);
-    return by_level(residuals, [&](const Vector& own, Index k) {
+    const Indices counted =
+        law.is_robust() ? noisy_rows(observations_, tangent) : range(0, residuals.size());
+    return by_level(residuals, counted, [&](const Vector& own, Index k) {
       const double dof = k < 0 ? dofs.sum() : dofs[k];
       const auto count = static_cast<double>(own.size());
+      const double spent =
+          static_cast<double>(k < 0 ? residuals.size()
+                                    : count_of(observations_.cells.rows_of_output(k))) -
+          dof;
       if (k < 0) {
         require_dof(dof > kLeastDof, observations_, tangent);
       } else {
@@ -125,7 +129,7 @@ class NoiseRounds {
                 "estimate the noise of output ", k, kAddPoints);
       }
       // The parameters can make so many residuals 0, and with half of them the median.
-      require(!law.is_robust() || 2 * dof > count - kLeastDof, "loss: ", own.size(),
+      require(!law.is_robust() || count + kLeastDof > 2 * spent, "loss: ", own.size(),
               " values are too few to tell outliers from noise; it takes twice as many as there ",
               "are parameters", kAddPoints);
       const double level =
@@ -162,6 +166,8 @@ class NoiseRounds {
   Observations& observations_;
   NoiseUnknowns unknowns_;
   int round_ = 0;
+  /// Of a robust fit's values, as they were rounded.
+  Vector steps_;
   Vector last_;
   double stride_ = 1;
 };

@@ -1,13 +1,16 @@
 #pragma once
 
-// Whether the residuals of plain least squares speak against its noise: they grow with the fitted
-// values, or one is a gross outlier. Both are tests in the linearised model.
+// Whether the residuals speak against normal noise: some are gross outliers, or where it should be
+// constant they grow with the fitted values. Both are tests in the linearised model.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <string>
+#include <vector>
 
 #include "cubafit/fit/attempt.hpp"
-#include "cubafit/support/distributions.hpp"
+#include "cubafit/fit/deletion.hpp"
 
 namespace cubafit::detail {
 
@@ -16,12 +19,11 @@ class ResidualChecks {
   explicit ResidualChecks(const Attempt& attempt)
       : observations_(attempt.observations),
         linear_(*attempt.linear),
-        residuals_(observations_.whiten(attempt.residuals)),
-        // As where a curve starts from a known value, such a row is exact whatever the noise is.
-        noisy_((attempt.residuals.array() != 0 || (linear_.jacobian.array() != 0).rowwise().any())
-                   .cast<double>()),
-        dof_(noisy_.sum() - static_cast<double>(linear_.rank)) {
+        residuals_(whitened_residuals(observations_, linear_.fitted)),
+        noisy_(Eigen::ArrayXd::Zero(residuals_.size())) {
     constexpr double kLeastDof = 4;
+    noisy_(noisy_rows(observations_, linear_)).setOnes();
+    dof_ = noisy_.sum() - static_cast<double>(linear_.rank);
     // A bound leaves a misfit that is no noise.
     if (observations_.block() > 0 || dof_ < kLeastDof ||
         attempt.solution.status != Status::converged ||
@@ -29,8 +31,8 @@ class ResidualChecks {
       return;
     if (observations_.n_outputs() > 1)
       residuals_.array() *= levelling(residuals_.cwiseAbs2()).sqrt();
-    seek_outlier();
-    seek_growth();
+    seek_outliers();
+    if (observations_.law.is_plain()) seek_growth();
     // Such small residuals grow because the values were rounded to a few digits.
     constexpr double kRounded = 2e-4;
     if (for_growth_ > for_outlier_ && attempt.residuals.norm() < kRounded * linear_.fitted.norm())
@@ -47,10 +49,13 @@ class ResidualChecks {
            "errors and bands are too narrow where those are large, and too wide elsewhere. Use ",
            "noise='proportional' or 'combined', or for counts 'poisson'");
     } else if (for_outlier_ > 0) {
-      warn(warnings, Warning::Kind::accuracy, "y at ", index_of(observations_, outlier_),
-           " is a gross outlier: it lies ", Part(outlier_t_, 3),
-           " standard deviations from the fit ",
-           "of the others, and distorts this one. Check it, or use loss='huber'");
+      std::vector<std::string> places;
+      for (const Index row : outliers_) places.push_back(index_of(observations_, row));
+      const bool is_one = places.size() == 1;
+      warn(warnings, Warning::Kind::accuracy, "y at ", enumerate(places),
+           is_one ? " is a gross outlier, " : " are gross outliers, at least ", Part(distance_, 3),
+           " standard deviations from the fit of the others, which distorts this fit. Check y, or "
+           "use loss='huber'");
     }
   }
 
@@ -70,20 +75,17 @@ class ResidualChecks {
            (i + 1 < count_of(points) && points[i + 1] != points[i] + 1);
   }
 
-  /// The largest residual, against the fit without it.
-  void seek_outlier() {
-    constexpr double kGross = 5, kRare = 1e-3, kLeastFreedom = 1e-3;
-    const auto rows = static_cast<double>(residuals_.size());
-    const Eigen::ArrayXd freedom = 1 - linear_.leverage().array();
-    const double total = residuals_.squaredNorm();
-    const double own = (freedom > kLeastFreedom)
-                           .select(residuals_.array().square() / freedom, 0)
-                           .maxCoeff(&outlier_);
-    const double rest = std::max(total - own, kEpsilon * total);
-    outlier_t_ = std::sqrt(own / rest * (dof_ - 1));
-    if (outlier_t_ > kGross && !adjoins_gap(outlier_) &&
-        rows * radius_tail(outlier_t_, 1, dof_ - 1) < kRare)
-      for_outlier_ = std::max(dof_ * std::log(total / rest) - 2 * std::log(rows), 1.0);
+  void seek_outliers() {
+    // Noise that follows the mean is often skewed, and its law is rough at small means.
+    const double gross = observations_.law.is_plain() ? 5 : 15;
+    const GrossOutliers found(linear_, residuals_, dof_, gross);
+    if (std::all_of(found.rows.begin(), found.rows.end(),
+                    [this](Index row) { return adjoins_gap(row); }))
+      return;
+    outliers_ = found.rows;
+    std::sort(outliers_.begin(), outliers_.end());
+    distance_ = found.distance;
+    for_outlier_ = found.evidence;
   }
 
   /// By the restricted likelihood of combined noise, with a few ratios.
@@ -134,11 +136,11 @@ class ResidualChecks {
   Vector residuals_;
   /// 1 for each row that has noise.
   Eigen::ArrayXd noisy_;
-  double dof_;
+  double dof_ = 0;
   /// Twice the logarithm of each one's likelihood ratio, or 0 if it does not convince.
   double for_outlier_ = 0, for_growth_ = 0;
-  Index outlier_ = 0;
-  double outlier_t_ = 0;
+  Indices outliers_;
+  double distance_ = 0;
 };
 
 }  // namespace cubafit::detail

@@ -5,7 +5,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cubafit/observations/observations.hpp"
+#include "cubafit/fit/residuals.hpp"
+#include "cubafit/observations/ranges.hpp"
 
 namespace cubafit::detail {
 
@@ -59,11 +60,13 @@ struct Robustness {
   /// Makes the observations' sigma what would give least squares the sandwich variance of these
   /// residuals (Huber 1981, with his correction for few points). The loss keeps its bend, and its
   /// sum gets the curvature of that variance.
-  void inflate(Observations& observations, double dof, bool known) const {
-    const auto rows = static_cast<double>(squares.size());
-    const double mean = std::max(curvature.mean(), 1 / rows);
+  void inflate(Observations& observations, const Linearisation& linear, bool known) const {
+    const Eigen::ArrayXd slopes = curvature(noisy_rows(observations, linear));
+    const auto rows = static_cast<double>(std::max<Index>(slopes.size(), 1));
+    const double dof = rows - static_cast<double>(linear.rank),
+                 mean = std::max(slopes.sum(), 1.0) / rows;
     const double correction =
-        1 + (1 - dof / rows) * (curvature.array() - mean).square().mean() / square(mean);
+        1 + (1 - dof / rows) * (slopes - mean).square().sum() / rows / square(mean);
     const double sandwich =
         correction * std::sqrt(squares.dot(pull.cwiseAbs2()) / std::max(dof, 1.0)) / mean;
     // Noise that is known is there, whatever a few residuals say.
@@ -78,6 +81,29 @@ struct Robustness {
     observations.clean_share = (known ? 1 : std::max(clean, kLeast)) / inflation;
     observations.law.bend /= inflation;
     observations.law.gain = 1 / mean;
+  }
+
+  /// After `inflate`. A value that all but decides a parameter draws the fit to itself, and passes
+  /// its error on to a neighbour.
+  void warn_of_leverage(const Observations& observations, const Linearisation& linear,
+                        Warnings& warnings) const {
+    constexpr double kDecisive = 0.5, kAlike = 0.6, kLeastFreedom = 1e-6;
+    const auto tangents = linear.svd.u.leftCols(linear.rank);
+    const Eigen::ArrayXd freedom = (1 - linear.leverage().array()).max(kLeastFreedom);
+    const Eigen::ArrayXd sizes = (squares.array() / freedom).sqrt() / observations.inflation;
+    for (Index row = 0; row < freedom.size(); ++row) {
+      if (freedom[row] > 1 - kDecisive || squares[row] > square(kSigmas)) continue;
+      // The correlation of its residual with each other one.
+      Eigen::ArrayXd alike = (tangents * tangents.row(row).transpose()).array().abs() /
+                             (freedom[row] * freedom).sqrt();
+      alike[row] = 1;
+      if (!(alike > kAlike && sizes > kSigmas).any()) continue;
+      warn(warnings, Warning::Kind::accuracy, "y at ", index_of(observations, row),
+           " disagrees with its neighbours, but all but ",
+           "decides a parameter, so the loss cannot tell which is the outlier and has kept it. "
+           "Check it, and fit without it too");
+      return;
+    }
   }
 
   /// For each row: its deviance in σ², and the shares of its weight and its curvature that are

@@ -7,15 +7,17 @@
 #include <cmath>
 #include <vector>
 
-#include "cubafit/fit/setting_estimate.hpp"
+#include "cubafit/observations/ranges.hpp"
 
 namespace cubafit::detail {
 
-/// Where an estimate of the exponent or the ratio starts: halfway to proportional noise.
+/// Where an estimate of the exponent or the ratio starts: halfway to proportional noise, or less
+/// if the values reach zero.
 inline double first_setting(const Observations& observations) {
   constexpr double kExponent = 0.5, kTimesTheFloor = 10;
   const double largest = observations.values.cwiseAbs().maxCoeff();
-  if (observations.law.kind == Law::Kind::power) return kExponent;
+  if (observations.law.kind == Law::Kind::power)
+    return first_beyond_zero(observations) < 0 ? kExponent : kExponent / 2;
   return largest > 0 ? kTimesTheFloor / largest : 1;
 }
 

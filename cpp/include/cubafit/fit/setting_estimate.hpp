@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "cubafit/fit/residuals.hpp"
 #include "cubafit/observations/setting.hpp"
 #include "cubafit/support/bracket.hpp"
 
@@ -14,12 +15,6 @@ namespace cubafit::detail {
 struct NoiseUnknowns {
   bool level, level_of_each_output, setting;
 };
-
-/// Where a robust fit takes its level from: the standard deviation, if the residuals are normal.
-inline double scaled_median(const Vector& residuals) {
-  constexpr double kQuartile = 0.6744897501960817;
-  return median_of(flatten(residuals.cwiseAbs())) / kQuartile;
-}
 
 class SettingEstimate {
  public:

@@ -8,40 +8,14 @@
 #include <string>
 
 #include "cubafit/fit/comparison.hpp"
+#include "cubafit/fit/scatter.hpp"
 #include "cubafit/search/scales.hpp"
 
 namespace cubafit::detail {
 
-/// The residuals' variance over the stated one, and the degrees of freedom of that ratio.
-struct Scatter {
-  double variance, dof;
-};
-
-inline Scatter scatter_of(const Attempt& attempt) {
-  constexpr double kOfMedian = 0.37;  // the efficiency of a median absolute deviation
-  const Observations& observations = attempt.observations;
-  const Vector& fitted = attempt.linear->fitted;
-  const double dof = attempt.dof();
-  if (observations.law.is_robust()) {
-    const double median = scaled_median(whitened_residuals(observations, fitted));
-    return {square(median) * static_cast<double>(fitted.size()) / dof, kOfMedian * dof};
-  }
-  if (!observations.law.counts()) return {attempt.rss() / dof, dof};
-  // Among few counts, Pearson's sum has a long tail and the deviance a high mean. Seldom both.
-  const double deviance = observations.terms(observations.data(), fitted).deviance.sum();
-  return {std::min(attempt.rss(), deviance) / dof, dof};
-}
-
-/// The residuals are too large for the noise that was stated.
-inline bool contradicts_noise(const Attempt& attempt) {
-  constexpr double kNoticeable = 1.5;  // times the stated variance
-  if (!attempt.setting().known_noise || attempt.dof() < 1) return false;
-  const auto [variance, dof] = scatter_of(attempt);
-  return variance > kNoticeable && chi_square_tail(variance * dof, dof) < kRejected;
-}
-
 inline bool looks_sick(const Attempt& attempt) {
-  return attempt.is_degenerate() || attempt.health().is_suspect() || contradicts_noise(attempt);
+  return attempt.is_degenerate() || attempt.health().is_suspect() ||
+         contradicts_noise(attempt, kRejected);
 }
 
 /// A model that is linear in all its parameters has one minimum. It must keep to its tangent plane
@@ -105,8 +79,8 @@ inline const char* symptom_of(const Attempt& attempt, double tolerated) {
   if (inputs.size() > 0 && (inputs.colwise() - inputs.col(0)).isZero(0)) return nullptr;
   const Health health = attempt.health();
   // Where the stated noise explains the residuals, the signal is merely weak.
-  const bool is_weak =
-      attempt.setting().known_noise && !contradicts_noise(attempt) && !health.misses_a_feature();
+  const bool is_weak = attempt.setting().known_noise && !contradicts_noise(attempt, kRejected) &&
+                       !health.misses_a_feature();
   const double chance = std::isinf(tolerated) ? Health::kSometimes : Health::kRarely;
   if (health.is_worthless(chance) && !is_weak) return "fits no better than a constant";
   return health.unexplained > tolerated && health.misses_a_feature()

@@ -21,7 +21,11 @@ class Inversion {
     result.value = result.lower = result.upper = Vector::Constant(y.size(), kNaN);
     for (Index first = 0; first < y.size(); first += kBlock) {
       for (Index i = first; i < std::min(first + kBlock, y.size()); ++i) {
-        if (!std::isnan(y[i])) place(i, Reading(survey, y[i]));
+        if (std::isnan(y[i])) continue;
+        const Reading reading(survey, y[i]);
+        place(i, reading.asymptote == 0
+                     ? reading
+                     : Reading(survey, std::nextafter(y[i], reading.asymptote * kInfinity)));
       }
       solve();
     }
@@ -63,7 +67,7 @@ class Inversion {
       const std::optional<Passage>& passage = reading.limits.at(way);
       if (passage && !reading.is_open.at(way)) {
         seek(y_[i], survey_.sharpened(*passage, y_[i]), limit);
-      } else {
+      } else if (!reading.is_unknown.at(way)) {
         const double towards = is_held ? 0 : reading.nearest_way();
         limit = (towards == 0 ? 2 * way - 1 : towards) * kInfinity;
       }
@@ -134,8 +138,8 @@ class Inversion {
     if (unreached_.empty()) return;
     warn(result.warnings, Warning::Kind::accuracy, "the curve never reaches y",
          y_.size() > 1 ? text(" at index ", enumerate(unreached_)) : "",
-         ", so the value there is NaN. A limit that is finite still holds: report the sample as "
-         "below or above it");
+         ", so the value there is NaN. Report the sample as out of range, or as beyond any limit "
+         "that is finite");
   }
 
   const InputAxis& axis_;

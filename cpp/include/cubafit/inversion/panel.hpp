@@ -36,6 +36,7 @@ class Panel {
                          : entry_of(band.method).bands_only ? kOfRough
                          : band.method == Method::linear    ? kOfLinear
                                                             : kOfMoments;
+    is_rough = counts || entry_of(band.method).bands_only;
     const auto value = band.value.as<Vector>();
     const Vector width = band.upper.as<Vector>() - band.lower.as<Vector>();
     is_smooth = width.allFinite() && value.allFinite();
@@ -79,6 +80,7 @@ class Panel {
   BandTable band;
   /// Otherwise its offsets are joined by straight lines.
   bool is_smooth = false;
+  bool is_rough = false;
 
  private:
   static bool is_geometric(double a, double b) {

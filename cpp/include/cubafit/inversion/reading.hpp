@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "cubafit/inversion/survey.hpp"
@@ -17,22 +18,7 @@ class Reading {
     const std::vector<Station>& inner = survey.inner;
     for (std::size_t i = 1; i < inner.size(); ++i) look_between(inner[i - 1], inner[i]);
     const bool is_met = !crossings.empty();
-    for (const int way : {0, 1}) {
-      Station last = *survey.outward(way, 0), here = *survey.outward(way, 1);
-      Index deepening = 0;
-      for (Index i = 2; last.x() == here.x() || leads_on(last, here, is_met, i); ++i) {
-        // A band that opens on both sides of the reading for a whole panel sets no limit.
-        const bool opens = here.line(-1) <= last.line(-1) && here.line(1) >= last.line(1);
-        if (last.x() != here.x()) deepening = opens && side_of(here) == 0 ? deepening + 1 : 0;
-        if (deepening >= Panel::kNodes && (is_met || !is_nearing(last, here))) break;
-        const Station* next = survey.outward(way, i);
-        if (next == nullptr || (std::isnan(next->width()) && side_of(here) != 0)) break;
-        last = std::exchange(here, *next);
-        look_between(way == 0 ? here : last, way == 0 ? last : here, !is_met);
-      }
-      is_open.at(way) = side_of(here) == 0 || (here.x() == ends_.at(way) && !limits.at(way));
-      gaps_.at(way) = std::abs(here.value() - y_);
-    }
+    for (const int way : {0, 1}) walk_out(survey, way, is_met);
   }
 
   /// For a reading that no band holds: −1 or 1 for the way on which the curve comes nearest, or 0
@@ -47,8 +33,35 @@ class Reading {
   std::array<std::optional<Passage>, 2> limits;
   /// The band still held it where the search ended.
   std::array<bool, 2> is_open{};
+  /// It was NaN there.
+  std::array<bool, 2> is_unknown{};
+  /// Not 0 if the curve only reaches it by rounding, on its way up (1) or down (−1) to an
+  /// asymptote.
+  double asymptote = 0;
 
  private:
+  void walk_out(Survey& survey, int way, bool is_met) {
+    Station last = *survey.outward(way, 0), here = *survey.outward(way, 1);
+    const double first = here.value();
+    Index deepening = 0;
+    for (Index i = 2; last.x() == here.x() || leads_on(last, here, is_met, i); ++i) {
+      // A band that opens on both sides of the reading for a whole panel sets no limit.
+      const bool opens =
+          side_of(here) == 0 && here.line(-1) <= last.line(-1) && here.line(1) >= last.line(1);
+      if (last.x() != here.x()) deepening = opens ? deepening + 1 : 0;
+      if (deepening >= Panel::kNodes && (is_met || !is_nearing(last, here))) break;
+      const Station* next = survey.outward(way, i);
+      if (next == nullptr || (std::isnan(next->width()) && side_of(here) != 0)) break;
+      last = std::exchange(here, *next);
+      look_between(way == 0 ? here : last, way == 0 ? last : here, !is_met);
+      if (last.value() == y_ && here.value() == y_ && last.x() != here.x() && first != y_)
+        asymptote = std::copysign(1.0, y_ - first);
+    }
+    is_open.at(way) = side_of(here) == 0;
+    is_unknown.at(way) = is_open.at(way) && (std::isnan(here.line(-1)) || std::isnan(here.line(1)));
+    gaps_.at(way) = std::abs(here.value() - y_);
+  }
+
   /// Whether the reading is below the band (−1), above it (1), or not known to be outside.
   [[nodiscard]] int side_of(const Station& station) const {
     return y_ < station.line(-1) ? -1 : y_ > station.line(1) ? 1 : 0;
@@ -81,7 +94,11 @@ class Reading {
                           (left.value() == y_ || right.value() == y_));
     // Stations that meet the reading exactly, or differ by rounding, make one crossing.
     const auto adjoins = [&](const Passage& known) {
-      return known.right.x() == left.x() || known.left.x() == right.x();
+      constexpr double kRounding = 1e-5;
+      const double slack = kRounding * (std::abs(right.value() - left.value()) +
+                                        std::abs(known.right.value() - known.left.value()));
+      return (known.right.x() == left.x() && std::abs(left.value() - y_) <= slack) ||
+             (known.left.x() == right.x() && std::abs(right.value() - y_) <= slack);
     };
     if (crosses && for_crossings && std::none_of(crossings.begin(), crossings.end(), adjoins))
       crossings.push_back({left, right, 0});

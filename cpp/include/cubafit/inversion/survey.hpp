@@ -64,8 +64,11 @@ class Survey {
 
   /// The same passage of a limit, on a panel between its two stations if theirs is too coarse.
   Passage sharpened(Passage passage, double y) {
-    constexpr int kDeepest = 3, kDeepestIfCostly = 1;
-    const int deepest = axis_.request().traits().costly ? kDeepestIfCostly : kDeepest;
+    // A band that is rough by nature never gets smooth, and one of a costly model is dear.
+    constexpr int kDeepest = 10, kDeepestIfRough = 3, kDeepestIfCostly = 1;
+    const int deepest = axis_.request().traits().costly ? kDeepestIfCostly
+                        : passage.left.panel->is_rough  ? kDeepestIfRough
+                                                        : kDeepest;
     for (int depth = 0; depth < deepest; ++depth) {
       const auto [left, right, side] = passage;
       if (left.panel->is_smooth || left.panel != right.panel || left.x() == right.x()) break;

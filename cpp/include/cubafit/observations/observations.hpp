@@ -125,7 +125,8 @@ class Observations {
   /// Makes `sigma` that at the fitted values.
   void follow(const Vector& fitted) {
     if (!law.follows_mean()) return;
-    for (Index row = 0; law.is_mirrored() && row < rows(); ++row)
+    // Without data, each row is on the side of its mean.
+    for (Index row = 0; law.is_mirrored() && values.size() == 0 && row < rows(); ++row)
       scale[row] = std::copysign(scale[row], fitted[row]);
     sigma = deviations_at(fitted);
     if (law.counts()) sigma = sigma.cwiseMax(std::sqrt(kLeastCountVariance) * scale);

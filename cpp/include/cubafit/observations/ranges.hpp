@@ -77,7 +77,8 @@ inline bool has_mean(const Law& law, double mean) {
   constexpr double kHair = 1e-7;
   if (law.kind == Law::Kind::log_normal) return mean > 0;
   if (law.kind == Law::Kind::binomial && mean > 1 + kHair) return false;
-  return law.counts() ? mean >= -kHair : !law.is_mirrored() || mean >= 0;
+  return law.counts() ? mean >= -kHair
+                      : !law.is_mirrored() || mean >= 0 || law.setting < Law::kMayCross;
 }
 
 /// The rows whose mean the law does not have, or cannot have with their value.
@@ -106,11 +107,19 @@ inline void require_in_range(const Observations& observations, const Vector& mea
                                                       : "positive";
   require(false, "the model is ", means[row], " at ", where, ", for the point at ",
           index_of(observations, row), ", but under noise '", law.name(), "' its mean must be ",
-          range, ". Choose values at which it is",
-          means[row] != 0 ? ""
-          : law.counts()
-              ? ", or give the model a background"
-              : text(". If it is always 0 there, leave that point out. ", kCombinedAdvice));
+          range, ". ",
+          means[row] != 0 ? "Choose values at which it is"
+          : law.counts() ? "If it is always 0 there, give it a background"
+                         : "If it is always 0 there, leave that point out or use noise='combined'");
+}
+
+/// Of a mirrored law, the first row whose value is at or beyond 0, or −1.
+inline Index first_beyond_zero(const Observations& observations) {
+  if (!observations.law.is_mirrored()) return -1;
+  const Vector data = observations.data();
+  const Index row =
+      std::find_if(data.begin(), data.end(), [](double y) { return y <= 0; }) - data.begin();
+  return row < data.size() ? row : -1;
 }
 
 }  // namespace cubafit::detail

@@ -2,11 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 #include "cubafit/fit/experiment.hpp"
 #include "cubafit/observations/replicates.hpp"
 #include "cubafit/observations/simulated_counts.hpp"
+#include "cubafit/refits/curvature.hpp"
 #include "cubafit/refits/simulation.hpp"
 #include "cubafit/solver/lane_problem.hpp"
 
@@ -124,12 +126,11 @@ struct RefitSetup {
     const Matrix to_unit = linear.to_unit() * frame;
     const Matrix from_unit =
         problem.is_rotated() ? Matrix(linear.svd.values.cwiseInverse().asDiagonal()) : linear.root;
-    // How J changes in each coordinate, and how the J that weighs the residuals does. They differ
-    // where the weights follow the mean.
+    // Of J, and of the J that weighs the residuals. They differ where the weights follow the mean.
     const Law& law = problem.weights.law;
-    std::vector<Matrix> slope(p, Matrix::Zero(jacobian.rows(), p));
-    std::vector<Matrix> weighed_slope = law.follows_mean() ? slope : std::vector<Matrix>();
-    double strength = 0, weighed_strength = 0;
+    Curvature own(to_unit, from_unit, jacobian.rows());
+    std::optional<Curvature> moving;
+    if (law.follows_mean()) moving.emplace(own);
     for (int k = 0; k < p; ++k) {
       const Vector moved = experiment.estimate + reach * linear.root.col(k);
       if (moved != clamped(moved, experiment.parameters.lower, experiment.parameters.upper)) return;
@@ -138,57 +139,47 @@ struct RefitSetup {
       merged.curve.linearise(moved, values, there, Curve::Care::quick);
       there = merged.observations.whiten(std::move(there));
       if (problem.is_rotated()) there *= frame;
-      if (law.follows_mean()) {
+      if (moving) {
+        // Least squares on logarithms has no moving weights, but another J.
         const Vector factors = reweighting_at(values);
-        const Matrix once = factors.asDiagonal() * there;
-        if (law.kind == Law::Kind::log_normal) there = once;
-        const Matrix weighed =
-            law.kind == Law::Kind::log_normal ? once : factors.asDiagonal() * once;
-        for (int b = 0; b < p; ++b)
-          weighed_slope[b] += to_unit(k, b) / reach * (weighed - jacobian);
-        if (!weighed.allFinite()) return;
-        weighed_strength += Matrix((weighed - jacobian) * from_unit).squaredNorm() / square(reach);
+        moving->add(k, (factors.cwiseAbs2().asDiagonal() * there - jacobian) / reach);
+        if (law.kind == Law::Kind::log_normal) there = factors.asDiagonal() * there;
       }
-      const Matrix change = (there - jacobian) / reach;
-      strength += Matrix(change * from_unit).squaredNorm();
-      for (int b = 0; b < p; ++b) slope[b] += to_unit(k, b) * change;
+      own.add(k, (there - jacobian) / reach);
     }
-    if (!(strength < 1)) return;  // one standard error changes J by as much as J is
+    const Curvature& weighed = moving && law.kind != Law::Kind::log_normal ? *moving : own;
+    if (!(own.strength < 1) || !std::isfinite(weighed.strength)) return;
 
     problem.first_damping = kHardlyAny * problem.least_damping;
     // Counts have walls, which no parabola follows.
     constexpr double kNearlyStraight = 0.2;
     problem.weights.by_slopes = centre.weights.by_slopes =
-        !law.is_plain() && !law.counts() && std::max(strength, weighed_strength) < kNearlyStraight;
+        !law.is_plain() && !law.counts() &&
+        std::max(own.strength, weighed.strength) < kNearlyStraight;
     if (law.is_robust()) return;  // its refits are far from polynomial in the noise
-    const auto entry = [](int a, int b) { return triangle(std::max(a, b)) + std::min(a, b); };
-    const auto symmetric = [&](const std::vector<Matrix>& slopes) {
-      Matrix packed(jacobian.rows(), triangle(p));
-      for (int a = 0; a < p; ++a) {
-        for (int b = 0; b <= a; ++b)
-          packed.col(entry(a, b)) = (slopes[b].col(a) + slopes[a].col(b)) / 2;
-      }
-      return packed;
-    };
-    // After the step s, the gradient is Σ z·W·s − Σ (J·s)·W·s − Σ Jᵀ·(sᵀ·H·s) / 2, summed over
-    // rows. H is a row's Hessian, and W the slope of its weighed J.
-    const Matrix hessians = symmetric(law.follows_mean() ? weighed_slope : slope);
-    const Matrix weighed_products = hessians.transpose() * jacobian;
+    add_second_order(own, weighed, jacobian);
+    if (!problem.bounded || problem.is_rotated())
+      centre.inverse = flatten(from_unit * Matrix(jacobian * from_unit).transpose());
+  }
+
+  /// After the step s, the gradient is Σ z·W·s − Σ (J·s)·W·s − Σ Jᵀ·(sᵀ·H·s) / 2, summed over rows.
+  /// H is a row's Hessian, and W the slope of its weighed J.
+  void add_second_order(const Curvature& own, const Curvature& weighed, const Matrix& jacobian) {
+    const int p = problem.p;
+    const Matrix hessians = weighed.hessians(), weighed_products = hessians.transpose() * jacobian;
     const Matrix products =
-        law.follows_mean() ? Matrix(symmetric(slope).transpose() * jacobian) : weighed_products;
+        &own == &weighed ? weighed_products : Matrix(own.hessians().transpose() * jacobian);
     Matrix quadratic = Matrix::Zero(p, triangle(p));
     for (int j = 0; j < p; ++j) {
       for (int a = 0; a < p; ++a) {
         for (int b = 0; b < p; ++b) {
-          quadratic(j, entry(a, b)) +=
-              weighed_products(entry(j, a), b) + products(entry(a, b), j) / 2;
+          quadratic(j, packed_entry(a, b)) +=
+              weighed_products(packed_entry(j, a), b) + products(packed_entry(a, b), j) / 2;
         }
       }
     }
     centre.hessians = flatten(hessians.transpose());
     centre.quadratic = flatten(quadratic);
-    if (!problem.bounded || problem.is_rotated())
-      centre.inverse = flatten(from_unit * Matrix(jacobian * from_unit).transpose());
   }
 };
 

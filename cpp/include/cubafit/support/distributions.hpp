@@ -7,6 +7,9 @@
 
 namespace cubafit::detail {
 
+/// Half of all standard normal draws are smaller in size.
+inline constexpr double kQuartile = 0.6744897501960817;
+
 /// P(Z ≤ z) for a standard normal Z, and its inverse.
 inline double normal_probability(double z) { return std::erfc(-z / std::sqrt(2.0)) / 2; }
 inline double normal_quantile(double probability) { return Eigen::numext::ndtri(probability); }

@@ -41,6 +41,9 @@ struct Law {
     return kind == Kind::proportional || kind == Kind::power;
   }
 
+  /// With so low an exponent the deviance stays finite across zero, so a mean may cross it.
+  static constexpr double kMayCross = 0.45;
+
   Kind kind = Kind::constant;
   /// The exponent or the ratio. As stated, NaN asks for an estimate.
   double setting = kNaN;

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "cubafit/observations/laws/law.hpp"
 #include "cubafit/observations/laws/terms.hpp"
 
 namespace cubafit::detail {
@@ -42,7 +43,9 @@ struct PowerNoise {
   template <class T>
   CUBAFIT_INLINE Terms<T> operator()(T y, T mean) const {
     const T size = math::abs(y) + math::abs(mean);
-    const T base = where_zero(size, filled<T>(least), if_positive(mean));
+    const bool may_cross = exponent < Law::kMayCross;
+    const T base =
+        where_zero(size, filled<T>(least), if_positive(may_cross ? math::abs(mean) : mean));
     const T inverse = reciprocal(base), t = where_zero(y, filled<T>(least), math::abs(y)) * inverse;
     const T precision = where_zero(size, T{}, math::exp(-2 * exponent * math::log(base)));
     // The integral has (t^λ − 1) / λ at λ = 1 − 2·exponent and at λ + 1. The one whose λ is nearer
@@ -52,7 +55,8 @@ struct PowerNoise {
     const T near = power == 0 ? math::log(t) : math::expm1(power * math::log(t)) * (1 / power);
     const T high = from_low ? (t * near * power + (t - 1.0)) * (1 / (power + 1)) : near;
     const T t_low = from_low ? t * near : (near * power - (t - 1.0)) * (1 / (power - 1));
-    const T first = where_zero(y, T{}, select(is_less(y, T{}), -t_low, t_low));
+    const T across = may_cross ? t_low + t * (2 / power) : -t_low;
+    const T first = where_zero(y, T{}, select(is_less(y * mean, T{}), across, t_low));
     return {(y - mean) * precision, precision, 2.0 * base * precision * base * (first - high)};
   }
 
