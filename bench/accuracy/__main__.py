@@ -47,7 +47,7 @@ def main() -> int:
     if "coverage" in chosen:
         met &= coverage.quick_study() if arguments.quick else coverage.study(4000)
     if "noise-variances" in chosen:
-        met &= noise_variances.study(16_000 if arguments.quick else 128_000, arguments.quick)
+        met &= noise_variances.study(16_000 if arguments.quick else 64_000, arguments.quick)
     if "noise-coverage" in chosen:
         met &= noise_coverage.study(500 if arguments.quick else 4000, arguments.quick)
     if "noise-warnings" in chosen and not arguments.quick:

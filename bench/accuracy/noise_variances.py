@@ -15,6 +15,13 @@ from .noise import KNOWN_SHAPE, Trial, decay, draw, logit, peak, saturating
 from .report import table
 
 ALLOWED, MOST_WARNED = 0.02, 0.2
+QUICK = [
+    "proportional, line",
+    "power, line",
+    "lognormal, decay",
+    "poisson, line",
+    "binomial, logit",
+]
 
 
 def _line(x: Any, intercept: Any, slope: Any) -> Any:
@@ -84,7 +91,7 @@ def brute_force(trial: Trial, samples: int, seed: int = 0) -> tuple[Any, Any]:
 
 def study(samples: int, quick: bool = False) -> bool:
     rows, silent, warned = [], 0, 0
-    trials = {name: trial for name, trial in TRIALS.items() if "line" in name or not quick}
+    trials = {name: TRIALS[name] for name in (QUICK if quick else TRIALS)}
     for name, trial in trials.items():
         truth, chance = brute_force(replace(trial, x=np.asarray(trial.x, float)), samples)
         plan = cubafit.plan(trial.model, trial.x, trial.params, noise=trial.truth)

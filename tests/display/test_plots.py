@@ -8,6 +8,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import cubafit
+from toolbox import CONC, OBSERVED, P0, rate
 
 X = np.array([0.0, 1, 2, 3])
 NOISE = np.array([0.1, -0.1, -0.1, 0.1])  # orthogonal to every line, so it is the residual
@@ -181,3 +182,11 @@ def test_missing_matplotlib_is_explained(fit, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match="plots need matplotlib"):
         fit.plot()
+
+
+@pytest.mark.parametrize("noise", ["proportional", "poisson"])
+def test_noise_that_follows_the_mean_has_a_prediction_band_and_scaled_residuals(noise):
+    fit = cubafit.fit(rate, CONC, OBSERVED, P0, noise=noise)
+    ax = fit.plot()
+    assert "95 % prediction" in [text.get_text() for text in ax.get_legend().get_texts()]
+    assert ax.figure.axes[1].lines[1].get_ydata() == pytest.approx(fit.residuals / fit.sigma)

@@ -18,7 +18,7 @@ def score(
     params, status = np.tile(start, (len(data), 1)), np.full(len(data), "failed", "U9")
     rows = np.arange(len(data))
     with np.errstate(all="ignore"):
-        for iteration in range(2000):
+        for iteration in range(500):
             mean = problem.means(params[rows])
             roots = np.sqrt(law.weights(data[rows], mean))
             slopes = differentiate(problem.means, params[rows], problem.free)

@@ -76,6 +76,10 @@ def plot_fit(fit: Any, experiment: Experiment, y: Array, ax: Axes | None, level:
         ax.plot(abscissa[k, chosen], y[k, chosen], "o", label=name or "data", **style)
         below.plot(abscissa[k, chosen], scaled[k, chosen], "o", **style)
     below.set_ylabel("residual / σ")
+    if np.size(fit.outliers):  # which would flatten all the others
+        below.set_yscale("symlog", linthresh=4, linscale=2)
+        below.yaxis.set_major_formatter("{x:g}")
+        below.set_yticks([tick for tick in below.get_yticks() if abs(tick) != 1])
     below.margins(y=0.2)
     ax.set_xlabel(str(label))
     _legend(ax)

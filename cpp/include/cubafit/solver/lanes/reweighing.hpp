@@ -23,21 +23,30 @@ class Reweighing {
   Pack weigh_rows(const Pack* data, const Pack* values, Index row, Index stride, Index count) {
     const Law law = stated_.law;
     const bool sums = !stated_.by_slopes;
-    with_variance(law, [&](const auto& variance) {
-      for_each_part(
-          count, sums || law.is_robust(), [&](Index k, int i) __attribute__((always_inline)) {
-            const Index at = row + k * stride;
-            return weigh(variance, data[at].part[i], values[k].part[i], stated_.by_row[at]);
-          });
-    });
-    if (law.is_robust()) {
+    const auto terms_by = [&](const auto& variance, Index k, int i) __attribute__((always_inline)) {
+      const Index at = row + k * stride;
+      return weigh(variance, data[at].part[i], values[k].part[i], stated_.by_row[at]);
+    };
+    const auto resist_each = [&](const auto& terms_of) {
       with_loss(law, [&](const auto& loss) {
         for_each_part(count, sums, [&](Index k, int i) __attribute__((always_inline)) {
-          return resist(
-              loss, law,
-              Terms<Vec>{scores[k].part[i], informations[k].part[i], deviances_[k].part[i]});
+          return resist(loss, law, terms_of(k, i));
         });
       });
+    };
+    if (!law.follows_mean()) {  // its terms are too few to be worth a pass of their own
+      resist_each([&](Index k, int i)
+                      __attribute__((always_inline)) { return terms_by(ConstantNoise{}, k, i); });
+    } else {
+      with_variance(law, [&](const auto& variance) {
+        for_each_part(count, sums || law.is_robust(),
+                      [&](Index k, int i)
+                          __attribute__((always_inline)) { return terms_by(variance, k, i); });
+      });
+      const auto stored = [&](Index k, int i) __attribute__((always_inline)) {
+        return Terms<Vec>{scores[k].part[i], informations[k].part[i], deviances_[k].part[i]};
+      };
+      if (law.is_robust()) resist_each(stored);
     }
     Pack sum = 0.0;
     for (Index k = 0; sums && k < count; ++k) sum += deviances_[k];
