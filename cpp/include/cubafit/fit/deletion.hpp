@@ -15,7 +15,6 @@ struct GrossOutliers {
   GrossOutliers(const Linearisation& linear, Vector residuals, double dof, double gross) {
     constexpr double kRare = 1e-3, kLeastFreedom = 1e-3, kDofForEach = 4, kMostDeleted = 10;
     const auto count = static_cast<double>(residuals.size());
-    const auto tangents = linear.svd.u.leftCols(linear.rank);
     const double total = residuals.squaredNorm(), usual = square(scaled_median(residuals));
     Eigen::ArrayXd freedom = 1 - linear.leverage().array();
     std::vector<Vector> taken;
@@ -37,7 +36,7 @@ struct GrossOutliers {
       }
       // None is hidden where not even the median shows one.
       if (!(own > square(gross - 1) * usual)) break;
-      Vector direction = -(tangents * tangents.row(row).transpose());
+      Vector direction = -linear.hat_column(row);
       direction[row] += 1;
       for (const Vector& earlier : taken) direction -= earlier[row] * earlier;
       direction /= std::sqrt(freedom[row]);

@@ -59,7 +59,7 @@ inline Vector resolution_of(const Observations& observations) {
 /// as less than noise of half a step would typically make it.
 inline Vector sizes_for_median(const Observations& observations, const Linearisation& at,
                                const Vector& steps) {
-  const Vector sizes = whitened_residuals(observations, at.fitted).cwiseAbs();
+  Vector sizes = whitened_residuals(observations, at.fitted).cwiseAbs();
   const Eigen::ArrayXd in_steps = (observations.values - at.fitted).cwiseAbs().cwiseQuotient(steps);
   if (!((in_steps - 1).abs() < 0.5).any()) return sizes;
   return sizes.cwiseMax(kQuartile / 2 * steps.cwiseQuotient(observations.sigma));

@@ -88,14 +88,12 @@ struct Robustness {
   void warn_of_leverage(const Observations& observations, const Linearisation& linear,
                         Warnings& warnings) const {
     constexpr double kDecisive = 0.5, kAlike = 0.6, kLeastFreedom = 1e-6;
-    const auto tangents = linear.svd.u.leftCols(linear.rank);
     const Eigen::ArrayXd freedom = (1 - linear.leverage().array()).max(kLeastFreedom);
     const Eigen::ArrayXd sizes = (squares.array() / freedom).sqrt() / observations.inflation;
     for (Index row = 0; row < freedom.size(); ++row) {
       if (freedom[row] > 1 - kDecisive || squares[row] > square(kSigmas)) continue;
       // The correlation of its residual with each other one.
-      Eigen::ArrayXd alike = (tangents * tangents.row(row).transpose()).array().abs() /
-                             (freedom[row] * freedom).sqrt();
+      Eigen::ArrayXd alike = linear.hat_column(row).array().abs() / (freedom[row] * freedom).sqrt();
       alike[row] = 1;
       if (!(alike > kAlike && sizes > kSigmas).any()) continue;
       warn(warnings, Warning::Kind::accuracy, "y at ", index_of(observations, row),

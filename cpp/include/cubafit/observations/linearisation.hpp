@@ -52,6 +52,13 @@ struct Linearisation {
   /// How much each row's fitted value follows its own observation, from 0 to 1.
   [[nodiscard]] Vector leverage() const { return svd.u.leftCols(rank).rowwise().squaredNorm(); }
 
+  /// How much each fitted value follows the observation in one row.
+  [[nodiscard]] Vector hat_column(Index row) const {
+    Vector column = Vector::Zero(svd.u.rows());
+    for (Index k = 0; k < rank; ++k) column += svd.u(row, k) * svd.u.col(k);
+    return column;
+  }
+
   /// The inverse of `root`: from a change of the parameters to standard errors along each axis.
   [[nodiscard]] Matrix to_unit() const {
     return svd.values.head(rank).asDiagonal() * svd.v.leftCols(rank).transpose() *
