@@ -130,6 +130,14 @@ def test_a_mean_at_the_end_of_its_range_is_told_and_has_an_open_band():
     assert lower == pytest.approx(0, abs=1e-9) and 0.1 < upper < 0.4
 
 
+def test_counts_that_are_all_zero_limit_only_a_height():
+    with pytest.warns(cubafit.IdentifiabilityWarning, match="every count is 0.*fixed"):
+        cubafit.fit(decay, X, 0 * X, [1, 1], noise="poisson")
+    with pytest.warns(cubafit.AccuracyWarning, match="end of its range"):
+        fit = cubafit.fit(decay, X, 0 * X, [1, 1], noise="poisson", fixed={"k": 1})
+    assert fit.band(0).upper == pytest.approx(1.9207 / np.exp(-X).sum(), rel=5e-3)
+
+
 def test_data_that_a_step_separates_are_warned_of():
     x = np.arange(10.0)
     with pytest.warns(cubafit.IdentifiabilityWarning, match="a step separates"):

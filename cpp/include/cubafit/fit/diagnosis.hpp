@@ -106,22 +106,21 @@ inline void warn_of_certain_counts(const Experiment& experiment, Warnings& warni
   constexpr double kCertain = 1e-3, kDecisive = 0.5;
   const Observations& observations = experiment.observations;
   if (!observations.law.counts()) return;
-  const Vector leverage = experiment.linear.leverage();
-  for (Index row = 0; row < observations.rows(); ++row) {
-    if (deviation_at(observations.law, experiment.linear.fitted[row]) >
-        kCertain * observations.scale[row])
-      continue;
-    // Replicates share their leverage.
-    const auto is_twin = experiment.linear.fitted.array() == experiment.linear.fitted[row];
-    if (leverage[row] * static_cast<double>(leverage.size()) < kDecisive ||
-        is_twin.select(leverage, 0).sum() < kDecisive)
-      continue;
-    warn(
-        warnings, Warning::Kind::accuracy, "the mean at ", index_of(observations, row),
-        " is at the end of its range, where counts have no noise. Standard errors and predict are ",
-        "therefore too small near it; use band. A bound on the background may help too");
+  if (experiment.parameters.size() > 1 && observations.values.isZero(0)) {
+    warn(warnings, Warning::Kind::identifiability, "every count is 0, so the curve has no shape, ",
+         "and errors and bands are far too narrow. For an upper limit, hold all parameters but ",
+         "its height with fixed");
     return;
   }
+  const Vector leverage = (observations.deviations_at(experiment.linear.fitted).array() <=
+                           kCertain * observations.scale.array().square())
+                              .select(experiment.linear.leverage(), 0);
+  if (leverage.sum() < kDecisive) return;
+  Index row = 0;
+  leverage.maxCoeff(&row);
+  warn(warnings, Warning::Kind::accuracy, "the mean at ", index_of(observations, row),
+       " is at the end of its range, where counts have no noise. Standard errors and predict are ",
+       "therefore too small near it; use band. A bound on the background may help too");
 }
 
 /// An F test between the noisiest and the quietest output.
