@@ -44,6 +44,7 @@ void register_tracing(py::module_& module);
 void register_options(py::module_& module);
 void register_results(py::module_& module);
 void register_plans(py::module_& module);
+void register_many(py::module_& module);
 void register_rules(py::module_& module);
 
 const detail::Kernels& kernels();

@@ -55,6 +55,24 @@ MatrixXd values_of(const BoundModel& bound, const VectorXd& params) {
   return solution_of(bound, params, detail::Effort::kAlone).first;
 }
 
+BoundModel parameters_model(int count) {
+  return {detail::parameters_as_model(count), MatrixXd(0, 1),
+          py::make_tuple("parameters_model", py::make_tuple(count))};
+}
+
+/// Of one that is traced or compiled, at some of its points.
+BoundModel take(const BoundModel& bound, const py::array_t<Index, py::array::c_style>& points) {
+  BoundModel part{bound.model, MatrixXd(bound.x.rows(), points.size()), bound.recipe, bound.tape};
+  for (Index i = 0; i < points.size(); ++i) {
+    require(points.at(i) >= 0 && points.at(i) < bound.x.cols(), "there is no such point");
+    part.x.col(i) = bound.x.col(points.at(i));
+  }
+  if (bound.tape) return part;
+  const py::tuple made = bound.recipe[1];
+  part.recipe = py::make_tuple(bound.recipe[0], py::make_tuple(made[0], made[1], MatrixXd(part.x)));
+  return part;
+}
+
 bool have_same_tape(const BoundModel& first, const BoundModel& second) {
   const auto is_same = [](const detail::Node& a, const detail::Node& b) {
     return a.op == b.op && operands(a) == operands(b) &&
@@ -99,11 +117,13 @@ void register_models(py::module_& module) {
   module.def("traced_model", restored_tape);
   module.def("compiled_model", compiled_model);
   module.def("called_model", called_model);
+  module.def("parameters_model", parameters_model);
   py::class_<BoundModel>(module, "Model")
       .def_readonly("x", &BoundModel::x)
       .def_property_readonly(
           "m", [](const BoundModel& bound) { return Access::inside(bound.model)->shape.n_outputs; })
       .def("has_tape_of", have_same_tape)
+      .def("take", take)
       .def("solution", solution_of)
       .def("values", values_of)
       .def(py::pickle([](const BoundModel& bound) { return recipe_of(bound); },

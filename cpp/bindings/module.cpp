@@ -8,5 +8,6 @@ PYBIND11_MODULE(_core, module) {
   register_tracing(module);
   register_results(module);
   register_plans(module);
+  register_many(module);
   register_rules(module);
 }

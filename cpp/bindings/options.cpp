@@ -127,7 +127,11 @@ void register_options(py::module_& module) {
                           0,
                           omit_nan,
                           loss};
-      }));
+      }))
+      .def_readwrite("threads", &FitOptions::threads)
+      .def("report_to", [](FitOptions& options, py::object report) {
+        options.progress = interruptible(std::move(report));
+      });
   module.def("default_start", detail::default_start);
   module.def("other_starts", [](const ParameterOptions& options, const VectorXd& values,
                                 const std::vector<std::string>& unknown, const MatrixXd& inputs) {

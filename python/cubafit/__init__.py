@@ -29,6 +29,8 @@ from cubafit._errors import (
     SlowModelWarning,
 )
 from cubafit._fit import Fit, fit
+from cubafit._many.fit_many import fit_many
+from cubafit._many.fits import Fits
 from cubafit._plan import Plan, plan
 from cubafit._results import Band, Prediction, Refits
 from cubafit.rules import Rule
@@ -40,6 +42,7 @@ __all__ = [
     "Design",
     "Fit",
     "FitError",
+    "Fits",
     "IdentifiabilityWarning",
     "InputError",
     "LocalMinimumWarning",
@@ -52,6 +55,7 @@ __all__ = [
     "__version__",
     "build_info",
     "fit",
+    "fit_many",
     "get_include",
     "integrate",
     "models",

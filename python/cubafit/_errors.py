@@ -3,7 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -88,6 +90,19 @@ for _public in (InputError, FitError, CubafitWarning, *CubafitWarning.__subclass
     _public.__module__ = "cubafit"
 
 
+_IS_ISSUING = ContextVar("cubafit.issuing", default=True)
+
+
+@contextmanager
+def unissued() -> Iterator[None]:
+    """Results still list their warnings. It serves those that have been issued for many sets."""
+    token = _IS_ISSUING.set(False)
+    try:
+        yield
+    finally:
+        _IS_ISSUING.reset(token)
+
+
 def emit(notes: Iterable[CubafitWarning]) -> tuple[str, ...]:
     """Issues warnings as from the user's own line, and returns their messages."""
     messages = []
@@ -97,5 +112,6 @@ def emit(notes: Iterable[CubafitWarning]) -> tuple[str, ...]:
         while frame and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
             frame, depth = frame.f_back, depth + 1
         messages.append(str(note))
-        warnings.warn(messages[-1], type(note), stacklevel=depth)
+        if _IS_ISSUING.get():
+            warnings.warn(messages[-1], type(note), stacklevel=depth)
     return tuple(messages)

@@ -33,11 +33,11 @@ from cubafit._results import Band
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_OPTIONS = (
+FIT_OPTIONS = (
     *("p0", "sigma", "absolute_sigma", "output_covariance"),
     *("bounds", "fixed", "nan_policy", "solver", "search", "seed", "noise", "loss"),
 )
-_CURVE_FIT_OPTIONS = {
+CURVE_FIT_OPTIONS = {
     **dict.fromkeys(
         ("maxfev", "max_nfev", "ftol", "xtol", "gtol", "x_scale", "diag", "factor", "method"),
         "leave it out, for the fit scales itself and runs to full precision",
@@ -205,12 +205,11 @@ def fit(
     >>> cubafit.fit(rate, conc, observed).params.round(4).tolist()
     [212.6837, 0.0641]
     """
-    refuse_unknown("fit", unknown, _OPTIONS, _CURVE_FIT_OPTIONS)
+    refuse_unknown("fit", unknown, FIT_OPTIONS, CURVE_FIT_OPTIONS)
     choice("solver", solver, _core.SOLVERS)
     choice("loss", loss, (None, *_core.LOSSES))
     stated = read_model(noise, sigma, output_covariance, absolute_sigma)
-    choice("search", search, ("auto", True, False))
-    when = "auto" if isinstance(search, str) else "always" if search else "never"
+    when = read_search(search)
     parameters = read_parameters(model, "p0", p0, bounds, fixed)
     if when == "never":
         parameters = replace(parameters, unknown=())
@@ -268,6 +267,11 @@ def fit(
     if scatter.form == "covariance" and gaps is not None:
         scatter.values = scatter.values[np.ix_(kept, kept)]
     return Fit(experiment, scatter, notes, observed[:, kept], points.n)
+
+
+def read_search(search: bool | str) -> str:
+    choice("search", search, ("auto", True, False))
+    return "auto" if isinstance(search, str) else "always" if search else "never"
 
 
 def _bind_across_gaps(

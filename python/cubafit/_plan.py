@@ -9,13 +9,14 @@ from cubafit._display.summary import summarise
 from cubafit._display.tables import Printable
 from cubafit._errors import CubafitWarning, InputError, emit
 from cubafit._experiment import Experiment
-from cubafit._inputs.arrays import Array, choice, number
-from cubafit._inputs.noise import Noise, noise_of_plan, stated_noise
-from cubafit._inputs.noise_model import new_trials_at, read_model
+from cubafit._inputs.arrays import Array
+from cubafit._inputs.bands import BandRequest
+from cubafit._inputs.noise import Noise, noise_of_plan
+from cubafit._inputs.noise_model import read_model
 from cubafit._inputs.options import read_options, refuse_unknown
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
-from cubafit._model.binding import Binding, bind, bind_quantity
+from cubafit._model.binding import Binding, bind, bind_parameters, bind_quantity
 from cubafit._model.function import Function
 from cubafit._model.reading import readable_points
 from cubafit._results import Band, Prediction, Refits
@@ -114,20 +115,21 @@ class Plan(Printable):
         >>> lower.round(), upper.round()
         (array([ 83., 188.]), array([104., 212.]))
         """
-        checked, experiment = read_options(method, options, _core.BAND_METHODS), self._experiment
-        choice("kind", kind, _core.BAND_KINDS)
-        choice("simultaneous", simultaneous, (True, False))
-        level = number("level", level)
+        options |= {"kind": kind, "method": method, "simultaneous": simultaneous}
+        wanted = BandRequest.read(level, new_sigma=new_sigma, new_trials=new_trials, **options)
         target = self._quantity(x) if callable(x) else self._target(x)
-        wanted = _core.BandOptions()
-        wanted.kind, wanted.method, wanted.simultaneous = kind, method, bool(simultaneous)
-        if new_sigma is not None:
-            layout = target.points.n, target.m, () if callable(x) else self._noise.outputs
-            wanted.new_sigma = stated_noise(new_sigma, None, *layout, "new_sigma").native()
-        if new_trials is not None or (kind == "prediction" and new_sigma is None):
-            wanted.new_trials = new_trials_at(self._noise.model, x, new_trials)
-        band = partial(experiment.native.band, target.native, callable(x), level)
-        return Band(experiment.run(band, checked, wanted, target.native), target, level, kind)
+        return self._limits(target, wanted.at(target, x, self._noise))
+
+    def intervals(self, level: float = 0.95, method: str = "auto", **options: Any) -> Band:
+        """The band of the parameters themselves.
+
+        >>> fit.intervals().lower.round(2)
+        array([197.  ,   0.05])
+        """
+        wanted = BandRequest.read(level, method=method, **options)
+        self._experiment.require_unchanged()
+        target = bind_parameters(self._experiment.parameters)
+        return self._limits(target, wanted.at(target, None, self._noise))
 
     def summary(self) -> str:
         """Parameters, errors, noise, how far linearisation is off, and any warnings.
@@ -146,6 +148,12 @@ class Plan(Printable):
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _limits(self, target: Binding, wanted: BandRequest) -> Band:
+        experiment, at = self._experiment, target.native
+        band = partial(experiment.native.band, at, target.derived is not None, wanted.level)
+        found = experiment.run(band, wanted.options, wanted.native(), at)
+        return Band(found, target, wanted.level, wanted.kind)
 
     def _target(self, x: Any) -> Binding:
         return self._experiment.bind(self._experiment.binding.points.like("x", x))

@@ -47,9 +47,11 @@ class _AtTarget(Refitted):
         for name in arrays:
             setattr(self, name, shaped(getattr(found, name), shape, target.m))
         self._points, self._m = target.points if target.derived is None else None, target.m
+        self._outputs = target.outputs
 
     def _columns(self, names: Sequence[str]) -> dict[str, Any]:
-        return long_form(self._points, self._m, {name: getattr(self, name) for name in names})
+        results = {name: getattr(self, name) for name in names}
+        return long_form(self._points, self._m, results, self._outputs)
 
 
 class Prediction(_AtTarget):
@@ -157,6 +159,16 @@ class Band(_AtTarget):
     def _label_by(self, readings: Array, noun: str) -> None:
         self._points, self._noun = Points({"y": readings}), noun
         self._points.read.add("y")
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row for each point and output.
+
+        >>> list(fit.intervals().to_frame())
+        ['parameter', 'lower', 'value', 'upper']
+        """
+        import pandas
+
+        return pandas.DataFrame(self._columns(_LIMITS))
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.lower, self.upper))

@@ -10,7 +10,7 @@
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
 #endif
 
-#include "cubafit/api/fit.hpp"
+#include "cubafit/api/fits.hpp"
 #include "cubafit/api/rules.hpp"
 #include "cubafit/model/library/exponential.hpp"
 #include "cubafit/model/library/nrtl.hpp"

@@ -29,7 +29,7 @@ def _legend(ax: Axes) -> None:
     ax.legend(fontsize="small", edgecolor="none", bbox_to_anchor=(0, 0.08, 1, 0.92))
 
 
-def _varying(points: Points | None) -> dict[Any, Array]:
+def varying(points: Points | None) -> dict[Any, Array]:
     inputs = {} if points is None else points.numeric()
     return {key: row for key, row in inputs.items() if np.ptp(row) > 0 or len(inputs) == 1}
 
@@ -53,35 +53,54 @@ def _series(points: Points, m: int) -> list[tuple[int, Mask, str]]:
     ]
 
 
-def plot_fit(fit: Any, experiment: Experiment, y: Array, ax: Axes | None, level: float) -> Axes:
+def draw_fit(
+    fit: Any,
+    experiment: Experiment,
+    y: Array,
+    ax: Axes | None,
+    level: float,
+    kinds: tuple[str, ...],
+    size: float,
+) -> tuple[str, str, Array, Axes]:
+    """The data and the fit. Returns the names of the axes, and each value's abscissa."""
     points, m = experiment.observed, len(y)
-    residuals, inputs = np.reshape(fit.residuals, (m, -1)), _varying(points)
-    sigma = experiment.native.sigma.reshape(-1, m).T
+    residuals, inputs = np.reshape(fit.residuals, (m, -1)), varying(points)
     if len(inputs) == 1:
         ((label, x),) = inputs.items()
-        abscissa = np.broadcast_to(x, residuals.shape)
-        ax = _draw_curves(fit, experiment, sigma, label, level, ax)
-        ax.set_ylabel("y")
+        names, abscissa = (str(label), "y"), np.broadcast_to(x, residuals.shape)
+        ax = _draw_curves(fit, experiment, label, level, kinds, ax)
     else:
-        label, abscissa, ax = "fitted", y - residuals, _axes(ax)
+        names, abscissa, ax = ("fitted", "observed"), y - residuals, _axes(ax)
         ends = np.nanmin(abscissa), np.nanmax(abscissa)
         ax.plot(ends, ends, color="0.5", linewidth=1, label="observed = fitted")
-        ax.set_ylabel("observed")
+    for colour, (k, chosen, name) in enumerate(_series(points, m)):
+        style: dict[str, Any] = {"markersize": size, "color": f"C{colour}"}
+        ax.plot(abscissa[k, chosen], y[k, chosen], "o", label=name or "data", **style)
+    return *names, abscissa, ax
+
+
+def plot_fit(fit: Any, experiment: Experiment, y: Array, ax: Axes | None, level: float) -> Axes:
+    sigma = experiment.native.sigma.reshape(-1, len(y)).T
+    # Where noise differs by point, that of a new observation is unknown.
+    even = (np.fmin.reduce(sigma, axis=1) == np.fmax.reduce(sigma, axis=1)).all()
+    if fit._noise.follows_mean:
+        even = fit._noise.trials.size <= 1
+    kinds = ("confidence", "prediction")[: 1 + bool(even)]
+    label, upright, abscissa, ax = draw_fit(fit, experiment, y, ax, level, kinds, 4)
+    ax.set_ylabel(upright)
 
     below = _panel_below(ax)
     below.axhline(0, color="0.5", linewidth=1)
-    scaled = residuals / np.where(sigma > 0, sigma, np.nan)
-    for colour, (k, chosen, name) in enumerate(_series(points, m)):
-        style: dict[str, Any] = {"markersize": 4, "color": f"C{colour}"}
-        ax.plot(abscissa[k, chosen], y[k, chosen], "o", label=name or "data", **style)
-        below.plot(abscissa[k, chosen], scaled[k, chosen], "o", **style)
+    scaled = np.reshape(fit.residuals, y.shape) / np.where(sigma > 0, sigma, np.nan)
+    for colour, (k, chosen, _) in enumerate(_series(experiment.observed, len(y))):
+        below.plot(abscissa[k, chosen], scaled[k, chosen], "o", markersize=4, color=f"C{colour}")
     below.set_ylabel("residual / σ")
     if np.size(fit.outliers):  # which would flatten all the others
         below.set_yscale("symlog", linthresh=4, linscale=2)
         below.yaxis.set_major_formatter("{x:g}")
         below.set_yticks([tick for tick in below.get_yticks() if abs(tick) != 1])
     below.margins(y=0.2)
-    ax.set_xlabel(str(label))
+    ax.set_xlabel(label)
     _legend(ax)
     return ax
 
@@ -112,19 +131,20 @@ def _along(points: Points, key: Any) -> tuple[Array, Any]:
 
 
 def _draw_curves(
-    fit: Any, experiment: Experiment, sigma: Array, key: Any, level: float, ax: Axes | None
+    fit: Any,
+    experiment: Experiment,
+    key: Any,
+    level: float,
+    kinds: tuple[str, ...],
+    ax: Axes | None,
 ) -> Axes:
-    m, points, own = len(sigma), experiment.observed, experiment.binding.points
-    # Where noise differs by point, that of a new observation is unknown.
-    even = (np.fmin.reduce(sigma, axis=1) == np.fmax.reduce(sigma, axis=1)).all()
-    if fit._noise.follows_mean:
-        even = fit._noise.trials.size <= 1
-    shades = {"confidence": 0.3, "prediction": 0.1} if even else {"confidence": 0.3}
+    m, points, own = experiment.binding.m, experiment.observed, experiment.binding.points
+    shades = {"confidence": 0.3, "prediction": 0.1}
     for group, chosen in enumerate(_groups(points).values()):
         grid, x = _along(points.take(chosen), key)
         if experiment.coupling and chosen.all():  # on another grid it would be another model
             grid, x = own.numeric()[key], own.data
-        bands = [fit.band(x, level, kind=kind) for kind in shades]
+        bands = [fit.band(x, level, kind=kind) for kind in kinds]
         ax = _axes(ax)  # only now, so that a bad level leaves no empty figure behind
         for k in range(m):
             colour, first = f"C{group * m + k}", group == k == 0
@@ -139,7 +159,7 @@ def _draw_curves(
 
 def plot_spread(points: Points | None, std: Array, ax: Axes | None) -> Axes:
     """`std` is (m, n). A map shows the largest over the outputs and groups."""
-    inputs = _varying(points)
+    inputs = varying(points)
     if len(inputs) > 2:
         raise InputError(f"plot shows one or two inputs, but {len(inputs)} vary; hold the others")
     ax = _axes(ax)
@@ -189,7 +209,7 @@ def plot_design(
     points: Points, std: Array, existing: Points | None, new: Points, ax: Axes | None
 ) -> Axes:
     ax = plot_spread(points, std, ax)
-    keys = list(_varying(points))
+    keys = list(varying(points))
     if not keys:
         return ax
     # Along one input, the points stand on the axis.

@@ -14,8 +14,8 @@ def _is_watched() -> bool:
 class Progress:
     """`wanted` is True or False, or None to decide by where the output goes."""
 
-    def __init__(self, wanted: bool | None) -> None:
-        self._wanted = wanted
+    def __init__(self, wanted: bool | None, noun: str = "refits") -> None:
+        self._wanted, self._noun = wanted, noun
         self._start = time.monotonic()
         self._bar: Any = None
 
@@ -40,4 +40,4 @@ class Progress:
     def _open(self) -> None:
         from tqdm.auto import tqdm
 
-        self._bar = tqdm(desc="refits", unit="", unit_scale=True, leave=False)
+        self._bar = tqdm(desc=self._noun, unit="", unit_scale=True, leave=False)

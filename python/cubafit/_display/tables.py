@@ -1,6 +1,6 @@
 """Short, aligned tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,14 @@ def table(columns: Mapping[str, Any], most_rows: int | None = 10) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*rendered, strict=True))
 
 
-def long_form(points: Points | None, m: int, results: Mapping[str, Any]) -> dict[str, Any]:
+def long_form(
+    points: Points | None, m: int, results: Mapping[str, Any], parameters: Sequence[str] = ()
+) -> dict[str, Any]:
     """One row for each output and point."""
     columns: dict[str, Any] = {}
-    if m > 1:
+    if parameters:
+        columns["parameter"] = np.array(parameters, object)
+    elif m > 1:
         columns["output"] = np.repeat(np.arange(m), 1 if points is None else points.n)
     for key, row in ({} if points is None else points.labelled()).items():
         columns[f"x[{key!r}]" if key in results or key in columns else key] = np.tile(row, m)

@@ -10,6 +10,8 @@ from cubafit._inputs.labels import entries, is_table
 from cubafit._inputs.noise import Noise
 from cubafit._inputs.points import Points
 
+NAN_POLICIES = ("raise", "omit", "omit-values")
+
 
 def read_y(y: Any, points: Points) -> tuple[Array, Mask]:
     """As (m, n), with the points at which it is masked."""
@@ -73,7 +75,7 @@ def find_gaps(
 
     Under "omit-values" a point stays if any of its values does, and y gets NaN for the others.
     """
-    choice("nan_policy", nan_policy, ("raise", "omit", "omit-values"))
+    choice("nan_policy", nan_policy, NAN_POLICIES)
     absent = points.missing(x, nan_policy != "raise")
     if nan_policy != "raise" and noise.trials.shape in (y.shape, (1, points.n)):
         y[np.broadcast_to(np.isnan(noise.trials), y.shape)] = np.nan

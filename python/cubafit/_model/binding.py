@@ -34,6 +34,8 @@ class Binding:
     """Why the function is called back."""
     derived: tuple[int, ...] | None = None
     """The shape of its value, if it is a function of the parameters alone."""
+    outputs: tuple[str, ...] = ()
+    """Their names, if they are the parameters themselves."""
     notes: list[CubafitWarning] = field(default_factory=list)
     """What every result at these points should warn of."""
 
@@ -52,6 +54,18 @@ class Binding:
         inputs = {(own[key].tobytes(), others[key].tobytes()) for key in own if key in others}
         columns = zip(self.native.x, other.native.x, strict=True)
         return all((a.tobytes(), b.tobytes()) in inputs for a, b in columns)
+
+    def at(self, places: Any) -> "Binding":
+        """One that is traced or compiled, at some of its points."""
+        return replace(self, points=self.points.take(places), native=self.native.take(places))
+
+    def is_record_at(self, params: Array) -> bool:
+        """Whether its record gives the values of the function itself."""
+        try:
+            with np.errstate(all="ignore"):
+                return _core.agree(self.native, params, self.function.values(self.points, params))
+        except Exception:
+            return False
 
     def slowness(self) -> list[CubafitWarning]:
         words = f"the model runs in Python, which is slow, because {self.reason}"
@@ -114,6 +128,13 @@ def _require_takes(g: Callable[..., Any], names: tuple[str, ...], count: int) ->
         setting = signature.parameters[name].default is not inspect.Parameter.empty
         if isinstance(value, str) and name != value and (name in names or setting):
             raise InputError(f"{wanted} in the model's order, but its {name} would get {value}")
+
+
+def bind_parameters(parameters: Parameters) -> Binding:
+    count, function = len(parameters.names), Function(_as_model, parameters)
+    native = _core.parameters_model(count)
+    place = Points(np.zeros(1))
+    return Binding(function, place, native, count, "compiled", None, (count,), parameters.names)
 
 
 def bind_quantity(g: Callable[..., Any], parameters: Parameters) -> Binding:

@@ -112,7 +112,7 @@ class Fit : public Plan {
       if (!found) return {};
       return detail::core::ModelAt{detail::Access::inside(found->first), found->second};
     };
-    detail::BandRequest band = request_of(level, options, false);
+    detail::BandRequest band = detail::request_of(level, options, false);
     band.replicates = options.replicates;
     band.is_inverted = true;
     const auto [low, high] = options.within;
@@ -151,17 +151,25 @@ class Fit : public Plan {
   }
 };
 
+namespace detail {
+
+/// It refers to the options.
+inline FitRequest request_of(Table y, const Eigen::VectorXd& p0, const FitOptions& options) {
+  return {std::move(y), p0, options.scales, options, Access::inside(options.noise), options.solver,
+          options.omit, options.progress, options.search, options.unknown, options.seed,
+          options.threads, options.omit_nan, options.loss};
+}
+
+}  // namespace detail
+
 /// x has one row for each input and y one for each output; a single row may be a plain vector.
 /// With an empty p0, the parameters are searched for.
 inline Fit fit(const Model& model, const Eigen::MatrixXd& x, const Eigen::MatrixXd& y,
                const Eigen::VectorXd& p0 = {}, const FitOptions& options = {}) {
   using detail::Access;
   return Access::make<Fit>(
-      model, detail::core::fit(
-                 detail::local_runtime(), {Access::inside(model), x},
-                 {y, p0, options.scales, options, Access::inside(options.noise), options.solver,
-                  options.omit, options.progress, options.search, options.unknown, options.seed,
-                  options.threads, options.omit_nan, options.loss}));
+      model, detail::core::fit(detail::local_runtime(), {Access::inside(model), x},
+ detail::request_of(y, p0, options)));
 }
 
 }  // namespace cubafit

@@ -11,6 +11,7 @@
 #include "cubafit/api/model.hpp"
 #include "cubafit/api/noise.hpp"
 #include "cubafit/api/results.hpp"
+#include "cubafit/model/identity_kernel.hpp"
 #include "cubafit/runtime/runtime.hpp"
 
 namespace cubafit {
@@ -25,6 +26,30 @@ struct BandOptions : Options {
   /// Those of a new value under binomial noise, unless all of the data have the same.
   Eigen::MatrixXd new_trials = {};  // NOLINT(*-member-init): braces may leave it out
 };
+
+namespace detail {
+
+/// It refers to the options.
+inline BandRequest request_of(double level, const BandOptions& options, bool derived) {
+  return {level, options.kind, options.method, options.simultaneous,
+          stated_or_null(options.new_sigma), derived, options.new_trials};
+}
+
+/// A function of `count` parameters, as a model without inputs.
+inline Model as_model(const std::function<double(const Eigen::VectorXd&)>& g, Index count) {
+  require(g != nullptr, "g is empty; give a function of the parameters");
+  const auto evaluate = [g, count](const double*, std::ptrdiff_t, const double* at, double* value,
+                                   double*) { *value = g(Eigen::VectorXd::Map(at, count)); };
+  return Access::make<Model>(core::KernelPointer(
+      std::make_shared<OpaqueKernel>(Shape{0, static_cast<int>(count), 1}, evaluate)));
+}
+
+inline Model parameters_as_model(Index count) {
+  return Access::make<Model>(
+      core::KernelPointer(std::make_shared<IdentityKernel>(static_cast<int>(count))));
+}
+
+}  // namespace detail
 
 /// A model, its points and their noise, centred at known parameters. Copies share their kept
 /// refits, and all methods may be called from several threads at once.
@@ -47,7 +72,7 @@ class Plan {
 
   [[nodiscard]] Prediction propagate(const Quantity& g, Method method = Method::automatic,
                                      const Options& options = {}) const {
-    return propagate_with(as_model(g), method, options);
+    return propagate_with(detail::as_model(g, params.size()), method, options);
   }
 
   /// For a model of the parameters that has no inputs, and any number of outputs.
@@ -75,12 +100,17 @@ class Plan {
   /// The band of a function of the parameters.
   [[nodiscard]] Band propagate_band(const Quantity& g, double level = 0.95,
                                     const BandOptions& options = {}) const {
-    return propagate_band_with(as_model(g), level, options);
+    return propagate_band_with(detail::as_model(g, params.size()), level, options);
   }
 
   [[nodiscard]] Band propagate_band_with(const Model& g, double level = 0.95,
                                          const BandOptions& options = {}) const {
     return limits_of({detail::Access::inside(g), {0, 1}}, true, level, options);
+  }
+
+  /// The band of the parameters themselves.
+  [[nodiscard]] Band intervals(double level = 0.95, const BandOptions& options = {}) const {
+    return propagate_band_with(detail::parameters_as_model(params.size()), level, options);
   }
 
   [[nodiscard]] LinearisationError linearisation_error(const Options& options = {}) const {
@@ -115,15 +145,6 @@ class Plan {
     standard_errors = covariance.diagonal().cwiseSqrt();
   }
 
-  [[nodiscard]] Model as_model(const Quantity& g) const {
-    detail::require(g != nullptr, "g is empty; give a function of the parameters");
-    const int count = detail::Access::inside(model_)->shape.n_params;
-    const auto evaluate = [g, count](const double*, std::ptrdiff_t, const double* at, double* value,
-                                     double*) { *value = g(Eigen::VectorXd::Map(at, count)); };
-    return detail::Access::make<Model>(detail::core::KernelPointer(
-        std::make_shared<detail::OpaqueKernel>(detail::Shape{0, count, 1}, evaluate)));
-  }
-
   [[nodiscard]] Prediction moments_of(const detail::core::ModelAt& target, bool derived,
                                       Method method, const Options& options) const {
     return detail::Access::make<Prediction>(
@@ -133,17 +154,7 @@ class Plan {
   [[nodiscard]] Band limits_of(const detail::core::ModelAt& target, bool derived, double level,
                                const BandOptions& options) const {
     return as_band(
-        detail::core::band(*inside_, target, request_of(level, options, derived), options));
-  }
-
-  static detail::BandRequest request_of(double level, const BandOptions& options, bool derived) {
-    return {level,
-            options.kind,
-            options.method,
-            options.simultaneous,
-            detail::stated_or_null(options.new_sigma),
-            derived,
-            options.new_trials};
+        detail::core::band(*inside_, target, detail::request_of(level, options, derived), options));
   }
 
   static Band as_band(const detail::BandTable& found) {

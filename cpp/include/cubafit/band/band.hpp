@@ -60,14 +60,17 @@ inline void warn_of_jumps(const ContinuedTarget& continued, const Reach& reach, 
        "Ask for the interval of a continuous quantity that it follows from");
 }
 
+inline void require_level(double level) {
+  require(level > 0 && level < 1, "level is ", level, "; it must be between 0 and 1, such as 0.95");
+}
+
 inline BandTable make_band(Request& request, Curve curve, const BandRequest& wanted) {
   // A profile needs fits for every row, which a costly model can afford for so many.
   constexpr Index kCostlyProfiles = 8;
   // A simultaneous factor is larger than t, but seldom by more than this.
   constexpr double kBeyondT = 1.5;
   const Experiment& experiment = request.experiment;
-  require(wanted.level > 0 && wanted.level < 1, "level is ", wanted.level,
-          "; it must be between 0 and 1, such as 0.95");
+  require_level(wanted.level);
   const double pointwise = student_factor(wanted.level, experiment.observations.dof.minCoeff());
   const WrapSearch search{wanted.derived,
                           std::max(ContinuedTarget::kUsualReach, kBeyondT * pointwise)};

@@ -8,12 +8,14 @@
 
 namespace cubafit::detail {
 
+/// Until a standard error is so many times its parameter, a profile seldom loses its way.
+inline constexpr double kFarAboveSize = 10;
+
 /// The limits of the rows that loose parameters move. The band's own method is spared those rows.
 class LooseLimits {
  public:
   LooseLimits(Request& request, Target& target, const Reach& reach, double level) {
-    constexpr double kFarAbove = 10;  // up to here a profile seldom loses its way
-    const LooseRegion region(request, reach.factor.maxCoeff(), level, kFarAbove);
+    const LooseRegion region(request, reach.factor.maxCoeff(), level, kFarAboveSize);
     fits_ = region.fits;
     limits_ = region.limits(target, reach);
     for (Index row = 0; row < target.rows(); ++row) {

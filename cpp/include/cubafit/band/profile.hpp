@@ -1,13 +1,13 @@
 #pragma once
 
-// Profile-likelihood limits: the furthest that a quantity can go before the sum of squares of the
-// data has risen by t². An extra observation of the quantity pulls the fit along its profile.
+// One limit of a profile band by the careful solver, where the lanes cannot find it.
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "cubafit/band/observed_fit.hpp"
+#include "cubafit/band/profile_walk.hpp"
 #include "cubafit/band/reach.hpp"
 
 namespace cubafit::detail {
@@ -41,78 +41,24 @@ class Profile {
 
   /// `side` is −1 or 1. NaN if the profile cannot be traced that far.
   double limit(double side) {
-    const double found = walk_out(side);
+    const double found = walk(side);
     return tightening_ == 1 ? found : value_ + tightening_ * (found - value_);
   }
 
   Index fits = 0;
 
  private:
-  /// Of each fit, in σ. A limit is interpolated once a fit is within `kNear` of it.
-  static constexpr double kTolerance = 1e-4, kNear = 3e-3;
-  /// A change of the quantity or of the pull below this share is none.
-  static constexpr double kStandstill = 1e-5;
-
-  struct Step {
-    double distance;  // of the extra observation from the estimate's value
-    double rise;      // the root of the rise of the sum of squares; infinite if the fit failed
-    double reached;
-    Vector params;
-  };
-
-  /// Walks out in steps that keep each fit near the last, then closes in on the crossing. Distances
-  /// are in the quantity's standard deviations.
-  double walk_out(double side) {
-    // The pull's own noise: it outweighs the data 25 to 1, and still leaves a wide valley.
-    constexpr double kPullNoise = 0.2;
-    // The first step falls short of a 95 % limit. Later ones aim just past it, and at most double
-    // the distance, or quintuple it once the profile is plainly flat.
-    constexpr double kFirstShare = 0.7, kFirstT = 2, kOvershoot = 1.02, kFlat = 30, kEndless = 1e9;
-    constexpr double kMostGrowth = 4;
-    constexpr double kWellPast = 4;  // times the linear limit: a quantity that can move has done so
+  double walk(double side) {
     constexpr double kLargestScale = 1e100;  // for an infinite slope
-    Step inner{0, 0, value_, experiment_.estimate};
+    Vector start = experiment_.estimate;
     double scale = std::isinf(spread_) ? kLargestScale : spread_;
-    if (!(scale > 0)) scale = leave_stationary_point(side, inner.params);
+    if (!(scale > 0)) scale = leave_stationary_point(side, start);
     if (scale == 0) return value_ + side * t_ * noise_;
-    const double seen = spread_ > 0 ? 0 : t_ * scale;
-    weight_ = 1 / (noise_ > 0 ? noise_ : kPullNoise * scale);
-    scale = std::hypot(scale, noise_);
-
-    Step outer = pull(side, std::min(t_, kFirstT) * scale * kFirstShare, inner.params);
-    while (outer.rise < t_ - kTolerance) {
-      if (outer.distance > kEndless * scale) return side * kInfinity;
-      if (std::abs(outer.reached - inner.reached) < kStandstill * scale &&
-          outer.distance > kWellPast * t_ * scale) {
-        // Steps give the pull no slope, but the axes have shown how far they go.
-        return value_ + side * std::max(side * (outer.reached - value_), seen);
-      }
-      const double ahead =
-          (t_ - outer.rise) * (outer.distance - inner.distance) / (outer.rise - inner.rise);
-      const double most = (outer.distance > kFlat * scale ? kMostGrowth : 1) * outer.distance;
-      inner = std::move(outer);
-      outer = pull(side, inner.distance + (ahead > 0 ? std::min(kOvershoot * ahead, most) : most),
-                   inner.params);
-    }
-    return close_in(side, std::move(inner), std::move(outer));
-  }
-
-  /// False position, with a bisection at every third step.
-  double close_in(double side, Step inner, Step outer) {
-    constexpr int kMostSteps = 40;
-    for (int i = 0; i < kMostSteps; ++i) {
-      double share = (t_ - inner.rise) / (outer.rise - inner.rise);
-      const bool traced = std::isfinite(outer.rise);
-      if (traced && std::min(t_ - inner.rise, outer.rise - t_) < kNear) {
-        return inner.reached + share * (outer.reached - inner.reached);
-      }
-      if (outer.distance - inner.distance < kStandstill * outer.distance) break;
-      if (!traced || i % 3 == 2) share = 0.5;
-      Step middle =
-          pull(side, inner.distance + share * (outer.distance - inner.distance), inner.params);
-      (middle.rise < t_ ? inner : outer) = std::move(middle);
-    }
-    return std::isfinite(outer.rise) ? outer.reached : kNaN;
+    // Steps give the pull no slope, but the axes have shown how far they go.
+    ProfileWalk walk({value_, scale, noise_, spread_ > 0 ? 0 : t_ * scale}, side, t_);
+    weight_ = walk.weight();
+    while (!walk.is_done()) pull(walk, start);
+    return walk.limit();
   }
 
   /// With no gradient to follow, looks along the principal axes for a start and a scale. A stair
@@ -189,10 +135,10 @@ class Profile {
     return point;
   }
 
-  Step pull(double side, double distance, const Vector& start) {
+  void pull(ProfileWalk& walk, Vector& start) {
     constexpr int kIterations = 300, kFreshStarts = 4;
-    constexpr double kNoGain = 1e-3;  // in σ², which moves a limit by less than kNear
-    const double wanted = value_ + side * distance;
+    constexpr double kNoGain = 1e-3;  // in σ², which moves a limit by less than it is sought to
+    const double wanted = walk.wanted();
     bool met_undefined = false;
     Objective objective = data_;
     ++objective.rows;
@@ -204,7 +150,7 @@ class Profile {
     const auto solve = [&](const Vector& from) {
       ++fits;
       met_undefined = false;
-      return TrustRegion::solve(objective, from, from, {1, kIterations, kTolerance});
+      return TrustRegion::solve(objective, from, from, {1, kIterations, ProfileWalk::kTolerance});
     };
     Solution solution = solve(start);
     bool finished = solution.status != Status::failed;
@@ -216,13 +162,9 @@ class Profile {
       finished = solution.status != Status::failed ||
                  (!met_undefined && before - solution.point.cost() < kNoGain);
     }
-    const Vector& residuals = solution.point.residuals;
-    const double cost = solution.point.cost(noise_ > 0 ? objective.rows : data_.rows);
-    const double rise = std::sqrt(std::max(cost - observed_.least, 0.0));
-    // A point inside the region counts even if its fit did not finish.
-    const bool usable = finished || rise < t_;
-    return {distance, usable ? rise : kInfinity,
-            noise_ > 0 ? wanted : wanted - residuals[data_.rows] / weight_, solution.point.params};
+    const Objective::Point& point = solution.point;
+    if (walk.take(point.cost(data_.rows) - observed_.least, point.residuals[data_.rows], finished))
+      start = point.params;
   }
 
   const Experiment& experiment_;

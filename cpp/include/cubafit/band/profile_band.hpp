@@ -7,6 +7,7 @@
 #include <tuple>
 #include <utility>
 
+#include "cubafit/band/lane_profiles.hpp"
 #include "cubafit/band/profile.hpp"
 #include "cubafit/prediction/jumps.hpp"
 
@@ -31,21 +32,66 @@ struct ProfileLimits {
   Index fits = 0;
 };
 
+/// Writes those of the limits, from the unit `first` on, that the lanes can find.
+inline void trace_in_lanes(Request& request, const Target& target, const Reach& reach, Index first,
+                           ProfileLimits& found) {
+  constexpr Index kRowsAtOnce = 16384, kMostAtOnce = 256;
+  constexpr double kWeakest = 1e-5;  // below this singular value, JᵀJ has lost its digits
+  const Experiment& experiment = request.experiment;
+  const Linearisation& linear = experiment.linear;
+  if (!LaneProfiles::can_pull_on(target.curve.traits()) ||
+      !LaneProfiles::can_pull_on(request.traits()) || experiment.solver == Solver::ceres ||
+      experiment.observations.eased.size() > 0 || !(linear.svd.values.minCoeff() > kWeakest))
+    return;
+  LaneProblem problem =
+      lane_problem(experiment.curve, experiment.observations.for_lanes(), experiment.parameters);
+  problem.inexact = linear.inexact;
+  const LaneData data(experiment.observations.data());
+  const double least = ObservedFit(request).least;
+  const Index piece = std::clamp<Index>(kRowsAtOnce / problem.work / kLanes * kLanes, kLanes, kMostAtOnce);
+  const bool thread_safe = target.curve.traits().thread_safe && request.traits().thread_safe;
+  std::atomic<Index> fits{0};
+  request.workers.run((found.size() + piece - 1) / piece, thread_safe, [&](Index part) {
+    std::vector<LaneProfiles::Limit> limits;
+    Indices places;
+    for (Index i = part * piece; i < std::min((part + 1) * piece, found.size()); ++i) {
+      const Index row = (first + i) / 2;
+      const double spread = target.weighed_spread[row], side = (first + i) % 2 == 0 ? -1 : 1;
+      if (!is_finite(spread) || !target.is_resolved(row, square(spread))) continue;
+      limits.push_back(
+          {{{target.value[row], spread, reach.noise[row]}, side, reach.factor[row]}, 0, row, least});
+      places.push_back(i);
+    }
+    const auto model = experiment.curve.lanes(true);
+    LaneProfiles profiles(problem, *model, data, target.curve, request.workers);
+    profiles.walk(limits, experiment.estimate.transpose());
+    fits += profiles.fits;
+    for (Index k = 0; k < count_of(places); ++k) {
+      found.limits[places[k]] = limits[k].walk.limit();
+      request.workers.advance(std::isnan(limits[k].walk.limit()) ? 0 : 1);
+    }
+  });
+  found.fits = fits;
+}
+
 inline ProfileLimits trace_profiles(Request& request, const Target& target, const Reach& reach,
                                     Index first, Index count) {
-  Vector limits = Vector::Constant(count, kNaN);
+  ProfileLimits found{Vector::Constant(count, kNaN)};
+  trace_in_lanes(request, target, reach, first, found);
   std::atomic<Index> fits{0};
   const bool thread_safe = target.curve.traits().thread_safe && request.traits().thread_safe;
   request.workers.run(count, thread_safe, [&](Index i) {
     const Index row = (first + i) / 2;
+    if (!std::isnan(found.limits[i])) return;
     if (target.counts[row]) {
       Profile profile(request, target, row, reach);
-      limits[i] = profile.limit((first + i) % 2 == 0 ? -1 : 1);
+      found.limits[i] = profile.limit((first + i) % 2 == 0 ? -1 : 1);
       fits += profile.fits;
     }
     request.workers.advance(1);
   });
-  return {std::move(limits), fits};
+  found.fits += fits;
+  return found;
 }
 
 /// The other end of Request::delegate, for profiles.

@@ -10,11 +10,7 @@
 
 namespace cubafit::detail::core {
 
-/// A plain vector stands for a single row.
-inline Matrix as_rows(const Table& table, Index rows) {
-  const auto values = table.as<Matrix>();
-  return rows == 1 && values.cols() == 1 ? values.transpose() : values;
-}
+inline Matrix as_rows(const Table& table, Index rows) { return table.as_rows(rows).as<Matrix>(); }
 
 /// May hold NaN.
 inline Matrix raw_points(const Kernel& kernel, const Table& x, const char* name) {

@@ -12,6 +12,7 @@
 #include "cubafit/band/results.hpp"
 #include "cubafit/design/results.hpp"
 #include "cubafit/fit/report.hpp"
+#include "cubafit/many/sets.hpp"
 #include "cubafit/model/kernel.hpp"
 #include "cubafit/prediction/results.hpp"
 #include "cubafit/rule/rule.hpp"
@@ -94,6 +95,26 @@ CUBAFIT_CORE Table observed_points(const Refitter& refitter);
 
 /// Points in rows, and their weights.
 CUBAFIT_CORE std::pair<Table, Table> tabulate(const LaneRoutines& lanes, const Rule& rule);
+
+// Many data sets. A sample of them teaches what all its blocks then use.
+
+CUBAFIT_CORE Indices sample_of(Index count, const Kernel& kernel);
+/// `numbers` are those of the sample's sets.
+CUBAFIT_CORE Lessons learn(const Runtime& runtime, const Sets& sample, const Indices& numbers,
+                           const FitRequest& request);
+CUBAFIT_CORE SetEstimates fit_sets(const Runtime& runtime, const SetJob& job);
+/// Of a job with one set. It throws if that fails.
+CUBAFIT_CORE Centred fit_set(const Runtime& runtime, const SetJob& job);
+CUBAFIT_CORE SetResults predict_sets(const Runtime& runtime, const SetJob& job,
+                                     const SetEstimates& estimates, const ModelAt& target,
+                                     bool derived, Method method, const Options& options);
+CUBAFIT_CORE SetResults band_sets(const Runtime& runtime, const SetJob& job,
+                                  const SetEstimates& estimates, const ModelAt& target,
+                                  const BandRequest& wanted, const Options& options);
+CUBAFIT_CORE Warning warning_of_sets(const SetWarning& about);
+/// As bytes for the same build.
+CUBAFIT_CORE std::string pack(const Lessons& lessons);
+CUBAFIT_CORE Lessons unpack_lessons(const std::string& bytes);
 
 // For models that may change or travel, as those of Python do. Values have a row for each output.
 

@@ -6,5 +6,8 @@
 #include "cubafit/core/designing.hpp"
 #include "cubafit/core/fitting.hpp"
 #include "cubafit/core/inverting.hpp"
+#include "cubafit/core/learning.hpp"
+#include "cubafit/core/many_fitting.hpp"
+#include "cubafit/core/many_predicting.hpp"
 #include "cubafit/core/predicting.hpp"
 #include "cubafit/core/travelling.hpp"

@@ -84,7 +84,7 @@ CUBAFIT_CORE Centred plan(const Runtime& runtime, const ModelAt& model, const Ta
   Experiment experiment(std::move(curve), std::move(at), std::move(observations), runtime,
                         Solver::automatic);
   warn_of_blindness(experiment, {}, report.warnings);
-  warn_of_bounds(experiment, report.warnings);
+  warn_of_bounds(experiment.parameters, experiment.estimate, report.warnings);
   warn_of_certain_counts(experiment, report.warnings);
   warn_of_integration(experiment, report.warnings);
   return centred(std::move(experiment), std::move(report));

@@ -175,6 +175,8 @@ class Attempt {
   std::exception_ptr failure;
   /// Its start is not the user's, so an exception from the model only fails it.
   bool is_guess = false;
+  /// Its start is the minimum, so only the noise is left to estimate.
+  bool is_solved = false;
 
  private:
   /// −2 · the log-likelihood, in which the noise that each attempt has estimated counts too. Where
@@ -194,7 +196,7 @@ class Attempt {
     observations = setting_->stated;
     if (!is_guess)
       require_in_range(observations, curve.values(parameters.values()), "the starting values p0");
-    if (!observations.law.follows_mean()) return;
+    if (!observations.law.follows_mean() || is_solved) return;
     parameters.all(parameters.free) =
         start_in_range(curve, observations, parameters, setting_->minimiser,
                        [this] { setting_->workers.checkpoint(); });
@@ -243,6 +245,14 @@ class Attempt {
       if (observations.law.follows_mean() && solution.point.is_finite())
         observations.follow(curve.values(solution.point.params));
     };
+    if (is_solved) {
+      const bool is_on_bound = (start.array() <= parameters.lower.array()).any() ||
+                               (start.array() >= parameters.upper.array()).any();
+      solution = {objective().at(start, true), is_on_bound ? Status::on_bound : Status::converged,
+                  start, {}, true};
+      adopt();
+      return;
+    }
     solution = setting_->minimiser.from_afar(objective(), start, brief_);
     adopt();
     // The steps and the noise were measured at the start, which may be far away.

@@ -51,13 +51,12 @@ inline void warn_of_integration(const Experiment& experiment, Warnings& warnings
        " times the noise. ", kIntegrationAdvice);
 }
 
-inline void warn_of_bounds(const Experiment& experiment, Warnings& warnings) {
-  const Parameters& parameters = experiment.parameters;
+inline void warn_of_bounds(const Parameters& parameters, const Vector& estimate, Warnings& warnings) {
   for (Index j = 0; j < parameters.size(); ++j) {
-    const bool low = experiment.estimate[j] <= parameters.lower[j];
-    if (!low && experiment.estimate[j] < parameters.upper[j]) continue;
+    const bool low = estimate[j] <= parameters.lower[j];
+    if (!low && estimate[j] < parameters.upper[j]) continue;
     warn(warnings, Warning::Kind::accuracy, parameters.name(j), " is on its ",
-         low ? "lower" : "upper", " bound, ", experiment.estimate[j],
+         low ? "lower" : "upper", " bound, ", estimate[j],
          ". Standard errors and method 'linear' ignore ", "the bound; refits honour it");
   }
 }

@@ -48,6 +48,13 @@ inline void judge_outliers(Attempt& attempt, FitReport& report) {
     robustness.warn_of_leverage(observations, linear, report.warnings);
 }
 
+inline Misfit misfit_of(const Attempt& attempt) {
+  const Health health = attempt.health();
+  const bool is_resisted = attempt.observations.law.is_robust() && !attempt.setting().known_noise;
+  return {is_resisted ? attempt.levels().mean() : std::sqrt(attempt.rss() / std::max(health.dof, 1.0)),
+          health.unexplained, health.smoothness()};
+}
+
 /// Gives the observations their level, and the report its residuals.
 inline void estimate_noise(Attempt& attempt, const StatedNoise& noise, FitReport& report) {
   Observations& observations = attempt.observations;
@@ -57,7 +64,9 @@ inline void estimate_noise(Attempt& attempt, const StatedNoise& noise, FitReport
   report.dof = observations.rows() - linear.rank;
   const auto dof = static_cast<double>(report.dof);
   require_dof(noise.known || dof > 0, observations, linear);
+  report.first_against_noise = count_of(report.warnings);
   if (!report.in_doubt) check_noise(attempt, noise, report.warnings);
+  report.n_against_noise = count_of(report.warnings) - report.first_against_noise;
   // Counts that scatter too much look like a poor minimum.
   if (report.in_doubt && observations.law.counts()) warn_of_stated_noise(attempt, report.warnings);
   if (attempt.setting().own_levels) {
@@ -105,12 +114,15 @@ inline Experiment first_fit(Curve curve, Observations observations, const Matrix
       Minima({std::move(curve), std::move(observations), std::move(start), setting}, request)
           .choose(report);
   report.converged = attempt.solution.status != Status::runaway;
+  report.status = report.converged && attempt.is_degenerate() ? Status::singular : attempt.solution.status;
+  if (request.is_one_of_many) report.misfit = misfit_of(attempt);
   const bool separated = are_separated(attempt.observations, attempt.residuals);
   estimate_noise(attempt, request.noise, report);
   Experiment experiment(std::move(attempt.curve), std::move(attempt.parameters),
                         std::move(attempt.observations), runtime, request.solver);
   if (separated) {
     report.converged = false;
+    report.status = Status::runaway;
     warn_of_separation(report.warnings);
     return experiment;
   }
@@ -118,7 +130,7 @@ inline Experiment first_fit(Curve curve, Observations observations, const Matrix
   if (!report.in_doubt || !report.converged)
     warn_of_solution(experiment, attempt.solution, report.warnings);
   if (!report.in_doubt) warn_of_blindness(experiment, report.edges, report.warnings);
-  warn_of_bounds(experiment, report.warnings);
+  warn_of_bounds(experiment.parameters, experiment.estimate, report.warnings);
   if (report.converged) warn_of_certain_counts(experiment, report.warnings);
   warn_of_integration(experiment, report.warnings);
   return experiment;

@@ -28,14 +28,16 @@ class Minima {
 
   /// The attempt to return. Throws if none has reached a minimum.
   Attempt choose(FitReport& report) {
-    const bool may_search = request_.search != Search::never;
+    const bool may_search = request_.search != Search::never && !request_.is_solved;
+    if (!request_.borrowed.empty()) borrow();
+    attempts_[0].is_solved = request_.is_solved;
     const bool brief = may_search && !is_given() && !is_costly();
     attempts_[0].is_guess = may_search && !is_given();
     attempts_[0].run(start_.values(), brief);
     // A start that was given must be one at which the model is defined.
     if ((is_given() || !may_search) && !first().has_ended_somewhere()) give_up(false);
 
-    report.searched = wants_search();
+    report.searched = !request_.is_solved && wants_search();
     if (report.searched) search();
     // Where no start has led to a regular minimum, the usual one gets its full chance.
     if (brief && first().is_degenerate() && lowest().is_degenerate())
@@ -46,6 +48,7 @@ class Minima {
     if (may_search && chosen().is_degenerate() && !is_linear_) scan_edges(report);
     if (!chosen().is_valid()) give_up(report.searched);
     tell(report);
+    report.linear = linear_;
     return std::move(attempts_[chosen_]);
   }
 
@@ -55,6 +58,22 @@ class Minima {
   [[nodiscard]] const Attempt& lowest() const { return attempts_[lowest_of(attempts_)]; }
   [[nodiscard]] bool is_given() const { return count_of(known_) == start_.size(); }
   [[nodiscard]] bool is_costly() const { return first().curve.traits().costly; }
+
+  /// Starts from the minimum of another data set that comes nearest to these data.
+  void borrow() {
+    Curve curve = first().curve;
+    curve.restrict_to(start_);
+    const Observations& observations = first().observations;
+    double least = kInfinity;
+    for (const std::vector<double>& minimum : request_.borrowed) {
+      const Vector params = Vector::Map(minimum.data(), count_of(minimum))(start_.free);
+      const double cost =
+          observations.whiten(Vector(observations.values - curve.values(params))).squaredNorm();
+      if (!(cost < least)) continue;
+      least = cost;
+      start_.all(start_.free) = params;
+    }
+  }
 
   [[noreturn]] void give_up(bool searched) const {
     constexpr const char* kInVain = ". A search from other starts found no minimum either";
@@ -75,7 +94,7 @@ class Minima {
     const bool automatic = request_.search == Search::automatic;
     is_sick_ = looks_sick(first());
     const bool is_content =
-        is_given() || !automatic ||
+        is_given() || !automatic || !request_.borrowed.empty() ||
         (is_costly() && !is_sick_ && first().health().unexplained <= kConvincing);
     if (!is_sick_ && is_content) return false;
     const bool may_go_wild = automatic && (!is_costly() || !is_given());
@@ -147,6 +166,7 @@ class Minima {
     StartSearch search = searcher();
     const Field found = search.race(most_points, reached, known_, request_.seed);
     is_confirmed_ = search.is_confirmed;
+    linear_ = search.linear;
     const bool dear = first().curve.rows() > kDearRows || is_costly();
     bool has_arrived = false;
     Index places = is_costly() ? kCostlyRunnersUp : kRunnersUp;
@@ -227,6 +247,7 @@ class Minima {
   Parameters start_;
   /// The parameters that were given a start.
   Indices known_;
+  Indices linear_;
   /// The first is from the start.
   std::vector<Attempt> attempts_;
   std::optional<Observations> rough_;

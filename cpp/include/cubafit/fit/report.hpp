@@ -9,6 +9,7 @@
 #include "cubafit/model/parameter_options.hpp"
 #include "cubafit/observations/stated_noise.hpp"
 #include "cubafit/solver/solver.hpp"
+#include "cubafit/solver/status.hpp"
 #include "cubafit/support/runtime.hpp"
 
 namespace cubafit {
@@ -38,6 +39,21 @@ struct FitRequest {
   int threads;
   bool omit_nan;
   Loss loss;
+
+  // For one of many data sets.
+  bool is_one_of_many = false;
+  /// p0 is its minimum already.
+  bool is_solved = false;
+  /// The minima of others. The best stands in for the unknown start, and is searched from only if
+  /// its fit looks sick.
+  std::vector<std::vector<double>> borrowed = {};  // NOLINT(*-member-init): braces may leave it out
+};
+
+/// How large and how odd the residuals are, as in Health.
+struct Misfit {
+  /// As a multiple of the noise that was stated.
+  double level = 0;
+  double unexplained = 0, smoothness = 0;
 };
 
 /// What a fit tells its user. A plan has no residuals.
@@ -56,6 +72,14 @@ struct FitReport {
   /// With all that was estimated.
   StatedNoise noise;
   Warnings warnings;
+
+  // For one of many data sets.
+  Status status = Status::converged;
+  Misfit misfit;
+  /// The warnings that the residuals speak against the noise.
+  Index first_against_noise = 0, n_against_noise = 0;
+  /// The free parameters that a search found to enter linearly.
+  Indices linear;
 };
 
 }  // namespace cubafit::detail

@@ -211,12 +211,18 @@ class Curve {
   /// The curve must outlive the result.
   [[nodiscard]] std::unique_ptr<LaneModel> lanes(bool derivatives) const {
     auto model = shown_.empty() ? kernel_->lanes(points_.data(), n_points(), derivatives) : nullptr;
-    if (!model) return std::make_unique<CalledLanes>(*this, derivatives);
+    if (!model) return called_lanes(derivatives);
     model->restrict_to(free_, held_.data());
     model->takes_chords = takes_chords_;
     if (!cells_.has_gaps()) return model;
     return std::make_unique<GapLanes>(std::move(model), cells_, count_of(free_), derivatives);
   }
+
+  [[nodiscard]] std::unique_ptr<LaneModel> called_lanes(bool derivatives) const {
+    return std::make_unique<CalledLanes>(*this, derivatives);
+  }
+  /// To as many other points.
+  void move_to(const Matrix& points) { points_ = points; }
 
  private:
   /// The rows that count, of all that the kernel gives.

@@ -19,7 +19,8 @@ class GapLanes final : public LaneModel {
       : LaneModel({0, p, 1}, cells.rows()),
         whole_(std::move(whole)),
         cells_(cells),
-        slots_(derivatives ? p + 1 : 1) {
+        slots_(derivatives ? whole_->n_slopes() + 1 : 1) {
+    n_slopes_ = whole_->n_slopes();
     fit_tile_to_cache(slots_);
     lay_out_results(storage_, derivatives);
   }
@@ -33,6 +34,10 @@ class GapLanes final : public LaneModel {
       for (Index slot = 0; slot < slots_; ++slot)
         storage_[slot * tile_ + i] = from[slot][point - start];
     }
+  }
+
+  [[nodiscard]] const int* places(Index row) const override {
+    return whole_->places(cells_.point(row));
   }
 
  private:

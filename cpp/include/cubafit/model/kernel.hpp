@@ -30,7 +30,7 @@ class LaneModel {
   virtual ~LaneModel() = default;
 
   /// Holds all parameters but `free` at `values`, and hides them from the caller.
-  void restrict_to(std::vector<Index> free, const double* values) {
+  virtual void restrict_to(std::vector<Index> free, const double* values) {
     std::vector<const Pack*> kept;
     for (int k = 0; k < shape_.n_outputs; ++k) {
       kept.push_back(results(k)[0]);
@@ -38,6 +38,7 @@ class LaneModel {
     }
     results_ = std::move(kept);
     free_ = std::move(free);
+    n_slopes_ = static_cast<int>(free_.size());
     for (int j = 0; j < shape_.n_params; ++j) params_[j] = values[j];
   }
 
@@ -52,8 +53,12 @@ class LaneModel {
 
   /// For one output: its values over the tile, then its derivatives in each free parameter.
   [[nodiscard]] const Pack* const* results(int output) const {
-    return &results_[output * (free_.size() + 1)];
+    return &results_[static_cast<Index>(output) * (n_slopes_ + 1)];
   }
+  /// A joint model has slopes only in the few parameters of a point's own group. These are their
+  /// places among the free ones, or −1. Null for other models.
+  [[nodiscard]] virtual const int* places(Index /*point*/) const { return nullptr; }
+  [[nodiscard]] int n_slopes() const { return n_slopes_; }
 
   [[nodiscard]] Index tile() const { return tile_; }
   [[nodiscard]] Index n_points() const { return n_points_; }
@@ -63,11 +68,14 @@ class LaneModel {
   bool takes_chords = false;
   /// Otherwise the chain rule's slope stands there, which is enough for a rough start.
   bool takes_limits = true;
+  /// If not null, each lane has its own points, laid out as x. See Traits::own_points.
+  const Pack* own_points = nullptr;
 
  protected:
   LaneModel(Shape shape, Index n_points)
       : shape_(shape),
         n_points_(n_points),
+        n_slopes_(shape.n_params),
         params_(shape.n_params),
         results_(static_cast<Index>(shape.n_outputs) * (shape.n_params + 1)) {
     for (Index j = 0; j < shape.n_params; ++j) free_.push_back(j);
@@ -85,7 +93,7 @@ class LaneModel {
 
   /// Gives every value and, if wanted, every derivative its own stretch of `storage`.
   void lay_out_results(std::vector<Pack>& storage, bool derivatives) {
-    const Index stride = shape_.n_params + 1, used = derivatives ? stride : 1;
+    const Index stride = n_slopes_ + 1, used = derivatives ? stride : 1;
     storage.assign(shape_.n_outputs * used * tile_, 0.0);
     for (Index k = 0; k < shape_.n_outputs; ++k) {
       for (Index j = 0; j < used; ++j) results_[k * stride + j] = &storage[(k * used + j) * tile_];
@@ -94,6 +102,7 @@ class LaneModel {
 
   Shape shape_;
   Index n_points_;
+  int n_slopes_;
   Index tile_ = 1;
   std::vector<Pack> params_;
   std::vector<Index> free_;
@@ -121,6 +130,8 @@ struct Traits {
   bool repeatable = true;
   /// The inputs are what the user measured, and not terms computed from that, which may be NaN.
   bool finite_inputs = true;
+  /// Its lanes can take other points in each lane.
+  bool own_points = false;
   Breaks breaks = Breaks::unknown;
 
   /// Of a function about which nothing is known.

@@ -60,6 +60,7 @@ class LimitLanes : public LaneModel {
 
   [[gnu::cold, gnu::noinline]] void take_limits_in_tile(Index first, Index count) {
     if (!probe_) probe_ = kernel_.lanes(x_, n_points_, true);
+    probe_->own_points = own_points;
     Ladder ladder;
     for (Index i = 0; i < count; ++i) {
       ladder.point = first + i;
@@ -167,7 +168,9 @@ class LimitLanes : public LaneModel {
   for (Index i = 0; i < n; ++i) {
     model->evaluate(i, 1);
     for (int k = 0; k < m; ++k) {
-      for (Index j = 0; j < p; ++j) jacobian[(j * n + i) * m + k] = (*model->results(k)[1 + j])[0];
+      const int* places = model->places(i);
+      for (Index j = 0; j < model->n_slopes(); ++j)
+        jacobian[((places != nullptr ? places[j] : j) * n + i) * m + k] = (*model->results(k)[1 + j])[0];
     }
   }
 }

@@ -25,7 +25,16 @@ class Request {
         experiment(shared.experiment),
         options(chosen),
         workers(experiment.runtime, options.threads, options.progress) {
-    check_options();
+    check(options);
+  }
+
+  static void check(const Options& options) {
+    require(options.rtol > 0 && options.rtol < 1, "rtol is ", options.rtol,
+            "; it must be between 0 and 1");
+    require(options.threads >= 0 && options.threads <= kMaxThreads, "threads is ", options.threads,
+            "; it must be between 1 and ", kMaxThreads);
+    require(options.max_refits.value_or(kLeastBudget) >= kLeastBudget, "max_refits is ",
+            options.max_refits.value_or(0), "; it must be at least ", kLeastBudget);
   }
 
   [[nodiscard]] const Traits& traits() const { return experiment.curve.traits(); }
@@ -112,15 +121,6 @@ class Request {
   Workers workers;
 
  private:
-  void check_options() const {
-    require(options.rtol > 0 && options.rtol < 1, "rtol is ", options.rtol,
-            "; it must be between 0 and 1");
-    require(options.threads >= 0 && options.threads <= kMaxThreads, "threads is ", options.threads,
-            "; it must be between 1 and ", kMaxThreads);
-    require(options.max_refits.value_or(kLeastBudget) >= kLeastBudget, "max_refits is ",
-            options.max_refits.value_or(0), "; it must be at least ", kLeastBudget);
-  }
-
   RefitBlock refit(const Simulation& simulation, Index first, Index count) {
     if (options.remote) {
       constexpr Index kLargestGrain = 256;  // so that even small work reaches several workers

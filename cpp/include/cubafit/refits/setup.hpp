@@ -10,7 +10,7 @@
 #include "cubafit/observations/simulated_counts.hpp"
 #include "cubafit/refits/curvature.hpp"
 #include "cubafit/refits/simulation.hpp"
-#include "cubafit/solver/lane_problem.hpp"
+#include "cubafit/solver/listed_fits.hpp"
 
 namespace cubafit::detail {
 
@@ -92,13 +92,7 @@ struct RefitSetup {
     constexpr int kCostlyIterations = 200;
     const Linearisation& linear = experiment.linear;
     const double weakest = linear.rank > 0 ? linear.svd.values[linear.rank - 1] : 1;
-    problem.p = experiment.parameters.size();
-    problem.traits = experiment.curve.traits();
-    problem.work = merged.curve.work();
-    problem.weights = merged.observations.for_lanes();
-    problem.lower = flatten(experiment.parameters.lower);
-    problem.upper = flatten(experiment.parameters.upper);
-    problem.bounded = experiment.parameters.are_bounded();
+    problem = lane_problem(merged.curve, merged.observations.for_lanes(), experiment.parameters);
     if (weakest < kNeedsRotation) {
       problem.rotation = flatten(linear.axes);
       problem.origin = flatten(experiment.estimate);

@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "cubafit/many/lanes/examine.hpp"
 #include "cubafit/moments/lanes/sum_powers.hpp"
 #include "cubafit/refits/lanes/refit_source.hpp"
 #include "cubafit/solver/lanes/schedule.hpp"
@@ -17,7 +18,7 @@ inline const LaneRoutines& local_lanes() {
                                        return std::make_unique<RefitSource>(centre, simulation,
                                                                             claims);
                                      },
-                                     sum_powers};
+                                     sum_powers, examine};
   return routines;
 }
 

@@ -24,6 +24,21 @@ inline double cost_of_constant(const Observations& observations) {
       .squaredNorm();
 }
 
+/// The points in the order of each of the first inputs.
+inline std::vector<Indices> orders_along(const Matrix& inputs) {
+  constexpr Index kMostOrders = 3;  // each one adds its share of false alarms
+  std::vector<Indices> orders(std::clamp<Index>(inputs.rows(), 1, kMostOrders),
+                              range(0, inputs.cols()));
+  for (Index k = 0; k < std::min(inputs.rows(), kMostOrders); ++k) {
+    const Vector input = inputs.row(k);
+    if (!input.allFinite() || std::is_sorted(input.begin(), input.end())) continue;
+    std::sort(orders[k].begin(), orders[k].end(), [&](Index a, Index b) {
+      return input[a] < input[b] || (input[a] == input[b] && a < b);
+    });
+  }
+  return orders;
+}
+
 struct Health {
   /// The best of many starts gains much by luck, and one start little.
   static constexpr double kRarely = 1e-3, kSometimes = 0.05;
@@ -33,15 +48,11 @@ struct Health {
   Health(const Observations& observations, const Matrix& inputs, const Vector& residuals, Index p,
          double inexact)
       : rows(static_cast<double>(residuals.size())), dof(rows - static_cast<double>(p)) {
-    constexpr Index kMostOrders = 3;  // each one adds its share of false alarms
-    const Index n = observations.cells.n_points();
     const double cost = residuals.squaredNorm();
     if (cost <= square(kAboveInexact * inexact)) return;
     unexplained = cost / cost_of_constant(observations);
     const Matrix by_point = observations.cells.table(residuals, kNaN);
-    for (Index k = 0; k < std::clamp<Index>(inputs.rows(), 1, kMostOrders); ++k) {
-      Indices order = range(0, n);
-      if (k < inputs.rows()) sort_along(inputs.row(k), order);
+    for (const Indices& order : orders_along(inputs)) {
       // With the last and the last but one value of the same output.
       double products[2]{};
       for (Index output = 0; output < by_point.rows(); ++output) {
@@ -60,19 +71,29 @@ struct Health {
     }
   }
 
+  /// From sums that the lanes have made.
+  Health(Index count, Index p, double share_unexplained, double next, double opposite)
+      : rows(static_cast<double>(count)),
+        dof(static_cast<double>(count - p)),
+        unexplained(share_unexplained),
+        correlation(next),
+        alternation(opposite) {}
+
   /// Worth a search. A healthy fit to a clear signal is so less than once in two hundred.
   [[nodiscard]] bool is_suspect() const {
-    constexpr double kHalf = 0.5, kRare = 2.9, kRarer = 3.3, kNoticeable = 0.2;
-    const bool is_wavy =
-        alternation > kHalf && (alternation - 1 + dof / rows) * std::sqrt(rows) > kRarer;
-    return unexplained > kHalf || is_wavy || (smoothness() > kRare && correlation > kNoticeable);
+    constexpr double kRare = 2.9, kNoticeable = 0.2;
+    return is_weak() || is_wavy() || (smoothness() > kRare && correlation > kNoticeable);
+  }
+  [[nodiscard]] bool is_weak() const { return unexplained > 0.5; }
+  [[nodiscard]] bool is_wavy() const {
+    constexpr double kRare = 3.3;
+    return alternation > 0.5 && (alternation - 1 + dof / rows) * std::sqrt(rows) > kRare;
   }
 
   /// No better than a constant, beyond what its parameters would gain on pure noise with this
   /// chance.
   [[nodiscard]] bool is_worthless(double chance = kRarely) const {
-    constexpr double kMostOfIt = 0.5;
-    if (!(unexplained > kMostOfIt) || dof < 1) return false;
+    if (!is_weak() || dof < 1) return false;
     const double gain = dof * std::max(1 / unexplained - 1, 0.0);
     return radius_tail(std::sqrt(gain), std::max(rows - dof - 1, 1.0), dof) > chance;
   }
@@ -89,6 +110,11 @@ struct Health {
     return smoothness() > kRare && correlation > kCurve;
   }
 
+  /// In standard deviations. Each fitted parameter lowers the correlation of noise by 1 / rows.
+  [[nodiscard]] double smoothness() const {
+    return (correlation + 1 - dof / rows) * std::sqrt(rows);
+  }
+
   double rows, dof;
   /// The sum of squares over that of a constant for each output.
   double unexplained = 0;
@@ -97,18 +123,6 @@ struct Health {
   /// The most negative correlation one or two points apart, as of a wave too fast to look smooth.
   double alternation = 0;
 
- private:
-  /// In standard deviations. Each fitted parameter lowers the correlation of noise by 1 / rows.
-  [[nodiscard]] double smoothness() const {
-    return (correlation + 1 - dof / rows) * std::sqrt(rows);
-  }
-
-  static void sort_along(const Vector& input, Indices& order) {
-    if (!input.allFinite() || std::is_sorted(input.begin(), input.end())) return;
-    std::sort(order.begin(), order.end(), [&](Index a, Index b) {
-      return input[a] < input[b] || (input[a] == input[b] && a < b);
-    });
-  }
 };
 
 }  // namespace cubafit::detail

@@ -41,6 +41,7 @@ class StartSearch {
     Race race(track, axes_, n_given_, start_, known, seed);
     Field found = race.run(std::move(starts));
     is_confirmed = race.is_confirmed();
+    linear = track.linear();
     return found;
   }
 
@@ -59,6 +60,8 @@ class StartSearch {
 
   /// Fresh starts have reached the best minimum of the last race again and again.
   bool is_confirmed = false;
+  /// The parameters that it found to enter linearly.
+  Indices linear;
 
  private:
   /// A point that is pinned would leave the lanes no digits for the others.

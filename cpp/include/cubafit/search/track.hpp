@@ -13,7 +13,7 @@
 #include "cubafit/search/field.hpp"
 #include "cubafit/search/health.hpp"
 #include "cubafit/search/trial_kernel.hpp"
-#include "cubafit/solver/lane_problem.hpp"
+#include "cubafit/solver/listed_fits.hpp"
 #include "cubafit/support/workers.hpp"
 
 namespace cubafit::detail {
@@ -38,13 +38,8 @@ class Track {
         std::sqrt(cost_of_constant(observations) / static_cast<double>(observations.rows()));
     if (size > 0) observations.rescale(Vector::Constant(model.n_outputs(), size / kSignalToNoise));
     data_ = observations.whiten(observations.values);
-    problem_.p = parameters.size();
-    problem_.traits = model.traits();
-    problem_.weights = observations.for_lanes();
-    problem_.lower = flatten(parameters.lower);
-    problem_.upper = flatten(parameters.upper);
-    problem_.bounded = parameters.are_bounded();
-    problem_.work = model.work();
+    lane_data_ = LaneData(data_);
+    problem_ = lane_problem(model, observations.for_lanes(), parameters);
     if (model.traits().adaptive) scatter_ = kFine * data_.norm();
     problem_.inexact = kRoundings * kEpsilon * data_.norm() + scatter_;
   }
@@ -56,6 +51,7 @@ class Track {
   [[nodiscard]] const Curve& curve() const { return guarded_; }
   [[nodiscard]] Index work() const { return problem_.work; }
   [[nodiscard]] Index calls() const { return trial_->calls; }
+  [[nodiscard]] const Indices& linear() const { return problem_.linear; }
   void project(const Indices& linear) { problem_.linear = trial_->linear = linear; }
 
   /// Rejects runners at which a wave turns by more than so many radians when one of these
@@ -100,9 +96,12 @@ class Track {
     const Index block = kLanes * (1 + kWorthAThread / (kLanes * work));
     const Field starts = field;
     Matrix diagonals(field.size(), problem_.p);
+    const Indices only_set;
     const auto heat = [&](Index part) {
-      Starts source(starts.params, data_, part * block, std::min((part + 1) * block, count));
-      Finish sink(field, diagonals, workers_);
+      ListedSource source(kTolerance, starts.params, lane_data_, only_set, part * block,
+                          std::min((part + 1) * block, count));
+      ListedSink sink(field.params, field.cost, field.status, workers_);
+      sink.diagonals = diagonals.data();
       const Curve& native = iterations <= kHeatIterations ? rough_ : native_;
       const auto model = (is_guarded_ ? guarded_ : native).lanes(true);
       model->takes_limits = false;
@@ -161,50 +160,13 @@ class Track {
     return !is_fast || (is_given && !has_left);
   }
 
-  class Starts final : public LaneSource {
-   public:
-    Starts(const Matrix& params, const Vector& data, Index first, Index end)
-        : LaneSource(kTolerance), params_(params), data_(data), next_(first), end_(end) {}
-
-    bool fill(const Lanes& lanes) override {
-      if (next_ >= end_) return false;
-      const int count = static_cast<int>(std::min<Index>(kLanes, end_ - next_));
-      for (int lane = 0; lane < kLanes; ++lane)
-        (*lanes.index)[lane] = lane < count ? static_cast<double>(next_ + lane) : -1;
-      for (Index j = 0; j < params_.cols(); ++j)
-        lanes.start[j] = Pack::load(&params_(next_, j), count);
-      for (Index row = 0; row < data_.size(); ++row) lanes.data[row] = data_[row];
-      next_ += count;
-      return true;
-    }
-
-   private:
-    const Matrix& params_;
-    const Vector& data_;
-    Index next_, end_;
-  };
-
-  class Finish final : public LaneSink {
-   public:
-    Finish(Field& field, Matrix& norms, Workers& workers)
-        : LaneSink(field.params.data(), field.size(), field.status.data()), workers_(workers) {
-      costs = field.cost.data();
-      diagonals = norms.data();
-    }
-    void ran_away(Index /*index*/, const double* /*earlier*/) override {}
-    void failed(Index /*index*/, const double* /*data*/) override {}
-    bool proceed(Index /*finished*/) override { return !workers_.cancelled(); }
-
-   private:
-    Workers& workers_;
-  };
-
   Curve native_, rough_;
   std::shared_ptr<TrialKernel> trial_;
   Curve guarded_;
   bool is_guarded_;
   Workers& workers_;
   Vector data_;
+  LaneData lane_data_;
   LaneProblem problem_;
   Indices waving_;
   Vector given_;

@@ -3,23 +3,32 @@
 // What the lane solver is given: a problem that all lanes share, a source of lanes, and a sink for
 // their results. It does not know what the lanes stand for. Everything is whitened, so that sums of
 // squares are in σ²; under a law of noise they are sums of deviances. Symmetric matrices are
-// packed: the lower triangle, by rows.
+// packed by rows, within their envelope.
 
 #include <vector>
 
 #include "cubafit/model/kernel.hpp"
 #include "cubafit/observations/lane_observations.hpp"
+#include "cubafit/solver/envelope.hpp"
 #include "cubafit/solver/status.hpp"
 
 namespace cubafit::detail {
 
-/// Packs in a system of normal equations: the sum of squares, then Jᵀr, then JᵀJ.
-constexpr int system_size(int p) { return 1 + p + triangle(p); }
-/// Where it has entry j of the diagonal of JᵀJ.
-constexpr int diagonal_at(int p, int j) { return 1 + p + triangle(j) + j; }
+/// What each lane has of its own besides its data, in this order after them.
+struct OwnParts {
+  /// A weight for each row, in place of the shared ones. It is 0 where a value is missing.
+  bool weights = false;
+  /// The numbers in its points, if those differ from lane to lane.
+  Index inputs = 0;
+  /// One more observation, of the source's `pull`: its weight, its value and its one input.
+  bool pull = false;
+};
 
 struct LaneProblem {
   int p = 0;
+  /// Empty, or for each row of JᵀJ its first entry that may not be 0.
+  std::vector<int> firsts;
+  OwnParts own;
   Traits traits;
   /// The cost of an evaluation, as so many rows of a plain model, if that is more than it has.
   Index work = 0;
@@ -35,6 +44,10 @@ struct LaneProblem {
 
   /// The size of the rounding and noise in the model's values.
   double inexact = 0;
+  /// Lanes that start afar add this share of the size of their own terms.
+  double relative_inexact = 0;
+  /// σ is not known, so each lane takes it from its residuals.
+  bool estimates_level = false;
   /// With none, the starts are only scored.
   int max_iterations = 1000;
   /// Every lane goes to the sink as failed, for another solver to fit.
@@ -48,6 +61,14 @@ struct LaneProblem {
 
   [[nodiscard]] Index rows() const { return static_cast<Index>(weights.by_row.size()); }
   [[nodiscard]] bool is_rotated() const { return !rotation.empty(); }
+  [[nodiscard]] Envelope envelope() const {
+    return firsts.empty() ? Envelope(p) : Envelope(firsts);
+  }
+
+  /// Places in a lane's data, and their length.
+  [[nodiscard]] Index points_at() const { return rows() * (own.weights ? 2 : 1); }
+  [[nodiscard]] Index pull_at() const { return points_at() + own.inputs; }
+  [[nodiscard]] Index width() const { return pull_at() + (own.pull ? 3 : 0); }
 };
 
 /// Says which fits to do: each lane gets a start and data of its own.
@@ -78,6 +99,9 @@ class LaneSource {
   /// wrote, and give the Jᵀr that would be left after that step. Returns whether it did.
   virtual bool look_ahead(Pack* /*step*/, Pack* /*downhill*/) { return false; }
 
+  /// The quantity on which a profile pulls, as a model of one point.
+  virtual LaneModel* pull() { return nullptr; }
+
   /// The error allowed in the fitted values, in σ.
   const double tolerance;
 };
@@ -102,7 +126,7 @@ class LaneSink {
   Index stride;
   Status* status;
   /// If not null, these get each sum of squares and the diagonal of JᵀJ, which is laid out as
-  /// `params` is. A lane that fails is then written like any other.
+  /// `params` is. With `costs`, a lane that fails is written like any other.
   double *costs = nullptr, *diagonals = nullptr;
 };
 

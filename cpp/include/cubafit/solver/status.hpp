@@ -49,7 +49,7 @@ inline constexpr double kOntoBound = 1 + 1e-12;
 /// Changes of a sum of squares below this are rounding, or the model's own noise. `length` is the
 /// root of the sum, and `inexact` the size of the errors in the model's values.
 template <class Number>
-Number cost_noise(const Number& cost, const Number& length, double inexact) {
+Number cost_noise(const Number& cost, const Number& length, const Number& inexact) {
   return inexact * (2.0 * length + inexact) + 4 * kEpsilon * cost;
 }
 

@@ -20,6 +20,14 @@ inline Eigen::Map<Matrix> view(Table& table) {
   return {table.values.data(), table.rows, table.columns};
 }
 
+inline Table unknown_table(Index rows, Index columns) {
+  Table table;
+  table.rows = rows;
+  table.columns = columns;
+  table.values.assign(rows * columns, kNaN);
+  return table;
+}
+
 /// By columns.
 inline std::vector<double> flatten(const Matrix& a) { return {a.data(), a.data() + a.size()}; }
 

@@ -18,6 +18,7 @@ class LaneSource;
 class Points;
 struct Centre;
 struct Descent;
+struct Examination;
 struct LaneProblem;
 struct PowerSums;
 struct Rule;
@@ -33,6 +34,7 @@ struct LaneRoutines {
   std::unique_ptr<Points> (*points)(const Rule&);
   std::unique_ptr<LaneSource> (*refit_source)(const Centre&, const Simulation&, Claims&);
   void (*sum_powers)(LaneModel&, const PowerSums&);
+  void (*examine)(const LaneProblem&, LaneModel&, const Examination&);
 };
 
 struct Runtime {

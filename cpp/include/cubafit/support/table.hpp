@@ -1,5 +1,6 @@
 #pragma once
 
+#include <utility>
 #include <vector>
 
 #include "cubafit/support/index.hpp"
@@ -30,6 +31,22 @@ struct Table {
     } else {
       return Dense::Map(values.data(), rows, columns);
     }
+  }
+
+  /// A plain vector stands for a single row, where `wanted` is 1.
+  [[nodiscard]] Table as_rows(Index wanted) const {
+    Table table = *this;
+    if (wanted == 1 && columns == 1) std::swap(table.rows, table.columns);
+    return table;
+  }
+
+  /// Adds some columns of another table, unless that has no numbers.
+  void append(const Table& other, Index first, Index count) {
+    if (other.columns == 0) return;
+    const auto begin = other.values.begin() + first * other.rows;
+    values.insert(values.end(), begin, begin + count * other.rows);
+    if (count > 0) rows = other.rows;
+    columns += count;
   }
 
   [[nodiscard]] Index size() const { return rows * columns; }

@@ -17,6 +17,7 @@ class TapeKernel final : public Kernel {
   explicit TapeKernel(CompiledTape tape)
       : Kernel(tape.shape), tape_(std::make_shared<const CompiledTape>(std::move(tape))) {
     traits.adaptive = tape_->integrates;
+    traits.own_points = !tape_->integrates;  // which groups its points by their columns
   }
 
   TapeKernel(const TapeKernel& other, const Effort& effort)
@@ -111,8 +112,10 @@ class TapeKernel final : public Kernel {
    private:
     CUBAFIT_INLINE void compute(Index first, Index count) override {
       const Index stride = shape_.n_inputs;
-      const double* x = x_ + first * stride;
-      interpreter_.run(count, [=](int column, Index i) { return Pack(x[i * stride + column]); });
+      const auto run_at = [&](const auto* x) __attribute__((always_inline)) {
+        interpreter_.run(count, [=](int column, Index i) { return Pack(x[i * stride + column]); });
+      };
+      own_points != nullptr ? run_at(own_points + first * stride) : run_at(x_ + first * stride);
       singular_ = interpreter_.singular();
     }
 

@@ -18,6 +18,7 @@ class Batch {
     kExpected,
     kPlainDecrease,
     kRounding,
+    kVariance,
     kIterations,
     kProbing,
     kSlides,
@@ -29,15 +30,17 @@ class Batch {
   std::vector<Pack> store_;
 
  public:
-  Batch(int p, Index rows)
-      : store_(kFieldCount + 5 * p + system_size(p) + rows, 0.0),
+  explicit Batch(const LaneProblem& problem)
+      : Batch(problem.p, problem.envelope().system_size(), problem.width()) {}
+  Batch(int p, int system_size, Index width)
+      : store_(kFieldCount + 5 * p + system_size + width, 0.0),
         params(&store_[kFieldCount]),
         trial(params + p),
         scale(trial + p),
         settled(scale + p),
         start(settled + p),
         system(start + p),
-        data(system + system_size(p)) {}
+        data(system + system_size) {}
   Batch(const Batch&) = delete;
   Batch& operator=(const Batch&) = delete;
   ~Batch() = default;
@@ -55,6 +58,8 @@ class Batch {
   Pack& plain_decrease() { return store_[kPlainDecrease]; }
   /// Changes of the sum of squares below this are rounding, or the model's own noise.
   Pack& rounding() { return store_[kRounding]; }
+  /// σ², in the units of the sum of squares.
+  Pack& variance() { return store_[kVariance]; }
   Pack& iterations() { return store_[kIterations]; }
   /// 1 while the trial step tests whether the damping is needed.
   Pack& probing() { return store_[kProbing]; }
@@ -83,7 +88,7 @@ class Batch {
   Pack* const settled;  // the last point before which the sum of squares fell noticeably
   Pack* const start;
   Pack* const system;  // the normal equations at `params`
-  Pack* const data;    // as Observations::as_data gives them
+  Pack* const data;    // as Observations::as_data gives them, and the lane's OwnParts
 };
 
 }  // namespace cubafit::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "cubafit/solver/lane_problem.hpp"
@@ -14,8 +15,9 @@ class DampedStep {
       : step(problem.p),
         problem_(problem),
         p_(problem.p),
+        envelope_(problem.envelope()),
         bounded_(problem.bounded && !problem.is_rotated()),
-        factor_(triangle(p_)),
+        factor_(envelope_.size()),
         row_(p_),
         open_(p_, 1.0) {}
 
@@ -40,14 +42,15 @@ class DampedStep {
   /// Applies the inverse of the last matrix to another vector.
   void substitute(const Pack* right, Pack* result) const {
     for (int a = 0; a < p_; ++a) {
+      const Pack* lower = &factor_[envelope_.row(a)];
       Pack rest = right[a];
-      for (int b = 0; b < a; ++b) rest -= factor_[triangle(a) + b] * result[b];
+      for (int b = envelope_.first(a); b < a; ++b) rest -= lower[b] * result[b];
       result[a] = rest;
     }
-    for (int a = p_ - 1; a >= 0; --a) {
-      Pack rest = result[a] * factor_[triangle(a) + a];
-      for (int b = a + 1; b < p_; ++b) rest -= factor_[triangle(b) + a] * result[b];
-      result[a] = rest;
+    for (int a = 0; a < p_; ++a) result[a] = result[a] * factor_[envelope_.row(a) + a];
+    for (int a = p_ - 1; a > 0; --a) {
+      const Pack *lower = &factor_[envelope_.row(a)], known = result[a];
+      for (int b = envelope_.first(a); b < a; ++b) result[b] -= lower[b] * known;
     }
   }
 
@@ -113,15 +116,17 @@ class DampedStep {
   void factorise(const Pack* normal, const Pack* scale, const Pack& damping) {
     Pack most = 0.0;
     for (int a = 0; a < p_; ++a) {
-      Pack* lower = &factor_[triangle(a)];
-      const Pack diagonal = normal[triangle(a) + a];
+      const int first = envelope_.first(a), row = envelope_.row(a);
+      Pack* lower = &factor_[row];
+      const Pack diagonal = normal[row + a];
       const Pack added = damping * scale[a] + kRounding * diagonal;
       Pack pivot = diagonal;
-      for (int b = 0; b < a; ++b) {
-        Pack rest = normal[triangle(a) + b];
-        for (int c = 0; c < b; ++c) rest -= row_[c] * factor_[triangle(b) + c];
+      for (int b = first; b < a; ++b) {
+        const Pack* earlier = &factor_[envelope_.row(b)];
+        Pack rest = normal[row + b];
+        for (int c = std::max(first, envelope_.first(b)); c < b; ++c) rest -= row_[c] * earlier[c];
         row_[b] = rest;
-        lower[b] = rest * factor_[triangle(b) + b];
+        lower[b] = rest * earlier[b];
         pivot -= rest * lower[b];
       }
       lower[a] = open_[a] * reciprocal(larger(pivot + added, added));
@@ -132,6 +137,7 @@ class DampedStep {
 
   const LaneProblem& problem_;
   int p_;
+  Envelope envelope_;
   bool bounded_;
   std::vector<Pack> factor_;  // L below the diagonal, and 1 / pivot on it
   std::vector<Pack> row_, open_;

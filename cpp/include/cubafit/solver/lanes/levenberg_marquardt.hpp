@@ -22,16 +22,17 @@ class LevenbergMarquardt {
                      Verdict& verdict)
       : problem_(problem),
         p_(problem.p),
+        envelope_(problem.envelope()),
         source_(source),
         starts_near_(source.starts_near()),
         verdict_(verdict),
-        equations_(problem, model),
+        equations_(problem, model, source.pull()),
         projection_(problem),
         step_(problem),
-        secant_(p_),
+        secant_(envelope_),
         damping_(problem),
         stopping_(problem, source.tolerance, step_, verdict),
-        next_(system_size(p_)),
+        next_(envelope_.system_size()),
         from_(p_),
         leftover_(p_),
         correction_(p_) {}
@@ -45,15 +46,16 @@ class LevenbergMarquardt {
     }
     if (!starts_near_) evaluate(batch, batch.params, batch.system);
     for (int j = 0; j < p_; ++j) {
-      const Pack& diagonal = batch.system[diagonal_at(p_, j)];
+      const Pack& diagonal = batch.system[envelope_.diagonal(j)];
       batch.start[j] = batch.settled[j] = batch.params[j];
       // Rotated coordinates are scaled already.
       batch.scale[j] = problem_.is_rotated() ? 1.0 : select(diagonal > 0.0, diagonal, 1.0);
     }
-    projection_.undamp(batch.system, p_, batch.scale);
+    projection_.undamp(batch.system, batch.scale);
     batch.settled_cost() = batch.system[0];
     batch.iterations() = batch.probing() = batch.slides() = batch.settled_iteration() = 0.0;
-    measure_rounding(batch);
+    batch.variance() = 1.0;
+    measure_noise(batch);
     damping_.start(batch);
 
     step_.solve(batch.system, batch.scale, batch.damping(), batch.params);
@@ -92,7 +94,7 @@ class LevenbergMarquardt {
   Pack project(Batch& batch, Pack* point, Pack* system) {
     projection_.clear(point);
     equations_.evaluate(point, batch.data, to_bitset(batch.live()), system);
-    return projection_.solve(system, p_, point);
+    return projection_.solve(system, point);
   }
 
   void evaluate(Batch& batch, Pack* point, Pack* system) {
@@ -110,13 +112,22 @@ class LevenbergMarquardt {
 
   [[nodiscard]] CUBAFIT_INLINE PackFlags is_finite(const Pack* system) const {
     Pack total = system[0];
-    for (int j = 0; j < p_; ++j) total += system[diagonal_at(p_, j)];
+    for (int j = 0; j < p_; ++j) total += system[envelope_.diagonal(j)];
     return total < kInfinity;
   }
 
-  CUBAFIT_INLINE void measure_rounding(Batch& batch) const {
+  CUBAFIT_INLINE void measure_noise(Batch& batch) const {
     const Pack cost = magnitude(batch.system[0]);  // a deviance is known only up to a constant
-    batch.rounding() = cost_noise(cost, square_root(cost), problem_.inexact);
+    Pack inexact = problem_.inexact;
+    if (problem_.relative_inexact > 0) {
+      Pack terms = 0.0;
+      for (int j = 0; j < p_; ++j)
+        terms += batch.params[j] * batch.params[j] * batch.system[envelope_.diagonal(j)];
+      inexact += problem_.relative_inexact * square_root(terms);
+    }
+    batch.rounding() = cost_noise(cost, square_root(cost), inexact);
+    if (problem_.estimates_level)
+      batch.variance() = cost * (1 / static_cast<double>(problem_.rows()));
   }
 
   /// Adds the step that removes the leftover Jᵀr, where that is small enough to be a correction.
@@ -157,31 +168,31 @@ class LevenbergMarquardt {
     constexpr double kCreeping = 1e-2;     // a step of a tenth of a σ
     const PackFlags late = batch.iterations() > kPatience;
     if (problem_.narrow) return late | (batch.damping() < kAlongValley);
-    return late & (batch.expected() < kCreeping);
+    return late & (batch.expected() < kCreeping * batch.variance());
   }
 
   /// The first step, or any of more than a σ, is too long to measure curvature by, and a model's
   /// own noise is no curvature.
   CUBAFIT_INLINE PackFlags shows_curvature(Batch& batch, const Outcome& outcome) const {
     const PackFlags short_step = outcome.accepted & (batch.iterations() > 1.0) &
-                                 (batch.expected() < 1.0) & (batch.slides() <= 0.0);
+                                 (batch.expected() < batch.variance()) & (batch.slides() <= 0.0);
     return problem_.traits.own_noise ? short_step & outcome.judged : short_step;
   }
 
   void adopt(Batch& batch, const PackFlags& accepted) const {
-    for (int s = 0; s < system_size(p_); ++s)
+    for (int s = 0; s < envelope_.system_size(); ++s)
       batch.system[s] = select(accepted, next_[s], batch.system[s]);
-    const PackFlags fell = batch.settled_cost() - batch.system[0] > kSettledCost;
+    const PackFlags fell = batch.settled_cost() - batch.system[0] > kSettledCost * batch.variance();
     batch.settled_cost() = select(fell, batch.system[0], batch.settled_cost());
     batch.settled_iteration() = select(fell, batch.iterations(), batch.settled_iteration());
     for (int j = 0; j < p_; ++j) {
       batch.params[j] = select(accepted, batch.trial[j], batch.params[j]);
       batch.settled[j] = select(fell, batch.params[j], batch.settled[j]);
-      batch.scale[j] = larger(batch.scale[j], batch.system[diagonal_at(p_, j)]);
+      batch.scale[j] = larger(batch.scale[j], batch.system[envelope_.diagonal(j)]);
     }
     if (starts_near_) return;
-    measure_rounding(batch);  // which falls with the sum of squares
-    projection_.undamp(batch.system, p_, batch.scale);
+    measure_noise(batch);  // which falls with the sum of squares
+    projection_.undamp(batch.system, batch.scale);
   }
 
   /// What the stopping rule says of the lanes' next steps.
@@ -196,7 +207,7 @@ class LevenbergMarquardt {
     const PackFlags &sliding = outcome.sliding, stepping = going & ~sliding;
     const Pack *system = batch.system, *from = batch.params;
     if (any(sliding)) {  // those lanes step on from their trial point
-      for (int s = 0; s < system_size(p_); ++s) next_[s] = select(sliding, next_[s], system[s]);
+      for (int s = 0; s < envelope_.system_size(); ++s) next_[s] = select(sliding, next_[s], system[s]);
       for (int j = 0; j < p_; ++j) from_[j] = select(sliding, batch.trial[j], from[j]);
       system = next_.data();
       from = from_.data();
@@ -241,6 +252,7 @@ class LevenbergMarquardt {
 
   const LaneProblem& problem_;
   int p_;
+  Envelope envelope_;
   LaneSource& source_;
   bool starts_near_;
   Verdict& verdict_;

@@ -14,9 +14,11 @@ class Projection {
   explicit Projection(const LaneProblem& problem)
       : linear_(problem.linear),
         q_(static_cast<int>(linear_.size())),
+        whole_(problem.envelope()),
+        own_(q_),
         part_(part_of(problem)),
         step_(part_),
-        system_(system_size(q_)),
+        system_(own_.system_size()),
         scale_(q_),
         from_(q_),
         to_(q_) {}
@@ -30,12 +32,12 @@ class Projection {
   }
 
   /// `system` is at the cleared point. Returns the sum of squares at the new one.
-  Pack solve(const Pack* system, int p, Pack* point) {
+  Pack solve(const Pack* system, Pack* point) {
     Pack cost = system[0];
     for (int a = 0; a < q_; ++a) {
       from_[a] = point[linear_[a]];
       system_[1 + a] = system[1 + linear_[a]];
-      const Pack* row = system + 1 + p + triangle(static_cast<int>(linear_[a]));
+      const Pack* row = system + whole_.at(static_cast<int>(linear_[a]), 0);
       for (int b = 0; b <= a; ++b) normal(a, b) = row[linear_[b]];
       scale_[a] = scale_for(normal(a, a));
     }
@@ -53,8 +55,8 @@ class Projection {
   }
 
   /// Takes the damping off the linear parameters.
-  void undamp(const Pack* system, int p, Pack* scale) const {
-    for (const Index j : linear_) scale[j] = scale_for(system[diagonal_at(p, static_cast<int>(j))]);
+  void undamp(const Pack* system, Pack* scale) const {
+    for (const Index j : linear_) scale[j] = scale_for(system[whole_.diagonal(static_cast<int>(j))]);
   }
 
  private:
@@ -74,10 +76,11 @@ class Projection {
     return part;
   }
 
-  Pack& normal(int a, int b) { return system_[1 + q_ + triangle(std::max(a, b)) + std::min(a, b)]; }
+  Pack& normal(int a, int b) { return system_[own_.at(std::max(a, b), std::min(a, b))]; }
 
   const Indices& linear_;
   int q_;
+  Envelope whole_, own_;
   LaneProblem part_;
   DampedStep step_;
   std::vector<Pack> system_, scale_, from_, to_;

@@ -19,8 +19,9 @@ class Reweighing {
         stated_(stated) {}
 
   /// For `count` rows that lie `stride` apart, from `row` on. Returns the sum of their deviances,
-  /// or 0 if those are not wanted.
-  Pack weigh_rows(const Pack* data, const Pack* values, Index row, Index stride, Index count) {
+  /// or 0 if those are not wanted. Each lane's `own` weights multiply the stated ones.
+  Pack weigh_rows(const Pack* data, const Pack* values, Index row, Index stride, Index count,
+                  const Pack* own = nullptr) {
     const Law law = stated_.law;
     const bool sums = !stated_.by_slopes;
     const auto terms_by = [&](const auto& variance, Index k, int i) __attribute__((always_inline)) {
@@ -47,6 +48,11 @@ class Reweighing {
         return Terms<Vec>{scores[k].part[i], informations[k].part[i], deviances_[k].part[i]};
       };
       if (law.is_robust()) resist_each(stored);
+    }
+    for (Index k = 0; own != nullptr && k < count; ++k) {
+      const Pack precision = own[row + k * stride] * own[row + k * stride];
+      for (Pack* term : {&scores[k], &informations[k], &deviances_[k]})
+        *term = select(precision > 0.0, precision * *term, 0.0);
     }
     Pack sum = 0.0;
     for (Index k = 0; sums && k < count; ++k) sum += deviances_[k];

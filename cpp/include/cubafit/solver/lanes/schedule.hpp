@@ -21,7 +21,7 @@ inline void solve_in_lanes(const LaneProblem& problem, LaneModel& model, LaneSou
 
   Verdict verdict(problem, sink);
   LevenbergMarquardt solver(problem, model, source, verdict);
-  Batch fresh(problem.p, problem.rows()), pool(problem.p, problem.rows());
+  Batch fresh(problem), pool(problem);
   Index until_report = interval;
   bool going = true, started = false;
   const auto run_down_to = [&](Batch& batch, int lanes) {

@@ -12,7 +12,8 @@ namespace cubafit::detail {
 /// next step then solves with JᵀJ + w·wᵀ / (w·s), by the Sherman–Morrison formula.
 class Secant {
  public:
-  explicit Secant(int p) : p_(p), step_(p), w_(p), solved_(p) {}
+  explicit Secant(const Envelope& envelope)
+      : envelope_(envelope), p_(envelope.p()), step_(p_), w_(p_), solved_(p_) {}
 
   /// Call before the batch adopts `next`, the system at its trial point.
   void measure(const Batch& batch, const Pack* next, const PackFlags& lanes) {
@@ -23,7 +24,7 @@ class Secant {
       w_[j] = batch.system[1 + j] - next[1 + j];
     }
     for (int a = 0, s = 1 + p_; a < p_; ++a) {
-      for (int b = 0; b <= a; ++b, ++s) {
+      for (int b = envelope_.first(a); b <= a; ++b, ++s) {
         const Pack mean = 0.5 * (batch.system[s] + next[s]);
         w_[a] -= mean * step_[b];
         if (b < a) w_[b] -= mean * step_[a];
@@ -50,6 +51,7 @@ class Secant {
   }
 
  private:
+  const Envelope& envelope_;
   int p_;
   PackFlags lanes_{};
   std::vector<Pack> step_, w_, solved_;

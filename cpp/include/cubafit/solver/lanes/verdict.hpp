@@ -13,6 +13,7 @@ class Verdict {
  public:
   Verdict(const LaneProblem& problem, LaneSink& sink)
       : problem_(problem),
+        envelope_(problem.envelope()),
         sink_(sink),
         params_(problem.p),
         settled_(problem.p),
@@ -51,7 +52,7 @@ class Verdict {
       Status status = Status::singular;
       for (int j = 0; j < p; ++j) {
         const double end = params[j][lane];
-        const double share = batch.system[diagonal_at(p, j)][lane] / batch.scale[j][lane];
+        const double share = batch.system[envelope_.diagonal(j)][lane] / batch.scale[j][lane];
         paths[j] = {start[j][lane], settled[j][lane], end,
                     problem_.is_rotated() ? 1 : std::sqrt(share),
                     end <= problem_.lower[j] || end >= problem_.upper[j]};
@@ -107,14 +108,15 @@ class Verdict {
     for_each_lane(sink_.costs != nullptr ? to_bitset(lanes) : 0, [&](int lane) {
       const auto i = static_cast<Index>(batch.index()[lane]);
       sink_.costs[i] = batch.system[0][lane];
-      for (int j = 0; j < problem_.p; ++j)
-        sink_.diagonals[j * sink_.stride + i] = batch.system[diagonal_at(problem_.p, j)][lane];
+      for (int j = 0; sink_.diagonals != nullptr && j < problem_.p; ++j)
+        sink_.diagonals[j * sink_.stride + i] = batch.system[envelope_.diagonal(j)][lane];
     });
     finished_ += __builtin_popcount(to_bitset(lanes));
     batch.index() = select(lanes, -1.0, batch.index());
   }
 
   const LaneProblem& problem_;
+  Envelope envelope_;
   LaneSink& sink_;
   std::vector<Pack> params_, settled_, start_;
   Index finished_ = 0;

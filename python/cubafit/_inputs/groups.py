@@ -1,0 +1,39 @@
+"""Labels that tell points apart: by data set, or by the group of a joint fit."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cubafit._errors import InputError
+from cubafit._inputs.columns import gaps_of, read_column
+
+
+def read_groups(
+    name: str, column: Any, n: int, omit: bool
+) -> tuple[NDArray[Any], NDArray[np.intp]]:
+    """The labels in order of first appearance, and each point's place among them, or −1."""
+    if isinstance(column, list) and column and isinstance(column[0], tuple):
+        labels, gaps = np.fromiter(column, object), np.zeros(len(column), bool)
+    else:
+        values, kind = read_column(column)
+        labels, gaps = np.asarray(values), gaps_of(values)
+        if kind:  # floats cannot tell large whole numbers apart
+            exact = np.asarray(column)
+            labels = exact if exact.dtype.kind in "biu" else np.where(gaps, 0, labels).astype(kind)
+    if labels.shape != (n,):
+        raise InputError(
+            f"{name} has shape {labels.shape}; give a label for each of the {n} points"
+        )
+    if gaps.all() or (gaps.any() and not omit):
+        advice = "give it, or pass nan_policy='omit'"
+        raise InputError(f"{name} is missing at index {gaps.argmax()}; {advice}")
+    present, codes = labels[~gaps], np.full(n, -1, np.intp)
+    if labels.dtype == object:
+        places: dict[Any, int] = {}
+        codes[~gaps] = [places.setdefault(label, len(places)) for label in present]
+        return np.fromiter(places, object), codes
+    distinct, firsts, found = np.unique(present, return_index=True, return_inverse=True)
+    order = np.argsort(firsts)
+    codes[~gaps] = np.argsort(order)[found]
+    return distinct[order].astype(object if labels.dtype.kind in "UST" else labels.dtype), codes

@@ -1,0 +1,1 @@
+"""Many data sets in one call. Python reads them block by block, and the extension fits them."""
