@@ -32,8 +32,9 @@ bench: $(DONE)/extension $(DONE)/tools-peers
 	@test -d build/sundials || micromamba create --quiet --yes --prefix $(CURDIR)/build/sundials \
 	    --override-channels --channel conda-forge sundials || echo "Without micromamba, CVODES is left out"
 	$(BIN)/cmake -S . -B build/bench -DCUBAFIT_BUILD_BENCH=ON --log-level=WARNING
-	$(BIN)/cmake --build build/bench --target cubafit-bench cubafit-equation-peers
+	$(BIN)/cmake --build build/bench --target cubafit-bench cubafit-equation-peers cubafit-many-peer
 	$(RUN) -m speed --binary build/bench/bench/native/cubafit-bench
+	$(RUN) -m many --binary build/bench/bench/native/cubafit-many-peer
 	$(RUN) -m equations --binary build/bench/bench/native/cubafit-equation-peers
 
 study accuracy: $(DONE)/extension $(DONE)/tools-bench $(DONE)/data

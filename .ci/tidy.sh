@@ -34,4 +34,5 @@ tidy tests tests/cpp
 tidy reactor examples/reactor
 tidy bench bench/native
 tidy peers bench/equations/native
+tidy many bench/many/native
 exit $failed

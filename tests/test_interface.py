@@ -14,17 +14,17 @@ from toolbox import CONC, OBSERVED, P0, rate
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {
-    cubafit: "AccuracyWarning Band CubafitWarning Design Fit FitError IdentifiabilityWarning "
+    cubafit: "AccuracyWarning Band CubafitWarning Design Fit FitError Fits IdentifiabilityWarning "
     "InputError LocalMinimumWarning Plan Prediction RefitWarning Refits Rule SlowModelWarning "
-    "build_info fit get_include integrate models noise optimal_design plan root rules",
+    "build_info fit fit_many get_include integrate models noise optimal_design plan root rules",
     cubafit.models: "Exponential NRTL Quadratic",
     cubafit.noise: "Binomial Combined Constant LogNormal Poisson Power Proportional",
     cubafit.rules: "Rule lu_darmofal mcnamee_stenger sigma_points sobol",
 }
 REFITTED = "method n_failed n_refits warnings"
 PLAN = (
-    "backend backend_reason band covariance names noise params predict propagate refit sigma "
-    "stderr summary warnings"
+    "backend backend_reason band covariance intervals names noise params predict propagate refit "
+    "sigma stderr summary warnings"
 )
 FIT = "converged dof invert minima n_omitted next_experiments outliers plot residuals rss"
 
@@ -62,8 +62,13 @@ def test_the_names_of_results():
     for result, names in [
         (cubafit.plan(rate, CONC, P0, sigma=1), PLAN),
         (fit, f"{PLAN} {FIT}"),
+        (
+            cubafit.fit_many(rate, CONC, [OBSERVED], P0),
+            "backend backend_reason band intervals labels loc names params plot predict propagate "
+            "rss sigma status stderr to_frame warnings",
+        ),
         (fit.refit(), f"{REFITTED} names params status weights"),
-        (fit.band(1), f"{REFITTED} kind level lower upper value"),
+        (fit.band(1), f"{REFITTED} kind level lower to_frame upper value"),
         (fit.next_experiments([1, 2]), f"{REFITTED} criterion indices plan plot value x"),
         (
             fit.predict(1),
@@ -78,6 +83,7 @@ def test_every_public_name_has_an_example_that_runs(name):
     """The examples continue the one in the package's docstring."""
     names = {"cubafit": cubafit, "np": np, "rate": rate, "conc": CONC, "observed": OBSERVED}
     names["fit"] = cubafit.fit(rate, CONC, OBSERVED, P0)
+    names["fits"] = cubafit.fit_many(rate, CONC, {"fresh": OBSERVED, "aged": OBSERVED / 2}, P0)
     text = documented()[name].__doc__ or ""
     examples = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     assert examples.examples

@@ -1,5 +1,5 @@
-// A block of many data sets. Python cuts the blocks, so that it can read a memory map piece by piece
-// and send them to other processes. Arrays have a row for each set or point.
+// A block of many data sets. Python cuts the blocks, so that it can read a memory map piece by
+// piece and send them to other processes. Arrays have a row for each set or point.
 
 #include "bindings.hpp"
 
@@ -42,8 +42,8 @@ struct Block {
   }
 
   template <class Work>
-  py::dict results(const Numbers& params, const Numbers& rss, const py::array_t<std::uint8_t>& status,
-                   const Work& work) const {
+  py::dict results(const Numbers& params, const Numbers& rss,
+                   const py::array_t<std::uint8_t>& status, const Work& work) const {
     detail::SetEstimates estimates;
     estimates.params = table_of(params);
     estimates.rss = table_of(rss);
@@ -68,8 +68,9 @@ struct Block {
 /// With several `models`, each set has its own.
 Block make_block(VectorXd p0, const FitOptions& options, const std::string& lessons,
                  const std::vector<BoundModel>& models, const MatrixXd& scales, Index first,
-                 Index count, const py::array_t<Index>& ends, const Numbers& y, const Numbers& sigma,
-                 const Numbers& trials, const Numbers& starts, bool is_apart) {
+                 Index count, const py::array_t<Index>& ends, const Numbers& y,
+                 const Numbers& sigma, const Numbers& trials, const Numbers& starts,
+                 bool is_apart) {
   Block block{{}, std::move(p0), options, {}};
   if (!lessons.empty()) block.lessons = detail::core::unpack_lessons(lessons);
   detail::Sets& sets = block.sets;
@@ -100,8 +101,9 @@ py::tuple learn(const Block& block, const detail::Indices& numbers) {
 py::dict fit_block(const Block& block) {
   detail::SetEstimates found = block.run(&detail::core::fit_sets);
   py::dict whole = found_of({}, found.notes);
-  whole["tables"] = py::make_tuple(array_of(found.params), array_of(found.errors),
-                                   array_of(found.sigma), array_of(found.rss), codes_of(found.status));
+  whole["tables"] =
+      py::make_tuple(array_of(found.params), array_of(found.errors), array_of(found.sigma),
+                     array_of(found.rss), codes_of(found.status));
   return whole;
 }
 
@@ -126,14 +128,14 @@ void register_many(py::module_& module) {
                                          options);
              });
            })
-      .def("band", [](const Block& block, const Numbers& params, const Numbers& rss,
-                      const Codes& status, const BoundModel& at, bool derived, double level,
-                      const BandOptions& options) {
-        return block.results(params, rss, status, [&](const auto&... job) {
-          return core::band_sets(job..., {Access::inside(at.model), at.x},
-                                 detail::request_of(level, options, derived), options);
-        });
-      });
+      .def("band",
+           [](const Block& block, const Numbers& params, const Numbers& rss, const Codes& status,
+              const BoundModel& at, bool derived, double level, const BandOptions& options) {
+             return block.results(params, rss, status, [&](const auto&... job) {
+               return core::band_sets(job..., {Access::inside(at.model), at.x},
+                                      detail::request_of(level, options, derived), options);
+             });
+           });
   module.def("sample_of", [](Index count, const BoundModel& bound) {
     return core::sample_of(count, *Access::inside(bound.model));
   });

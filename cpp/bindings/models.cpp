@@ -55,6 +55,17 @@ MatrixXd values_of(const BoundModel& bound, const VectorXd& params) {
   return solution_of(bound, params, detail::Effort::kAlone).first;
 }
 
+/// `groups` has the group of each point, and `places` the parameters of each group.
+BoundModel joint_model(const BoundModel& inner, const VectorXd& groups, int n_params,
+                       const std::vector<std::vector<int>>& places) {
+  MatrixXd x(inner.x.rows() + 1, inner.x.cols());
+  x.topRows(inner.x.rows()) = inner.x;
+  x.row(inner.x.rows()) = groups;
+  auto grouping = std::make_shared<const detail::Grouping>(detail::Grouping{n_params, places});
+  return {model_of(kernels().joint(Access::inside(inner.model), std::move(grouping))), std::move(x),
+          py::make_tuple("joint_model", py::make_tuple(inner, groups, n_params, places))};
+}
+
 BoundModel parameters_model(int count) {
   return {detail::parameters_as_model(count), MatrixXd(0, 1),
           py::make_tuple("parameters_model", py::make_tuple(count))};
@@ -117,6 +128,7 @@ void register_models(py::module_& module) {
   module.def("traced_model", restored_tape);
   module.def("compiled_model", compiled_model);
   module.def("called_model", called_model);
+  module.def("joint_model", joint_model);
   module.def("parameters_model", parameters_model);
   py::class_<BoundModel>(module, "Model")
       .def_readonly("x", &BoundModel::x)

@@ -4,6 +4,7 @@
 #include "kernels.hpp"
 
 #include "cubafit/model/functor_kernel.hpp"
+#include "cubafit/model/joint_kernel.hpp"
 #include "cubafit/model/library/exponential.hpp"
 #include "cubafit/model/library/nrtl.hpp"
 #include "cubafit/model/library/quadratic.hpp"
@@ -38,6 +39,10 @@ KernelPointer compiled(const std::string& name, const std::vector<double>& c) {
   return c.size() / 2 <= 2 ? quadratic<2>(c) : quadratic<kMostQuadraticInputs>(c);
 }
 
+KernelPointer joint(KernelPointer inner, std::shared_ptr<const Grouping> grouping) {
+  return std::make_shared<JointKernel>(std::move(inner), std::move(grouping));
+}
+
 std::shared_ptr<Kernel> traced(const CompiledTape& tape) {
   return std::make_shared<TapeKernel>(tape);
 }
@@ -47,6 +52,7 @@ std::shared_ptr<Kernel> traced(const CompiledTape& tape) {
 
 extern "C" [[gnu::visibility("default")]] const cubafit::detail::Kernels* cubafit_kernels() {
   namespace detail = cubafit::detail;
-  static const detail::Kernels kernels{&detail::local_lanes(), detail::traced, detail::compiled};
+  static const detail::Kernels kernels{&detail::local_lanes(), detail::traced, detail::compiled,
+                                       detail::joint};
   return &kernels;
 }

@@ -19,6 +19,8 @@ struct Kernels {
   /// Null for an unknown name.
   std::shared_ptr<const Kernel> (*compiled)(const std::string& name,
                                             const std::vector<double>& constants);
+  std::shared_ptr<const Kernel> (*joint)(std::shared_ptr<const Kernel> inner,
+                                         std::shared_ptr<const Grouping> grouping);
 };
 
 }  // namespace cubafit::detail

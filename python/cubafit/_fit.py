@@ -24,6 +24,7 @@ from cubafit._inputs.points import Points
 from cubafit._invert import invert
 from cubafit._model.binding import Binding
 from cubafit._model.function import Function
+from cubafit._model.per import read_joint
 from cubafit._model.reading import readable_points
 from cubafit._model.start import bind_at_some_start, misplaced_x
 from cubafit._model.trace import DISAGREES
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 FIT_OPTIONS = (
     *("p0", "sigma", "absolute_sigma", "output_covariance"),
-    *("bounds", "fixed", "nan_policy", "solver", "search", "seed", "noise", "loss"),
+    *("bounds", "fixed", "nan_policy", "solver", "search", "seed", "noise", "loss", "per"),
 )
 CURVE_FIT_OPTIONS = {
     **dict.fromkeys(
@@ -175,6 +176,7 @@ def fit(
     seed: int = 0,
     noise: Any = None,
     loss: str | None = None,
+    per: Any = None,
     **unknown: Any,
 ) -> Fit:
     """Fits ``model(x, *params)`` to y, by least squares unless ``noise`` or ``loss`` says else.
@@ -201,6 +203,8 @@ def fit(
         noise: "proportional", "power", "combined", "lognormal", "poisson", or a model from
             `cubafit.noise`. ``sigma`` is then its level: a number, (m,) or "per-output".
         loss: "huber", "soft_l1" or "cauchy", to resist outliers.
+        per: ``{parameter: column}``, for a joint fit. That parameter then has a value for each
+            label in that column of x, and the others are shared.
 
     >>> cubafit.fit(rate, conc, observed).params.round(4).tolist()
     [212.6837, 0.0641]
@@ -210,12 +214,17 @@ def fit(
     choice("loss", loss, (None, *_core.LOSSES))
     stated = read_model(noise, sigma, output_covariance, absolute_sigma)
     when = read_search(search)
-    parameters = read_parameters(model, "p0", p0, bounds, fixed)
+    if per:
+        observed, hidden = read_y(y, given := Points.of("x", x))
+        starts, omits = ("p0", p0, bounds, fixed), nan_policy != "raise"
+        function, points = read_joint(model, per, x, match_lengths(given, observed), starts, omits)
+    else:
+        function = Function(model, read_parameters(model, "p0", p0, bounds, fixed))
+        observed, hidden = read_y(y, given := Points.of("x", x))
+        points = readable_points(function, match_lengths(given, observed))
     if when == "never":
-        parameters = replace(parameters, unknown=())
-    function, given = Function(model, parameters), Points.of("x", x)
-    observed, hidden = read_y(y, given)
-    points = readable_points(function, match_lengths(given, observed))
+        function = replace(function, parameters=replace(function.parameters, unknown=()))
+    parameters = function.parameters
     points.single = False
     labels = tuple(entries(y)) if is_table(y) else (), y.index if hasattr(y, "iloc") else ()
     scatter = noise_of_fit(stated, x, points.n, len(observed), *labels)

@@ -18,6 +18,7 @@ from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding, bind, bind_parameters, bind_quantity
 from cubafit._model.function import Function
+from cubafit._model.per import read_joint
 from cubafit._model.reading import readable_points
 from cubafit._results import Band, Prediction, Refits
 
@@ -123,8 +124,8 @@ class Plan(Printable):
     def intervals(self, level: float = 0.95, method: str = "auto", **options: Any) -> Band:
         """The band of the parameters themselves.
 
-        >>> fit.intervals().lower.round(2)
-        array([197.  ,   0.05])
+        >>> fit.intervals().lower.round(2).tolist()
+        [197.79, 0.05]
         """
         wanted = BandRequest.read(level, method=method, **options)
         self._experiment.require_unchanged()
@@ -160,7 +161,7 @@ class Plan(Printable):
 
     def _quantity(self, g: Callable[..., Any]) -> Binding:
         self._experiment.require_unchanged()
-        return bind_quantity(g, self._experiment.parameters)
+        return bind_quantity(g, self._experiment.function)
 
 
 def plan(
@@ -173,6 +174,7 @@ def plan(
     bounds: Any = None,
     fixed: Any = None,
     noise: Any = None,
+    per: Any = None,
     **unknown: Any,
 ) -> Plan:
     """How uncertain would the model be after measuring at x? It needs no data.
@@ -184,11 +186,18 @@ def plan(
     >>> plan.predict(0.2).std.round(1).item()
     5.7
     """
-    refuse_unknown("plan", unknown, ("sigma", "output_covariance", "bounds", "fixed", "noise"))
+    refuse_unknown(
+        "plan", unknown, ("sigma", "output_covariance", "bounds", "fixed", "noise", "per")
+    )
     stated = read_model(noise, sigma, output_covariance)
-    parameters = read_parameters(model, "params", params, bounds, fixed)
-    function = Function(model, parameters)
-    binding = bind(function, planned_points("x", function, x))
+    if per:
+        given = Points.of("x", x)
+        function, points = read_joint(model, per, x, given, ("params", params, bounds, fixed))
+        points.require_sound("x")
+    else:
+        function = Function(model, read_parameters(model, "params", params, bounds, fixed))
+        points = planned_points("x", function, x)
+    binding, parameters = bind(function, points), function.parameters
     known = noise_of_plan(stated, x, binding.points.n, binding.m)
     native = _core.plan(
         binding.native, parameters.values, known.native(), parameters.restrictions()

@@ -43,6 +43,21 @@ TEST_CASE("nor does it in a search") {
   CHECK(alone.params == searched(3).params);
 }
 
+TEST_CASE("nor for many data sets") {
+  const VectorXd x = VectorXd::LinSpaced(10, 0.1, 3);
+  Eigen::MatrixXd y(1200, x.size());
+  for (int k = 0; k < y.rows(); ++k)
+    y.row(k) = 7 * x.array() / (0.5 + x.array()) + 0.1 * ((k + 1) * 99 * x.array().square()).sin();
+  y.topRows(3).setConstant(1);
+  const auto limits = [&](int threads) {
+    FitManyOptions options;
+    BandOptions wanted;
+    options.threads = wanted.threads = threads;
+    return fit_many(Rate{}, x, y, {}, options).band(vec({1}), 0.95, wanted).upper;
+  };
+  CHECK(limits(1) == limits(3));
+}
+
 TEST_CASE("the caller's threads may share a fit, or make their own") {
   const Fit shared = puromycin();
   std::array<double, kCallers> found{};

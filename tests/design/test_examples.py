@@ -54,6 +54,14 @@ def test_dnase_reads_four_samples_off_its_curve(run):
     assert np.all((lower < value) & (value < upper))
 
 
+def test_dnase_runs_apart_and_jointly(run):
+    printed = run("dnase_runs.py")
+    assert "11 converged" in printed
+    # R's SSfpl gives run 1 the midpoint exp(1.5074) and the slope 1 / 1.0626.
+    assert re.search(r"^ +1 +-0.00789\d* +2.377\d* +4.51\d* +0.941", printed, re.MULTILINE)
+    assert 0.9 < float(re.search(r"shared slope is ([\d.]+)", printed)[1]) < 1.07
+
+
 def test_the_typed_equilibria_are_the_published_ones():
     example, data = runpy.run_path(str(EXAMPLES / "ethanol_water.py")), classic.ethanol_water()
     assert_allclose([example["LIQUID"], example["KELVIN"]], data.x)

@@ -8,14 +8,17 @@ import numpy as np
 from cubafit._display.plots import draw_fit, varying
 from cubafit._errors import InputError, unissued
 
-from matplotlib import pyplot  # isort: skip (plots says what to do without it)
+# isort: split
+# After plots, which says what to do without matplotlib.
+from matplotlib import pyplot
+from matplotlib.figure import Figure
 
 _PLATES = {96: 12, 384: 24}  # their columns
 _MOST = 384
 _WIDTH, _HEIGHT = 1.9, 1.5  # of a panel, in inches
 
 
-def plot_fits(fits: Any, places: list[int], level: float) -> Any:
+def plot_fits(fits: Any, places: list[int], level: float) -> Figure:
     if not 0 < len(places) <= _MOST:
         raise InputError(f"plot shows 1 to {_MOST} data sets, but got {len(places)} labels")
     if not 0 < level < 1:

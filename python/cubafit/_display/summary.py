@@ -12,6 +12,7 @@ from cubafit._experiment import Experiment
 from cubafit._inputs.noise import Noise
 from cubafit._inputs.parameters import Parameters
 from cubafit._model.compiled import CompiledModel
+from cubafit._model.joint import Joint
 
 _PATIENCE = 5.0  # seconds
 
@@ -20,6 +21,7 @@ def summarise(result: Any, experiment: Experiment, noise: Noise) -> str:
     """For a Plan or a Fit."""
     binding, parameters = experiment.binding, experiment.parameters
     model = binding.function.function
+    model = model.model if isinstance(model, Joint) else model
     name = (
         repr(model) if isinstance(model, CompiledModel) else getattr(model, "__name__", "a model")
     )

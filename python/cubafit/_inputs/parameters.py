@@ -34,6 +34,13 @@ class Parameters:
         rest = self.bounds, self.fixed, self.n_positional, self.unknown
         return Parameters(self.names, values, *rest)
 
+    def call(self, function: Callable[..., Any], params: Any, *before: Any) -> Any:
+        count = self.n_positional
+        if count == len(self.names):
+            return function(*before, *params)
+        keywords = dict(zip(self.names[count:], params[count:], strict=True))
+        return function(*before, *params[:count], **keywords)
+
     def restrictions(self) -> _core.ParameterOptions:
         return _core.ParameterOptions(self.names, self.bounds, self.fixed)
 
@@ -144,20 +151,31 @@ def read_parameters(
     if signature.any_keyword:
         keywords = [name for name in dict.fromkeys([*keywords, *start]) if name not in positional]
     names = (*positional, *keywords)
-    limits = _read_bounds(bounds, names)
+    limits = read_bounds(bounds, names)
     for source, stated in ((argument, start), ("fixed", held)):
         for name in stated.keys() - set(names):
             listed = ", ".join(names)
             raise InputError(f"{source}: there is no parameter {name!r}; the model has {listed}")
-    start |= held
-    unknown = tuple(name for name in names if name not in start and name not in signature.defaults)
+    return completed(argument, names, signature.defaults | start, limits, held, len(positional))
+
+
+def completed(
+    argument: str,
+    names: tuple[str, ...],
+    start: dict[str, Any],
+    limits: Bounds,
+    held: dict[str, float],
+    n_positional: int,
+) -> Parameters:
+    """Those without a value get the usual start."""
+    start = start | held
+    unknown = tuple(name for name in names if name not in start)
     if unknown and argument != "p0":
         raise InputError(f"{argument} has no value for {unknown[0]}")
     for name in unknown:
         start[name] = _core.default_start(*limits.get(name, (-math.inf, math.inf)))
-    start = signature.defaults | start
     values = floats(argument, np.array([start[name] for name in names]))
-    parameters = Parameters(names, values, limits, held, len(positional), unknown)
+    parameters = Parameters(names, values, limits, held, n_positional, unknown)
     parameters.restrictions().check(values, argument)
     return parameters
 
@@ -184,7 +202,7 @@ def _positional_names(
     return signature.positional[: max(len(signature.usual_names()) if named else 0, 0, *reached)]
 
 
-def _read_bounds(bounds: Any, names: Sequence[str]) -> Bounds:
+def read_bounds(bounds: Any, names: Sequence[str]) -> Bounds:
     if bounds is None:
         return {}
     if hasattr(bounds, "lb"):

@@ -2,7 +2,6 @@
 
 import pickle
 from collections.abc import Callable, Iterator
-from concurrent import futures
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -129,6 +128,8 @@ class _Runner:
         return chosen, part
 
     def _elsewhere(self, per_set: int) -> Iterator[tuple[slice, dict[str, Any]]]:
+        from concurrent.futures import BrokenExecutor
+
         from cubafit._executor import Pool, serialise
 
         pool, threads = Pool(self._options.executor), self._options.numbers.get("threads", 1)
@@ -153,7 +154,7 @@ class _Runner:
             for chosen, part in pool.run(calls(), partial(self._report, 0), pool.at_once):
                 self._count(left.pop(chosen.start))
                 yield chosen, part
-        except futures.BrokenExecutor:
+        except BrokenExecutor:
             self.has_lost_executor = True
             yield from map(self._here, [*left.values(), *blocks])
 

@@ -17,7 +17,7 @@ from cubafit._inputs.points import Points
 from cubafit._many.sets import Indices, Sets, own_copy
 from cubafit._model.binding import Binding, bind
 from cubafit._model.function import Function
-from cubafit._model.reading import readable_points
+from cubafit._model.reading import readable_beside, readable_points
 from cubafit._model.start import bind_at_some_start
 from cubafit._model.trace import DISAGREES
 
@@ -58,8 +58,13 @@ class LongTable(Sets):
             self.trials = np.broadcast_to(trials, (self.m, n))
 
     def bind(self, function: Function) -> None:
-        points = self._readable(function)
-        absent = points.missing(self._x_read, self.nan_policy != "raise") | (self._codes < 0)
+        x, by = self._x, self._by
+        if np.ndim(by) == 0:
+            points = readable_beside(function, self._given, [by])
+            x = x if points.read else {key: c for key, c in entries(x).items() if key != by}
+        else:
+            points = readable_points(function, self._given)
+        absent = points.missing(x, self.nan_policy != "raise") | (self._codes < 0)
         points.require_sound("x", True, absent)
         if absent.all():
             raise InputError("there are no data: every point of x is masked or NaN")
@@ -76,19 +81,6 @@ class LongTable(Sets):
             self.bind_with_care()
         if self.binding.m != self.m:
             raise InputError(f"y has {self.m} outputs, but the model returns {self.binding.m}")
-
-    def _readable(self, function: Function) -> Points:
-        """A model that takes an array gets x without the column of labels."""
-        given, self._x_read = self._given, self._x
-        if np.ndim(self._by) == 0 and isinstance(given.data, dict) and len(given.data) > 1:
-            try:
-                return readable_points(function, given)
-            except Exception:
-                self._x_read = {k: c for k, c in entries(self._x).items() if k != self._by}
-                with suppress(Exception):
-                    return readable_points(function, Points.of("x", self._x_read))
-                raise
-        return readable_points(function, given)
 
     def _have_same_points(self) -> bool:
         if np.ptp(self._lengths) > 0:
@@ -121,7 +113,7 @@ class LongTable(Sets):
         self._each, self._unbound = [first] * len(self), np.ones(len(self), bool)
         for k in np.flatnonzero(self._lengths):
             with suppress(Exception):  # that set then has no values, and fails
-                self._each[k] = bind(first.function, self._points_of(k), first)
+                self._each[k] = bind(first.function, self._points_of(int(k)), first)
                 self._unbound[k] = False
 
     def _places(self, chosen: slice | Indices) -> Indices:

@@ -15,6 +15,7 @@ from cubafit._inputs.parameters import Parameters, signature_of
 from cubafit._inputs.points import Points
 from cubafit._model.compiled import CompiledModel
 from cubafit._model.function import Function
+from cubafit._model.joint import Joint
 from cubafit._model.scipy_watch import ScipyWatch
 from cubafit._model.trace import trace
 
@@ -89,6 +90,9 @@ def bind(function: Function, points: Points, earlier: Binding | None = None) -> 
     if isinstance(function.function, CompiledModel):
         native = function.function._at(points.rows())
         return Binding(function, points, native, native.m, "compiled")
+    if isinstance(joint := function.function, Joint) and isinstance(joint.model, CompiledModel):
+        native = joint.compiled(points)
+        return Binding(function, points, native, native.m, "compiled")
     if function.tolerance != _core.USUAL_TOLERANCE:
         function = replace(function, tolerance=_core.USUAL_TOLERANCE)
     with np.errstate(all="ignore"):
@@ -137,12 +141,14 @@ def bind_parameters(parameters: Parameters) -> Binding:
     return Binding(function, place, native, count, "compiled", None, (count,), parameters.names)
 
 
-def bind_quantity(g: Callable[..., Any], parameters: Parameters) -> Binding:
-    count = parameters.n_positional
-    _require_takes(g, parameters.names, count)
-    keywords = dict(zip(parameters.names[count:], parameters.values[count:], strict=True))
+def bind_quantity(g: Callable[..., Any], function: Function) -> Binding:
+    parameters, joint = function.parameters, function.function
+    taken = joint.inner if isinstance(joint, Joint) else parameters
+    _require_takes(g, taken.names, taken.n_positional)
+    if isinstance(joint, Joint):
+        g = partial(joint.quantity, g)
     with np.errstate(all="ignore"):
-        value: Array = floats("the result of g", g(*parameters.values[:count], **keywords))
+        value: Array = floats("the result of g", parameters.call(g, parameters.values))
     if value.ndim > 1 or value.size == 0:
         raise InputError(f"g returns shape {value.shape}; it must return a number or a flat array")
     binding = bind(Function(partial(_as_model, g), parameters), Points(np.zeros(1)))

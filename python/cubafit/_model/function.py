@@ -66,11 +66,7 @@ class Function:
         return whole, values
 
     def raw(self, x: Any, params: Sequence[Any] | Array) -> Any:
-        names, count = self.parameters.names, self.parameters.n_positional
-        if count == len(names):
-            return self.function(x, *params)
-        keywords = dict(zip(names[count:], params[count:], strict=True))
-        return self.function(x, *params[:count], **keywords)
+        return self.parameters.call(self.function, params, x)
 
     def values(self, points: Points, params: Array) -> Array:
         """As (m, n)."""

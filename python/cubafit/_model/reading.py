@@ -5,7 +5,8 @@ The columns are blamed for an exception only if the model runs once they are put
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import Any
@@ -58,6 +59,18 @@ def readable_points(function: Function, points: Points) -> Points:
                 points.require_numbers("x", [key for key in labels if key in suspects])
     # An exception may come from a point that is left out. If not, it is raised again later.
     return points.with_columns(whole)
+
+
+def readable_beside(function: Function, points: Points, labels: Collection[Any]) -> Points:
+    """A model that takes an array gets it without the columns of `labels`."""
+    try:
+        return readable_points(function, points)
+    except Exception:
+        assert isinstance(points.data, dict)
+        rest = {key: column for key, column in points.data.items() if key not in labels}
+        with suppress(Exception):
+            return readable_points(function, Points(rest))
+        raise
 
 
 def _wants_array(function: Function, error: Exception, numbers: dict[Any, Any]) -> bool:

@@ -1,5 +1,6 @@
 """Records a function, with its real x and symbols for its parameters, and checks the record."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from cubafit._inputs.arrays import Array, floats
 from cubafit._inputs.points import Points
 from cubafit._model.evaluation import Ambiguous, BeforeStart, Evaluation, may_pad
 from cubafit._model.function import Function
+from cubafit._model.joint import Joint
 from cubafit._model.rows import Rows, rows_in
 from cubafit._model.symbol import Recorder, Symbol
 
@@ -27,7 +29,16 @@ def trace(
     if function.pointwise:
         raise Untraceable("it takes one point at a time, as with math.exp(x) or `if x > 0`")
     parameters, params = function.parameters, function.parameters.values
-    model = _record(function, points, points.n, len(expected))
+    if isinstance(joint := function.function, Joint):
+        inner = joint.inner.at(params[[spread.first for spread in joint.spreads]])
+        one = replace(
+            function,
+            function=joint.of_one_group,
+            parameters=replace(inner, n_positional=len(inner.names)),
+        )
+        model = joint.joined(_record(one, points, points.n, len(expected)), points)
+    else:
+        model = _record(function, points, points.n, len(expected))
     if not _core.agree(model, params, expected):
         raise Untraceable(DISAGREES)
     if checked and model.has_tape_of(checked):

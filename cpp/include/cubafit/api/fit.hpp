@@ -155,9 +155,20 @@ namespace detail {
 
 /// It refers to the options.
 inline FitRequest request_of(Table y, const Eigen::VectorXd& p0, const FitOptions& options) {
-  return {std::move(y), p0, options.scales, options, Access::inside(options.noise), options.solver,
-          options.omit, options.progress, options.search, options.unknown, options.seed,
-          options.threads, options.omit_nan, options.loss};
+  return {std::move(y),
+          p0,
+          options.scales,
+          options,
+          Access::inside(options.noise),
+          options.solver,
+          options.omit,
+          options.progress,
+          options.search,
+          options.unknown,
+          options.seed,
+          options.threads,
+          options.omit_nan,
+          options.loss};
 }
 
 }  // namespace detail
@@ -167,9 +178,9 @@ inline FitRequest request_of(Table y, const Eigen::VectorXd& p0, const FitOption
 inline Fit fit(const Model& model, const Eigen::MatrixXd& x, const Eigen::MatrixXd& y,
                const Eigen::VectorXd& p0 = {}, const FitOptions& options = {}) {
   using detail::Access;
-  return Access::make<Fit>(
-      model, detail::core::fit(detail::local_runtime(), {Access::inside(model), x},
- detail::request_of(y, p0, options)));
+  return Access::make<Fit>(model,
+                           detail::core::fit(detail::local_runtime(), {Access::inside(model), x},
+                                             detail::request_of(y, p0, options)));
 }
 
 }  // namespace cubafit

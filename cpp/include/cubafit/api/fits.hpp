@@ -115,8 +115,8 @@ class Fits {
     const bool is_one = p0.size() == 0 || p0.size() == sets.kernel->shape.n_params;
     detail::require(is_one || (p0.rows() == sets.count && p0.cols() == sets.kernel->shape.n_params),
                     "p0 has shape (", p0.rows(), ", ", p0.cols(), "), but must be one start of ",
-                    sets.kernel->shape.n_params, " parameters or a row for each of the ", sets.count,
-                    " data sets");
+                    sets.kernel->shape.n_params, " parameters or a row for each of the ",
+                    sets.count, " data sets");
     if (!is_one) sets.starts = p0.transpose();
     auto kept = std::make_shared<Kept>(
         Kept{std::move(sets), is_one ? p0.reshaped().eval() : Eigen::VectorXd(), options, {}, {}});
@@ -130,8 +130,9 @@ class Fits {
     sigma = by_set(found.sigma);
     rss = found.rss.as<Eigen::VectorXd>();
     status = found.status;
-    warnings = warnings_of(found.notes, !kept->lessons.against_noise.empty() &&
-                                            kept->sets.count > static_cast<std::ptrdiff_t>(sample.size()));
+    warnings =
+        warnings_of(found.notes, !kept->lessons.against_noise.empty() &&
+                                     kept->sets.count > static_cast<std::ptrdiff_t>(sample.size()));
     kept_ = std::move(kept);
   }
 
@@ -149,7 +150,8 @@ class Fits {
       detail::require(given.rows() == sets.count && (given.cols() == 1 || given.cols() >= count),
                       name, " must have a row for each of the ", sets.count,
                       " data sets, with one number or one for each of its values");
-      for (std::ptrdiff_t i = 0; i < count; ++i) table[first + i] = given(k, given.cols() > 1 ? i : 0);
+      for (std::ptrdiff_t i = 0; i < count; ++i)
+        table[first + i] = given(k, given.cols() > 1 ? i : 0);
     }
     return table;
   }
@@ -158,8 +160,12 @@ class Fits {
                                                  bool sample_speaks_for_all) const {
     std::vector<Warning> all;
     for (unsigned kind = 0; kind < detail::SetNotes::kKinds; ++kind) {
-      detail::SetWarning about{static_cast<Warning::Kind>(kind), notes.words.at(kind), 0, size(),
-                               {}, sample_speaks_for_all};
+      detail::SetWarning about{static_cast<Warning::Kind>(kind),
+                               notes.words.at(kind),
+                               0,
+                               size(),
+                               {},
+                               sample_speaks_for_all};
       for (std::ptrdiff_t k = 0; k < size(); ++k) {
         if ((notes.kinds[k] >> kind & 1U) != 0 && about.count++ < detail::SetWarning::kLabels)
           about.labels.push_back(std::to_string(k));
@@ -180,8 +186,14 @@ class Fits {
         detail::local_runtime(), {kept_->sets, kept_->request(), kept_->lessons}, kept_->estimates,
         target, derived, method, options);
     const auto table = [&](int i) { return by_set(found.tables[i]); };
-    return {provenance_of(found), table(0), table(0) + table(1), table(1),
-            table(2),             table(2).cwiseSqrt(), table(3), table(4)};
+    return {provenance_of(found),
+            table(0),
+            table(0) + table(1),
+            table(1),
+            table(2),
+            table(2).cwiseSqrt(),
+            table(3),
+            table(4)};
   }
 
   [[nodiscard]] Bands limits_of(const detail::core::ModelAt& target, bool derived, double level,
@@ -197,15 +209,16 @@ class Fits {
   std::shared_ptr<const Kept> kept_;
 };
 
-/// Fits each row of y on its own, at the same x. Entry i · m + k of a row is output k at point i. p0
-/// is one start, a row for each set, or empty to search.
+/// Fits each row of y on its own, at the same x. Entry i · m + k of a row is output k at point i.
+/// p0 is one start, a row for each set, or empty to search.
 inline Fits fit_many(const Model& model, const Eigen::MatrixXd& x, const Eigen::MatrixXd& y,
                      const Eigen::MatrixXd& p0 = {}, const FitManyOptions& options = {}) {
   const detail::Shape& shape = detail::Access::inside(model)->shape;
   detail::Sets sets;
   sets.count = y.rows();
   sets.x = detail::Table(x).as_rows(shape.n_inputs);
-  sets.scales = detail::Table(options.scales).as_rows(options.scales.rows() == sets.x.columns ? 1 : 0);
+  sets.scales =
+      detail::Table(options.scales).as_rows(options.scales.rows() == sets.x.columns ? 1 : 0);
   detail::require(y.cols() == sets.x.columns * shape.n_outputs, "y has ", y.cols(),
                   " columns, but a data set has ", sets.x.columns * shape.n_outputs,
                   " values; give a row for each set");
@@ -224,11 +237,11 @@ inline Fits fit_many(const Model& model, const std::vector<DataSet>& data,
     const detail::Table x = detail::Table(set.x).as_rows(shape.n_inputs),
                         y = detail::Table(set.y).as_rows(shape.n_outputs);
     const bool is_empty = x.size() == 0 && y.size() == 0;
-    detail::require(
-        is_empty || (x.rows == shape.n_inputs && y.rows == shape.n_outputs && x.columns == y.columns),
-        "data set ", sets.count, " has an x of shape (", x.rows, ", ", x.columns, ") and a y of (",
-        y.rows, ", ", y.columns, "), but needs (", shape.n_inputs, ", n) and (", shape.n_outputs,
-        ", n)");
+    detail::require(is_empty || (x.rows == shape.n_inputs && y.rows == shape.n_outputs &&
+                                 x.columns == y.columns),
+                    "data set ", sets.count, " has an x of shape (", x.rows, ", ", x.columns,
+                    ") and a y of (", y.rows, ", ", y.columns, "), but needs (", shape.n_inputs,
+                    ", n) and (", shape.n_outputs, ", n)");
     sets.x.append(x, 0, is_empty ? 0 : x.columns);
     sets.y.append(y, 0, is_empty ? 0 : y.columns);
     sets.ends.push_back(sets.y.columns);

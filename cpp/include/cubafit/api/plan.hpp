@@ -31,8 +31,13 @@ namespace detail {
 
 /// It refers to the options.
 inline BandRequest request_of(double level, const BandOptions& options, bool derived) {
-  return {level, options.kind, options.method, options.simultaneous,
-          stated_or_null(options.new_sigma), derived, options.new_trials};
+  return {level,
+          options.kind,
+          options.method,
+          options.simultaneous,
+          stated_or_null(options.new_sigma),
+          derived,
+          options.new_trials};
 }
 
 /// A function of `count` parameters, as a model without inputs.

@@ -19,6 +19,11 @@ class LaneProfiles {
     Index set, row;
     /// The sum of squares at the set's estimate.
     double least;
+    /// Of a fit that has not finished: how often it has started afresh, and its last sum.
+    int fresh_starts = 0;
+    double before = kInfinity;
+    /// Inside the region, some parameter has grown without end and still matters.
+    bool diverges = false;
   };
 
   [[nodiscard]] static bool can_pull_on(const Traits& traits) {
@@ -33,7 +38,7 @@ class LaneProfiles {
         data_(data),
         quantity_(target, problem_.p),
         workers_(workers) {
-    constexpr int kIterations = 100;
+    constexpr int kIterations = 50;
     constexpr double kFirstDamping = 1e-5;  // each fit starts near
     problem_.own.pull = true;
     problem_.estimates_level = false;
@@ -41,16 +46,17 @@ class LaneProfiles {
     problem_.first_damping = kFirstDamping;
   }
 
-  /// `estimates` has a row for each set. A walk that is not done afterwards has met a fit that the
-  /// lanes cannot finish.
-  void walk(std::vector<Limit>& limits, const Matrix& estimates) {
+  /// `estimates` and their `errors` have a row for each set. A walk that is not done afterwards has
+  /// met a fit that the lanes cannot finish.
+  void walk(std::vector<Limit>& limits, const Matrix& estimates, const Matrix& errors) {
+    constexpr double kDiverged = 10;
     Indices going = range(0, count_of(limits)), sets;
     for (const Limit& limit : limits) sets.push_back(limit.set);
-    Matrix starts = estimates(sets, all);
+    Matrix inner = estimates(sets, all), starts = inner;
     while (!going.empty()) {
       const Index count = count_of(going);
-      Matrix pulls(count, 3), found(count, problem_.p);
-      Vector costs(count);
+      Matrix pulls(count, 3), found(count, problem_.p), diagonals(count, problem_.p);
+      Vector costs(count), undefined(count);
       std::vector<Status> status(count);
       for (Index i = 0; i < count; ++i) {
         const Limit& limit = limits[going[i]];
@@ -60,6 +66,8 @@ class LaneProfiles {
       ListedSource source(ProfileWalk::kTolerance, starts, data_, sets, 0, count);
       source.pull_on(quantity_, pulls);
       ListedSink sink(found, costs, status, workers_);
+      sink.diagonals = diagonals.data();
+      sink.met_undefined = undefined.data();
       workers_.lanes().solve(problem_, model_, source, sink);
       workers_.checkpoint();
       fits += count;
@@ -70,8 +78,16 @@ class LaneProfiles {
         Limit& limit = limits[going[i]];
         const double residual = pulls(i, 0) * (pulls(i, 1) - reached[i]);
         const double rise = costs[i] - square(residual) - limit.least;
-        if (!has_held(status[i], rise, residual)) continue;
-        starts.row(kept) = (limit.walk.take(rise, residual, true) ? found : starts).row(i);
+        const Next next = judge(limit, {status[i], costs[i], rise, residual, undefined[i] != 0});
+        if (next == Next::give_up) continue;
+        if (next == Next::step_from_here) {
+          inner.row(going[i]) = found.row(i);
+          const auto size = found.row(i).array().abs();
+          const auto usual = estimates.row(limit.set).array().abs() + errors.row(limit.set).array();
+          limit.diverges =
+              (size > kDiverged * usual && size.square() * diagonals.row(i).array() > 1).any();
+        }
+        starts.row(kept) = next == Next::start_afresh ? found.row(i) : inner.row(going[i]);
         if (!limit.walk.is_done()) going[kept++] = going[i];
       }
       going.resize(kept);
@@ -92,9 +108,45 @@ class LaneProfiles {
   /// The data's sum is what the pull leaves of the whole, and so has lost digits to a hard pull. It
   /// matters no more once the quantity has stopped at a bound or an asymptote, which the careful
   /// solver follows better.
-  static bool has_held(Status status, double rise, double residual) {
+  static bool has_held(double rise, double residual) {
     constexpr double kHardest = 1e3;  // in the pull's own σ
-    return status != Status::failed && std::isfinite(rise) && std::abs(residual) < kHardest;
+    return std::isfinite(rise) && std::abs(residual) < kHardest;
+  }
+
+  struct Pulled {
+    Status status;
+    double cost, rise, residual;
+    bool met_undefined;
+  };
+  enum class Next : std::uint8_t { step_from_here, step_from_before, start_afresh, give_up };
+
+  static Next judge(Limit& limit, const Pulled& fit) {
+    // As for the careful solver, a fit that runs away is done once a fresh start gains nothing.
+    constexpr int kFreshStarts = 2;
+    constexpr double kNoGain = 1e-4;
+    ProfileWalk& walk = limit.walk;
+    const bool may_be_endless = limit.diverges && !fit.met_undefined;
+    if (!has_held(fit.rise, fit.residual)) {
+      if (std::isfinite(fit.rise) && !fit.met_undefined && fit.status >= Status::runaway &&
+          !(may_be_endless && walk.ends_by_creeping()))
+        walk.end_if_stopped();
+      return Next::give_up;
+    }
+    // So stiff a pull leaves JᵀJ no digits for the data.
+    if (walk.is_far() && !walk.has_risen()) return Next::give_up;
+    const double gain = std::exchange(limit.before, kInfinity) - fit.cost;
+    const int earlier = std::exchange(limit.fresh_starts, 0);
+    if (fit.status == Status::failed && !walk.is_inside(fit.rise, fit.residual)) {
+      const bool has_stalled = !fit.met_undefined && gain < kNoGain;
+      if (earlier < kFreshStarts && !has_stalled) {
+        limit.before = fit.cost;
+        limit.fresh_starts = earlier + 1;
+        return Next::start_afresh;
+      }
+      if (!has_stalled && may_be_endless && walk.ends_by_creeping()) return Next::step_from_before;
+      if (!has_stalled) return walk.retreat() ? Next::step_from_before : Next::give_up;
+    }
+    return walk.take(fit.rise, fit.residual, true) ? Next::step_from_here : Next::step_from_before;
   }
 
   Vector values_at(const Matrix& params, const Matrix& pulls) {

@@ -35,9 +35,11 @@ class LooseRegion {
     const Indices every = range(0, errors_.size());
     if (std::none_of(every.begin(), every.end(), is_suspect)) return;
     // Beside one that is loose, another may be so whatever its size, as the place of a sharp step
-    // is.
-    std::copy_if(every.begin(), every.end(), std::back_inserter(loose_),
-                 [&](Index j) { return is_loose(j); });
+    // is. A large joint fit has too many to try.
+    std::copy_if(every.begin(), every.end(), std::back_inserter(loose_), [&](Index j) {
+      const bool is_known = data_.has_blocks && errors_[j] < std::abs(experiment_.estimate[j]);
+      return !is_known && is_loose(j);
+    });
     if (loose_.size() > kMost) return;
     // The likelihood ratio of an edge is that of a random walk, not χ² (Siegmund 1988).
     const double for_edge =
@@ -61,7 +63,10 @@ class LooseRegion {
       target.curve.linearise(anchors_[a].params, there, gradients);
       values.col(a) = there;
       for (int way = 0; way < kWays; ++way) {
-        const Vector spread = finite_or_zero(gradients * anchors_[a].roots[way]).rowwise().norm();
+        const Vector spread =
+            finite_or_zero(experiment_.linear.times(gradients, anchors_[a].roots[way]))
+                .rowwise()
+                .norm();
         reaches[way].col(a) = generate(rows, [&](Index row) {
           return room(a, reach, row) * std::hypot(spread[row], reach.noise[row]);
         });
@@ -181,7 +186,8 @@ class LooseRegion {
     jacobian(all, held).setZero();
     const Vector norms = jacobian.colwise().norm();
     const Vector unscale = (norms.array() > 0).select(norms.cwiseInverse(), 0);
-    const Svd svd(jacobian * unscale.asDiagonal());
+    const Svd svd =
+        decompose(jacobian * unscale.asDiagonal(), data_.has_blocks, data_.rank_threshold);
     return unscale.asDiagonal() * svd.inverse_root(svd.rank(data_.rank_threshold * svd.values[0]));
   }
 

@@ -163,8 +163,9 @@ class Profile {
                  (!met_undefined && before - solution.point.cost() < kNoGain);
     }
     const Objective::Point& point = solution.point;
-    if (walk.take(point.cost(data_.rows) - observed_.least, point.residuals[data_.rows], finished))
-      start = point.params;
+    const double rise = point.cost(data_.rows) - observed_.least,
+                 residual = point.residuals[data_.rows];
+    if (walk.take(rise, residual, finished)) start = point.params;
   }
 
   const Experiment& experiment_;

@@ -32,23 +32,41 @@ struct ProfileLimits {
   Index fits = 0;
 };
 
+/// A quantity may join parameters that no group has together, as a ratio of two groups does.
+inline void make_room_for_pulls(const Matrix& gradients, std::vector<int>& firsts) {
+  std::vector<int> first_in_row(gradients.rows(), static_cast<int>(gradients.cols()));
+  for (int j = 0; j < gradients.cols(); ++j) {
+    for (Index row = 0; row < gradients.rows(); ++row) {
+      if (gradients(row, j) == 0) continue;
+      first_in_row[row] = std::min(first_in_row[row], j);
+      firsts[j] = std::min(firsts[j], first_in_row[row]);
+    }
+  }
+}
+
 /// Writes those of the limits, from the unit `first` on, that the lanes can find.
-inline void trace_in_lanes(Request& request, const Target& target, const Reach& reach, Index first,
-                           ProfileLimits& found) {
+inline void trace_in_lanes(Request& request, const Target& target, bool derived, const Reach& reach,
+                           Index first, ProfileLimits& found) {
   constexpr Index kRowsAtOnce = 16384, kMostAtOnce = 256;
   constexpr double kWeakest = 1e-5;  // below this singular value, JᵀJ has lost its digits
   const Experiment& experiment = request.experiment;
   const Linearisation& linear = experiment.linear;
   if (!LaneProfiles::can_pull_on(target.curve.traits()) ||
       !LaneProfiles::can_pull_on(request.traits()) || experiment.solver == Solver::ceres ||
-      experiment.observations.eased.size() > 0 || !(linear.svd.values.minCoeff() > kWeakest))
+      experiment.observations.eased.size() > 0 ||
+      !(linear.svd.values.minCoeff() > kWeakest || linear.has_blocks))
     return;
   LaneProblem problem =
       lane_problem(experiment.curve, experiment.observations.for_lanes(), experiment.parameters);
   problem.inexact = linear.inexact;
+  Vector values;
+  Matrix gradients;
+  target.curve.linearise(experiment.estimate, values, gradients);
+  if (!problem.firsts.empty()) make_room_for_pulls(gradients, problem.firsts);
   const LaneData data(experiment.observations.data());
   const double least = ObservedFit(request).least;
-  const Index piece = std::clamp<Index>(kRowsAtOnce / problem.work / kLanes * kLanes, kLanes, kMostAtOnce);
+  const Index piece =
+      std::clamp<Index>(kRowsAtOnce / problem.work / kLanes * kLanes, kLanes, kMostAtOnce);
   const bool thread_safe = target.curve.traits().thread_safe && request.traits().thread_safe;
   std::atomic<Index> fits{0};
   request.workers.run((found.size() + piece - 1) / piece, thread_safe, [&](Index part) {
@@ -58,13 +76,19 @@ inline void trace_in_lanes(Request& request, const Target& target, const Reach& 
       const Index row = (first + i) / 2;
       const double spread = target.weighed_spread[row], side = (first + i) % 2 == 0 ? -1 : 1;
       if (!is_finite(spread) || !target.is_resolved(row, square(spread))) continue;
-      limits.push_back(
-          {{{target.value[row], spread, reach.noise[row]}, side, reach.factor[row]}, 0, row, least});
+      const bool is_parameter = derived && (gradients.row(row).array() != 0).count() == 1;
+      limits.push_back({{{target.value[row], spread, reach.noise[row], 0, is_parameter},
+                         side,
+                         reach.factor[row]},
+                        0,
+                        row,
+                        least});
       places.push_back(i);
     }
     const auto model = experiment.curve.lanes(true);
     LaneProfiles profiles(problem, *model, data, target.curve, request.workers);
-    profiles.walk(limits, experiment.estimate.transpose());
+    profiles.walk(limits, experiment.estimate.transpose(),
+                  linear.root.rowwise().norm().transpose());
     fits += profiles.fits;
     for (Index k = 0; k < count_of(places); ++k) {
       found.limits[places[k]] = limits[k].walk.limit();
@@ -74,10 +98,10 @@ inline void trace_in_lanes(Request& request, const Target& target, const Reach& 
   found.fits = fits;
 }
 
-inline ProfileLimits trace_profiles(Request& request, const Target& target, const Reach& reach,
-                                    Index first, Index count) {
+inline ProfileLimits trace_profiles(Request& request, const Target& target, bool derived,
+                                    const Reach& reach, Index first, Index count) {
   ProfileLimits found{Vector::Constant(count, kNaN)};
-  trace_in_lanes(request, target, reach, first, found);
+  trace_in_lanes(request, target, derived, reach, first, found);
   std::atomic<Index> fits{0};
   const bool thread_safe = target.curve.traits().thread_safe && request.traits().thread_safe;
   request.workers.run(count, thread_safe, [&](Index i) {
@@ -102,7 +126,8 @@ inline std::string do_profile_piece(Request& request, Curve curve, const std::st
   Unpacker::unpack(description, search, reach);
   const ContinuedTarget continued(request.experiment, std::move(curve), search.derived,
                                   search.reach);
-  const ProfileLimits found = trace_profiles(request, continued.target, reach, first, count);
+  const ProfileLimits found =
+      trace_profiles(request, continued.target, search.derived, reach, first, count);
   return Packer::pack(found, request.complaint());
 }
 
@@ -117,7 +142,7 @@ inline BandTable profile_band(Request& request, const Target& target, const Reac
   };
   if (!request.options.remote || !request.delegate<ProfileLimits>(
                                      {Packer::pack(search, reach), 0, count, 1, true, {}}, take)) {
-    found = trace_profiles(request, target, reach, 0, count);
+    found = trace_profiles(request, target, search.derived, reach, 0, count);
   }
   const Matrix sides = found.limits.reshaped(2, target.rows());
   BandTable band{{Method::profile, found.fits, 0, {}}, target.value, sides.row(0), sides.row(1)};

@@ -4,6 +4,7 @@
 // data has risen by t². An extra observation of the quantity pulls the fit along its profile.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "cubafit/support/index.hpp"
@@ -23,6 +24,8 @@ class ProfileWalk {
     double spread, noise;
     /// How far it is known to go, even if no pull can move it.
     double seen = 0;
+    /// It is a parameter, or a function of one.
+    bool is_parameter = false;
   };
 
   /// `side` is −1 or 1.
@@ -43,7 +46,7 @@ class ProfileWalk {
   /// observation. Returns whether the next fit is to start from it.
   bool take(double rise, double residual, bool finished) {
     const bool is_new_value = quantity_.noise > 0;
-    const double root = std::sqrt(std::max(rise + (is_new_value ? square(residual) : 0), 0.0));
+    const double root = root_of(rise, residual);
     // A point inside the region counts even if its fit did not finish.
     const Step step{distance_, finished || root < t_ ? root : kInfinity,
                     is_new_value ? wanted() : wanted() - residual / weight_};
@@ -51,12 +54,49 @@ class ProfileWalk {
       walk_out(step);
       return true;
     }
-    const bool is_inside = closing_steps_ >= 0 && step.rise < t_;
-    (is_inside ? inner_ : outer_) = step;
+    const bool is_inner = closing_steps_ >= 0 && step.rise < t_;
+    (is_inner ? inner_ : outer_) = step;
     close_in();
-    return is_inside;
+    return is_inner;
   }
 
+  /// Instead of `take`, for a fit that creeps, outside the region or far behind its pull. Where a
+  /// parameter's profile has levelled off, it is the arithmetic and not the data that ends the
+  /// walk. Another quantity may yet meet an asymptote of its own. Returns whether the walk has
+  /// ended.
+  bool ends_by_creeping() {
+    // Of the rise against the logarithm of the distance.
+    constexpr double kFalling = 0.8, kNoSlope = 1e-3, kLeftOfSlope = 3;
+    constexpr double kBeyond = 2;  // times the linear limit
+    const double gone = side_ * (inner_.reached - quantity_.value) / scale_;
+    const bool is_level = (slopes_[0] <= kFalling * slopes_[1] || slopes_[0] <= kNoSlope) &&
+                          inner_.rise + kLeftOfSlope * slopes_[0] < t_;
+    if (quantity_.is_parameter && has_risen() &&
+        gone > (is_level ? kBeyond * t_ : std::max(kFlat, 2 * kBeyond * t_)))
+      end_at(side_ * kInfinity);
+    return is_done_;
+  }
+  /// For a fit that is far behind its pull, and has all but stopped: the quantity has an asymptote.
+  void end_if_stopped() {
+    constexpr double kHardlyAny = 1e-2;  // standard deviations
+    if (last_move_ < kHardlyAny * scale_) end_at(inner_.reached);
+  }
+  /// Makes the next step shorter, unless it has often done so.
+  bool retreat() {
+    constexpr int kMostRetreats = 4;
+    distance_ = (inner_.distance + distance_) / 2;
+    return retreats_++ < kMostRetreats;
+  }
+
+  /// Until it has, a tiny spread may be all that makes the way look long.
+  [[nodiscard]] bool has_risen() const {
+    constexpr double kRisen = 0.1;
+    return inner_.rise > kRisen;
+  }
+  [[nodiscard]] bool is_far() const { return distance_ > square(kFlat) * scale_; }
+  [[nodiscard]] bool is_inside(double rise, double residual) const {
+    return root_of(rise, residual) < t_;
+  }
   [[nodiscard]] bool is_done() const { return is_done_; }
   /// NaN if the profile cannot be traced that far.
   [[nodiscard]] double limit() const { return limit_; }
@@ -69,11 +109,18 @@ class ProfileWalk {
   /// A change of the quantity or of the pull below this share is none.
   static constexpr double kStandstill = 1e-5;
 
+  /// In standard deviations.
+  static constexpr double kFlat = 30, kEndless = 1e9;
+
   struct Step {
     double distance;  // of the extra observation from the estimate's value
     double rise;      // the root of the rise of the sum of squares; infinite if the fit failed
     double reached;
   };
+
+  [[nodiscard]] double root_of(double rise, double residual) const {
+    return std::sqrt(std::max(rise + (quantity_.noise > 0 ? square(residual) : 0), 0.0));
+  }
 
   void end_at(double limit) {
     limit_ = limit;
@@ -84,7 +131,6 @@ class ProfileWalk {
   /// profile is plainly flat.
   void walk_out(const Step& step) {
     constexpr double kOvershoot = 1.02, kMostGrowth = 4;
-    constexpr double kFlat = 30, kEndless = 1e9;  // standard deviations
     constexpr double kWellPast = 4;  // times the linear limit: a quantity that can move has done so
     if (step.distance > kEndless * scale_) {
       end_at(side_ * kInfinity);
@@ -97,6 +143,10 @@ class ProfileWalk {
         (t_ - step.rise) * (step.distance - inner_.distance) / (step.rise - inner_.rise);
     const double most = (step.distance > kFlat * scale_ ? kMostGrowth : 1) * step.distance;
     distance_ += ahead > 0 ? std::min(kOvershoot * ahead, most) : most;
+    const double growth = (step.reached - quantity_.value) / (inner_.reached - quantity_.value);
+    if (growth > 1 && std::isfinite(growth))
+      slopes_ = {(step.rise - inner_.rise) / std::log(growth), slopes_[0]};
+    last_move_ = std::abs(step.reached - inner_.reached);
     inner_ = step;
   }
 
@@ -119,6 +169,10 @@ class ProfileWalk {
   Quantity quantity_;
   double side_, t_, weight_, scale_, distance_;
   Step inner_, outer_{};
+  /// Over the last two steps.
+  std::array<double, 2> slopes_{kNaN, kNaN};
+  double last_move_ = kInfinity;
+  int retreats_ = 0;
   /// Negative while it walks out.
   int closing_steps_ = -1;
   bool is_done_ = false;

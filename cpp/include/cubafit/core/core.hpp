@@ -110,7 +110,7 @@ CUBAFIT_CORE SetResults predict_sets(const Runtime& runtime, const SetJob& job,
                                      bool derived, Method method, const Options& options);
 CUBAFIT_CORE SetResults band_sets(const Runtime& runtime, const SetJob& job,
                                   const SetEstimates& estimates, const ModelAt& target,
-                                  const BandRequest& wanted, const Options& options);
+                                  BandRequest wanted, const Options& options);
 CUBAFIT_CORE Warning warning_of_sets(const SetWarning& about);
 /// As bytes for the same build.
 CUBAFIT_CORE std::string pack(const Lessons& lessons);

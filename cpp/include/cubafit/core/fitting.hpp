@@ -20,7 +20,8 @@ CUBAFIT_CORE void check(const ParameterOptions& options, const Table& values, co
 }
 
 /// With no p0, every parameter has its usual start, and is unknown.
-inline Parameters start_of(const Shape& shape, FitRequest& request) {
+inline Parameters start_of(const Kernel& kernel, FitRequest& request) {
+  const Shape& shape = kernel.shape;
   auto values = request.p0.as<Vector>();
   const ParameterOptions& options = request.parameters;
   if (values.size() == 0) {
@@ -32,7 +33,7 @@ inline Parameters start_of(const Shape& shape, FitRequest& request) {
                  : default_start(found->second.first, found->second.second);
     });
   }
-  Parameters start(options, std::move(values), shape.n_params, "p0");
+  Parameters start(options, std::move(values), shape.n_params, "p0", kernel.grouping());
   for (const std::string& name : request.unknown) (void)start.index_of(name, "unknown");
   if (request.p0.size() == 0) request.unknown = start.names;
   require(request.threads >= 0 && request.threads <= kMaxThreads, "threads is ", request.threads,
@@ -42,7 +43,7 @@ inline Parameters start_of(const Shape& shape, FitRequest& request) {
 
 CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, FitRequest request) {
   const Shape& shape = model.kernel->shape;
-  Parameters start = start_of(shape, request);
+  Parameters start = start_of(*model.kernel, request);
   const Matrix x = raw_points(*model.kernel, model.x, "x");
   const Index n = x.cols();
   Matrix y = as_rows(request.y, shape.n_outputs);
@@ -77,7 +78,8 @@ CUBAFIT_CORE Centred fit(const Runtime& runtime, const ModelAt& model, FitReques
 
 CUBAFIT_CORE Centred plan(const Runtime& runtime, const ModelAt& model, const Table& params,
                           const StatedNoise& noise, const ParameterOptions& options) {
-  Parameters at(options, params.as<Vector>(), model.kernel->shape.n_params, "params");
+  Parameters at(options, params.as<Vector>(), model.kernel->shape.n_params, "params",
+                model.kernel->grouping());
   Curve curve = curve_of(model);
   FitReport report;
   Observations observations = planned(noise, curve.n_points(), curve.n_outputs(), report.warnings);

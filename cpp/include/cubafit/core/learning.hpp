@@ -16,7 +16,9 @@ namespace cubafit::detail::core {
 CUBAFIT_CORE Indices sample_of(Index count, const Kernel& kernel) {
   constexpr Index kUsual = 32, kAdaptive = 12, kCostly = 4;
   const Traits& traits = kernel.traits;
-  const Index size = std::min(count, traits.costly ? kCostly : traits.adaptive ? kAdaptive : kUsual);
+  const Index size = std::min(count, traits.costly     ? kCostly
+                                     : traits.adaptive ? kAdaptive
+                                                       : kUsual);
   Dice dice(0);
   Indices sample;
   for (Index i = 0; i < size; ++i) {
@@ -37,7 +39,7 @@ class Learner {
     if (traits.costly && !shared_.borrows) return;  // it would pay for each fit twice
     Indices rest = shared_.borrows ? search_a_few(traits) : range(0, sample.count);
     workers_.run(count_of(rest), traits.thread_safe, [&](Index i) {
-      (void)singles_.failure_of([&] { keep(rest[i], singles_.fit(rest[i])); });
+      (void)singles_.failure_of([&] { keep(rest[i], singles_.fit(rest[i], {}, {})); });
     });
     sum_up();
   }
@@ -64,7 +66,7 @@ class Learner {
       // A simulator is spared what it can be, as in a single fit.
       const Search search = traits.costly ? Search::automatic : Search::always;
       (void)singles_.failure_of(
-          [&] { keep(*next, singles_.fit(*next, search, {}, workers_.threads())); });
+          [&] { keep(*next, singles_.solve(*next, search, {}, workers_.threads())); });
       workers_.checkpoint();
       sum_up();
     }
@@ -90,6 +92,9 @@ class Learner {
       usual = {std::max(usual.level, report.misfit.level),
                std::max(usual.unexplained, report.misfit.unexplained),
                std::max(usual.smoothness, report.misfit.smoothness)};
+      lessons.least_level = std::min(lessons.least_level, report.misfit.level);
+      const Vector& values = fits_[k]->refitter->experiment.linear.svd.values;
+      lessons.least_pivot = std::min(lessons.least_pivot, square(values.minCoeff()));
       if (lessons.minima.size() < kMostMinima) lessons.minima.push_back(report.params.values);
       if (lessons.linear.empty()) lessons.linear = report.linear;
     }
@@ -108,8 +113,8 @@ class Learner {
     for (const Index k : sound) {
       const Curve& curve = fits_[k]->refitter->experiment.curve;
       const double error = curve.integration_error().norm() / std::sqrt(curve.rows());
-      lessons.integration_error = std::max(lessons.integration_error,
-                                           error * effort.tolerance / curve.effort().tolerance);
+      lessons.integration_error =
+          std::max(lessons.integration_error, error * effort.tolerance / curve.effort().tolerance);
     }
   }
 

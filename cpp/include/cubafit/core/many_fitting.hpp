@@ -19,7 +19,8 @@ class ManyFits {
       : shared_(problem_of(job)),
         workers_(runtime, job.request.threads, job.request.progress),
         singles_(runtime, shared_, workers_),
-        noter_(estimates.notes, job.sets.count) {
+        noter_(estimates.notes, job.sets.count),
+        endings_(job.sets.count) {
     const Index count = job.sets.count;
     estimates.params = estimates.errors = unknown_table(shared_.parameters.all.size(), count);
     estimates.sigma = unknown_table(shared_.has_level_per_output() ? shared_.m : 1, count);
@@ -33,10 +34,10 @@ class ManyFits {
       // A functor that throws takes its neighbours with it, so they are then fitted singly.
       (void)singles_.failure_of([&, n = n, &members = members] {
         SetLanes lanes(shared_, n, members);
-        LaneFits(shared_, lanes, workers_).write(estimates, noter_);
+        LaneFits(shared_, lanes, workers_).write(estimates, endings_, noter_);
       });
-      workers_.advance(std::count_if(members.begin(), members.end(),
-                                     [&](Index k) { return !is_open(k); }));
+      workers_.advance(
+          std::count_if(members.begin(), members.end(), [&](Index k) { return !is_open(k); }));
     });
   }
 
@@ -57,7 +58,7 @@ class ManyFits {
 
   [[nodiscard]] Centred fit_of(Index k) {
     const Vector params = view(estimates.params).col(k);
-    return is_open(k) ? singles_.fit(k, params) : singles_.at(k, params);
+    return is_open(k) ? singles_.fit(k, params, endings_[k]) : singles_.at(k, params, endings_[k]);
   }
 
   SetEstimates estimates;
@@ -89,6 +90,7 @@ class ManyFits {
   Workers workers_;
   SingleFits singles_;
   Noter noter_;
+  std::vector<Ending> endings_;
 };
 
 CUBAFIT_CORE SetEstimates fit_sets(const Runtime& runtime, const SetJob& job) {
@@ -107,10 +109,9 @@ CUBAFIT_CORE Warning warning_of_sets(const SetWarning& about) {
   if (more > 0) listed.push_back(text(more, " more"));
   // Only a sample has had every check of its residuals.
   const bool may_be_more = about.kind == Warning::Kind::accuracy && about.sample_speaks_for_all;
-  return {about.kind,
-          text(may_be_more ? "at least " : "", about.count, " of ", about.total, " data sets (",
-               enumerate(listed), ")", about.count > 1 ? text(". In ", listed.at(0)) : "", ": ",
-               about.words)};
+  return {about.kind, text(may_be_more ? "at least " : "", about.count, " of ", about.total,
+                           " data sets (", enumerate(listed), ")",
+                           about.count > 1 ? text(". In ", listed.at(0)) : "", ": ", about.words)};
 }
 
 }  // namespace cubafit::detail::core

@@ -40,21 +40,24 @@ class ManyResults {
     each_.progress = [this](Index /*done*/, Index /*total*/) { workers_.checkpoint(); };
   }
 
-  void make_bands_in_lanes(const BandRequest& wanted) {
+  /// The sets that it leaves then get the same method.
+  void make_bands_in_lanes(BandRequest& wanted) {
     if (!LaneBands::can_make(shared_, target_.kernel->traits, wanted)) return;
+    wanted.method = Method::profile;
     Curve target = curve_of(target_);
     if (target.kernel().shape.n_params != shared_.parameters.all.size()) return;
     target.restrict_to(shared_.parameters);
     target.set_effort(shared_.lessons.effort);
     const auto chunks = shared_.chunks();
     workers_.run(count_of(chunks), is_thread_safe(), [&](Index i) {
-      (void)singles_.failure_of([&] { make_bands(chunks[i].first, chunks[i].second, target, wanted); });
+      (void)singles_.failure_of(
+          [&] { make_bands(chunks[i].first, chunks[i].second, target, wanted); });
     });
   }
 
   /// `make` gives the tables of one fit, and says where they came from.
   using Make = std::function<std::pair<Provenance, std::vector<Table>>(const RefitterPointer&,
-                                                                      const Options&)>;
+                                                                       const Options&)>;
 
   /// An error that is the same for every set, as of a wrong argument, is thrown.
   SetResults finish(const Make& make) {
@@ -65,7 +68,8 @@ class ManyResults {
     workers_.run(count_of(open), is_thread_safe(), [&](Index i) {
       const Index k = open[i];
       Centred fit;
-      const auto failure = singles_.failure_of([&] { fit = singles_.at(k, params_of(k)); });
+      const auto failure =
+          singles_.failure_of([&] { fit = singles_.at(k, params_of(k), {Status::converged, {}}); });
       require_unchanged(k, failure ? kNaN : fit.report.rss);
       const auto [made, tables] = make(fit.refitter, each_);
       for (std::size_t t = 0; t < tables.size(); ++t)
@@ -104,10 +108,12 @@ class ManyResults {
                                             shared_.sets.length(k) * y.rows);
     const bool is_close = std::abs(rss - before) <= kSame * before;
     // Exact data leave only rounding.
-    require(is_close || (std::isfinite(rss) && (traits.own_noise || !shared_.request.noise.law.is_plain())) ||
-                rss <= std::sqrt(kEpsilon) * values.isFinite().select(values.square(), 0).sum(),
-            "data set ", shared_.sets.first + k, " no longer has the values to which it was fitted. ",
-            "Leave y as it is while its fits are in use, or pass a copy");
+    require(
+        is_close ||
+            (std::isfinite(rss) && (traits.own_noise || !shared_.request.noise.law.is_plain())) ||
+            rss <= std::sqrt(kEpsilon) * values.isFinite().select(values.square(), 0).sum(),
+        "data set ", shared_.sets.first + k, " no longer has the values to which it was fitted. ",
+        "Leave y as it is while its fits are in use, or pass a copy");
   }
 
   void make_bands(Index n, const Indices& members, const Curve& target, const BandRequest& wanted) {
@@ -155,7 +161,7 @@ CUBAFIT_CORE SetResults predict_sets(const Runtime& runtime, const SetJob& job,
 
 CUBAFIT_CORE SetResults band_sets(const Runtime& runtime, const SetJob& job,
                                   const SetEstimates& estimates, const ModelAt& target,
-                                  const BandRequest& wanted, const Options& options) {
+                                  BandRequest wanted, const Options& options) {
   require_level(wanted.level);
   ManyResults results(runtime, job, estimates, target, 3, options);
   results.make_bands_in_lanes(wanted);

@@ -15,7 +15,7 @@ inline SetProblem problem_of(const SetJob& job) {
   const Sets& sets = job.sets;
   const Shape& shape = sets.kernel->shape;
   FitRequest request = job.request;
-  Parameters start = start_of(shape, request);
+  Parameters start = start_of(*sets.kernel, request);
   const Index points = sets.begin(sets.count);
   require(sets.y.rows == shape.n_outputs, "y has ", sets.y.rows, " outputs, but the model returns ",
           shape.n_outputs);
@@ -35,18 +35,27 @@ class SingleFits {
         workers_(workers),
         progress_([&workers](Index /*done*/, Index /*total*/) { workers.checkpoint(); }) {}
 
-  /// From its start, or from the minima of other sets and any point that the lanes have `reached`.
-  /// It is searched if it has no start and turns out unlike the others.
-  [[nodiscard]] Centred fit(Index k, const Vector& reached = {}) const {
-    const Search search = shared_.request.search;
-    Centred found = fit(k, search, reached, 1);
-    if (shared_.borrows && !found.report.searched && !shared_.lessons.usual.empty() &&
-        !is_ordinary(found.report.misfit, shared_.lessons))
-      return fit(k, Search::always, found.report.params.as<Vector>(), 1);
-    return found;
+  /// The lanes may have `reached` a point, and an `ending` there. That stands if it is as sound as
+  /// a single fit asks, or like the other sets. One without a start is otherwise searched.
+  [[nodiscard]] Centred fit(Index k, const Vector& reached, const Ending& ending) const {
+    const auto is_like_others = [&](const FitReport& report) {
+      return is_settled(report.misfit, shared_.lessons, shared_.borrows);
+    };
+    Centred found;
+    if (ending.status != Status::failed && !failure_of([&] { found = at(k, reached, ending); })) {
+      if (is_like_others(found.report) || !(shared_.borrows || found.report.looks_sick))
+        return found;
+      return solve(k, shared_.borrows ? Search::always : shared_.request.search, reached, 1);
+    }
+    found = solve(k, shared_.request.search, reached, 1);
+    if (!shared_.borrows || found.report.searched || shared_.lessons.usual.empty() ||
+        is_like_others(found.report))
+      return found;
+    return solve(k, Search::always, found.report.params.as<Vector>(), 1);
   }
 
-  [[nodiscard]] Centred fit(Index k, Search search, const Vector& reached, int threads) const {
+  /// From its start, or else from the minima of other sets and any point that was `reached`.
+  [[nodiscard]] Centred solve(Index k, Search search, const Vector& reached, int threads) const {
     return with_request(k, [&](FitRequest& request) {
       const Table& starts = shared_.sets.starts;
       request.search = search;
@@ -64,11 +73,11 @@ class SingleFits {
   }
 
   /// At parameters that are known to be its minimum.
-  [[nodiscard]] Centred at(Index k, const Vector& params) const {
+  [[nodiscard]] Centred at(Index k, const Vector& params, const Ending& ending) const {
     return with_request(k, [&](FitRequest& request) {
       request.p0 = params;
-      request.unknown.clear();
-      request.is_solved = true;
+      request.unknown = shared_.borrows ? shared_.parameters.names : std::vector<std::string>();
+      request.solved = &ending;
     });
   }
 
@@ -97,11 +106,20 @@ class SingleFits {
     std::optional<StatedNoise> noise;
     if (own.sigma.size() > 0) noise.emplace(common.noise).values = as_stated(own.sigma);
     if (own.trials.size() > 0) (noise ? *noise : noise.emplace(common.noise)).trials = own.trials;
-    FitRequest request{std::move(own.y), common.p0,      std::move(own.scales),
-                       common.parameters, noise ? *noise : common.noise,
-                       common.solver,    common.omit,    progress_,
-                       common.search,    common.unknown, common.seed,
-                       1,                common.omit_nan, common.loss};
+    FitRequest request{std::move(own.y),
+                       common.p0,
+                       std::move(own.scales),
+                       common.parameters,
+                       noise ? *noise : common.noise,
+                       common.solver,
+                       common.omit,
+                       progress_,
+                       common.search,
+                       common.unknown,
+                       common.seed,
+                       1,
+                       common.omit_nan,
+                       common.loss};
     request.is_one_of_many = true;
     adjust(request);
     if (!own.models.empty()) std::tie(own.kernel, own.x) = own.models[0];

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "cubafit/fit/noise_rounds.hpp"
+#include "cubafit/fit/report.hpp"
 #include "cubafit/fit/robustness.hpp"
 #include "cubafit/fit/runaways.hpp"
 #include "cubafit/fit/start_in_range.hpp"
@@ -18,6 +19,7 @@
 #include "cubafit/observations/ranges.hpp"
 #include "cubafit/search/health.hpp"
 #include "cubafit/solver/careful/minimise.hpp"
+#include "cubafit/solver/joint_descent.hpp"
 #include "cubafit/support/workers.hpp"
 
 namespace cubafit::detail {
@@ -175,8 +177,8 @@ class Attempt {
   std::exception_ptr failure;
   /// Its start is not the user's, so an exception from the model only fails it.
   bool is_guess = false;
-  /// Its start is the minimum, so only the noise is left to estimate.
-  bool is_solved = false;
+  /// If its start is the minimum, only the noise is left to estimate.
+  const Ending* solved = nullptr;
 
  private:
   /// −2 · the log-likelihood, in which the noise that each attempt has estimated counts too. Where
@@ -196,7 +198,7 @@ class Attempt {
     observations = setting_->stated;
     if (!is_guess)
       require_in_range(observations, curve.values(parameters.values()), "the starting values p0");
-    if (!observations.law.follows_mean() || is_solved) return;
+    if (!observations.law.follows_mean() || solved != nullptr) return;
     parameters.all(parameters.free) =
         start_in_range(curve, observations, parameters, setting_->minimiser,
                        [this] { setting_->workers.checkpoint(); });
@@ -245,15 +247,16 @@ class Attempt {
       if (observations.law.follows_mean() && solution.point.is_finite())
         observations.follow(curve.values(solution.point.params));
     };
-    if (is_solved) {
-      const bool is_on_bound = (start.array() <= parameters.lower.array()).any() ||
-                               (start.array() >= parameters.upper.array()).any();
-      solution = {objective().at(start, true), is_on_bound ? Status::on_bound : Status::converged,
-                  start, {}, true};
+    if (solved != nullptr) {
+      solution = {objective().at(start, true), solved->status, start, solved->runaways,
+                  solved->status <= Status::on_bound};
       adopt();
       return;
     }
-    solution = setting_->minimiser.from_afar(objective(), start, brief_);
+    solution =
+        curve.has_blocks() && !setting_->minimiser.is_ceres_only()
+            ? descend_jointly(objective(), curve, observations, parameters, setting_->workers)
+            : setting_->minimiser.from_afar(objective(), start, brief_);
     adopt();
     // The steps and the noise were measured at the start, which may be far away.
     bool unsettled = !curve.traits().exact_derivatives || curve.traits().adaptive;

@@ -51,7 +51,8 @@ inline void warn_of_integration(const Experiment& experiment, Warnings& warnings
        " times the noise. ", kIntegrationAdvice);
 }
 
-inline void warn_of_bounds(const Parameters& parameters, const Vector& estimate, Warnings& warnings) {
+inline void warn_of_bounds(const Parameters& parameters, const Vector& estimate,
+                           Warnings& warnings) {
   for (Index j = 0; j < parameters.size(); ++j) {
     const bool low = estimate[j] <= parameters.lower[j];
     if (!low && estimate[j] < parameters.upper[j]) continue;

@@ -51,8 +51,8 @@ inline void judge_outliers(Attempt& attempt, FitReport& report) {
 inline Misfit misfit_of(const Attempt& attempt) {
   const Health health = attempt.health();
   const bool is_resisted = attempt.observations.law.is_robust() && !attempt.setting().known_noise;
-  return {is_resisted ? attempt.levels().mean() : std::sqrt(attempt.rss() / std::max(health.dof, 1.0)),
-          health.unexplained, health.smoothness()};
+  return health.at_level(is_resisted ? attempt.levels().mean()
+                                     : std::sqrt(attempt.rss() / std::max(health.dof, 1.0)));
 }
 
 /// Gives the observations their level, and the report its residuals.
@@ -114,7 +114,8 @@ inline Experiment first_fit(Curve curve, Observations observations, const Matrix
       Minima({std::move(curve), std::move(observations), std::move(start), setting}, request)
           .choose(report);
   report.converged = attempt.solution.status != Status::runaway;
-  report.status = report.converged && attempt.is_degenerate() ? Status::singular : attempt.solution.status;
+  report.status =
+      report.converged && attempt.is_degenerate() ? Status::singular : attempt.solution.status;
   if (request.is_one_of_many) report.misfit = misfit_of(attempt);
   const bool separated = are_separated(attempt.observations, attempt.residuals);
   estimate_noise(attempt, request.noise, report);

@@ -11,7 +11,7 @@
 
 #include "cubafit/fit/report.hpp"
 #include "cubafit/fit/sickness.hpp"
-#include "cubafit/search/search.hpp"
+#include "cubafit/search/joint_search.hpp"
 
 namespace cubafit::detail {
 
@@ -28,16 +28,16 @@ class Minima {
 
   /// The attempt to return. Throws if none has reached a minimum.
   Attempt choose(FitReport& report) {
-    const bool may_search = request_.search != Search::never && !request_.is_solved;
+    const bool may_search = request_.search != Search::never && request_.solved == nullptr;
     if (!request_.borrowed.empty()) borrow();
-    attempts_[0].is_solved = request_.is_solved;
+    attempts_[0].solved = request_.solved;
     const bool brief = may_search && !is_given() && !is_costly();
     attempts_[0].is_guess = may_search && !is_given();
     attempts_[0].run(start_.values(), brief);
     // A start that was given must be one at which the model is defined.
     if ((is_given() || !may_search) && !first().has_ended_somewhere()) give_up(false);
 
-    report.searched = !request_.is_solved && wants_search();
+    report.searched = wants_search();
     if (report.searched) search();
     // Where no start has led to a regular minimum, the usual one gets its full chance.
     if (brief && first().is_degenerate() && lowest().is_degenerate())
@@ -49,6 +49,7 @@ class Minima {
     if (!chosen().is_valid()) give_up(report.searched);
     tell(report);
     report.linear = linear_;
+    report.looks_sick = is_sick_;
     return std::move(attempts_[chosen_]);
   }
 
@@ -57,6 +58,7 @@ class Minima {
   [[nodiscard]] const Attempt& chosen() const { return attempts_[chosen_]; }
   [[nodiscard]] const Attempt& lowest() const { return attempts_[lowest_of(attempts_)]; }
   [[nodiscard]] bool is_given() const { return count_of(known_) == start_.size(); }
+  [[nodiscard]] bool is_joint() const { return first().curve.kernel().grouping() != nullptr; }
   [[nodiscard]] bool is_costly() const { return first().curve.traits().costly; }
 
   /// Starts from the minimum of another data set that comes nearest to these data.
@@ -90,29 +92,40 @@ class Minima {
   bool wants_search() {
     // A simulator is spared the search if its usual start explains all but this share.
     constexpr double kConvincing = 0.02;
-    if (request_.search == Search::always) return true;
+    if (request_.search == Search::always && request_.solved == nullptr) return true;
     const bool automatic = request_.search == Search::automatic;
     is_sick_ = looks_sick(first());
+    if (request_.solved != nullptr && !first().health().is_worthless()) return false;
     const bool is_content =
         is_given() || !automatic || !request_.borrowed.empty() ||
         (is_costly() && !is_sick_ && first().health().unexplained <= kConvincing);
     if (!is_sick_ && is_content) return false;
-    const bool may_go_wild = automatic && (!is_costly() || !is_given());
+    const bool may_go_wild =
+        automatic && request_.solved == nullptr && (!is_costly() || !is_given());
     is_linear_ = is_linear(first(), is_costly() && !may_go_wild);
     return may_go_wild && !is_linear_;
   }
 
   /// Starts race by plain least squares. The fit's own law then finishes and compares the best.
+  const Observations& for_racing() {
+    const Attempt::Setting& setting = first().setting();
+    if (first().observations.law.is_plain()) return first().observations;
+    if (!rough_) rough_ = roughly_weighed(setting.stated, setting.own_levels);
+    return *rough_;
+  }
+  [[nodiscard]] bool races_own_levels() const {
+    return first().observations.law.is_plain() && first().setting().own_levels;
+  }
   StartSearch searcher() {
     const Attempt::Setting& setting = first().setting();
-    const bool is_plain = first().observations.law.is_plain();
-    if (!is_plain && !rough_) rough_ = roughly_weighed(setting.stated, setting.own_levels);
-    return {first().curve,
-            is_plain ? first().observations : *rough_,
-            is_plain && setting.own_levels,
-            setting.inputs,
-            start_,
-            setting.workers};
+    return {first().curve,  for_racing(), races_own_levels(),
+            setting.inputs, start_,       setting.workers};
+  }
+  /// It is valid until the next attempt.
+  JointSearch joint_searcher() {
+    const Attempt::Setting& setting = first().setting();
+    return {first().curve, for_racing(), races_own_levels(), setting.inputs,
+            start_,        known_,       request_.seed,      setting.workers};
   }
 
   const Attempt& attempt_from(const Vector& start, bool brief) {
@@ -145,6 +158,10 @@ class Minima {
   /// simulator's cost is in its calls, so it races once.
   void race() {
     constexpr Index kPerParameter = 16, kLeastPoints = 256, kMoreTimes = 8;
+    if (is_joint()) {
+      race_by_groups();
+      return;
+    }
     const Index few = std::max(kLeastPoints, kPerParameter * start_.size());
     if (!is_costly()) {
       race_on(few);
@@ -153,6 +170,18 @@ class Minima {
       if (searcher().is_raced_whole(few) || confirmed || !looks_sick(lowest())) return;
     }
     race_on(kMoreTimes * few);
+  }
+
+  /// The shared parameters come from all groups as one, or else from one alone. Once they have been
+  /// fitted, a group may find a better place for its own.
+  void race_by_groups() {
+    const auto attempt_beside = [&](const Vector& params) {
+      attempt_from(joint_searcher().by_groups(params)(start_.free), false);
+    };
+    attempt_beside(joint_searcher().pooled());
+    if (looks_sick(lowest())) attempt_beside(joint_searcher().alone());
+    if (lowest().is_valid()) attempt_beside(Vector(lowest().parameters.all));
+    is_confirmed_ = true;
   }
 
   /// Fits all the data from the winner, and from the regular minima that came next.
@@ -201,7 +230,7 @@ class Minima {
       const bool is_open = !chosen().is_valid() || chosen().is_blind_to(j);
       if (is_costly() ? point.jacobian.col(j).isZero(0) : is_open) suspects.push_back(j);
     }
-    if (suspects.empty() || count_of(suspects) > kMostEdges) return;
+    if (suspects.empty() || count_of(suspects) > kMostEdges || chosen().curve.has_blocks()) return;
     Vector params = point.params;
     Indices edges;
     if (!searcher().scan_edges(suspects, params, edges)) return;
@@ -221,6 +250,8 @@ class Minima {
   /// The more is known of a minimum, the more of a misfit is put down to the model.
   [[nodiscard]] double tolerated_misfit(bool searched) const {
     constexpr double kIfConfirmed = 0.1, kIfUnsearched = 0.02;
+    // Other sets like it have been searched.
+    if (request_.solved != nullptr) return is_given() ? kInfinity : 1;
     if (searched && is_given() && !has_moved_) return kInfinity;
     if (chosen().is_degenerate()) return 0;
     if (!searched) return kIfUnsearched;

@@ -8,6 +8,7 @@
 
 #include "cubafit/model/parameter_options.hpp"
 #include "cubafit/observations/stated_noise.hpp"
+#include "cubafit/search/misfit.hpp"
 #include "cubafit/solver/solver.hpp"
 #include "cubafit/solver/status.hpp"
 #include "cubafit/support/runtime.hpp"
@@ -23,6 +24,11 @@ enum class Search : std::uint8_t { automatic, always, never };
 namespace cubafit::detail {
 
 inline constexpr std::array kSearchNames{"auto", "always", "never"};
+
+struct Ending {
+  Status status = Status::failed;
+  Indices runaways;
+};
 
 /// The arguments of a fit besides its model and x, in plain data.
 struct FitRequest {
@@ -42,18 +48,11 @@ struct FitRequest {
 
   // For one of many data sets.
   bool is_one_of_many = false;
-  /// p0 is its minimum already.
-  bool is_solved = false;
+  /// If p0 is its minimum already, how the lanes ended there.
+  const Ending* solved = nullptr;
   /// The minima of others. The best stands in for the unknown start, and is searched from only if
   /// its fit looks sick.
   std::vector<std::vector<double>> borrowed = {};  // NOLINT(*-member-init): braces may leave it out
-};
-
-/// How large and how odd the residuals are, as in Health.
-struct Misfit {
-  /// As a multiple of the noise that was stated.
-  double level = 0;
-  double unexplained = 0, smoothness = 0;
 };
 
 /// What a fit tells its user. A plan has no residuals.
@@ -76,6 +75,7 @@ struct FitReport {
   // For one of many data sets.
   Status status = Status::converged;
   Misfit misfit;
+  bool looks_sick = false;
   /// The warnings that the residuals speak against the noise.
   Index first_against_noise = 0, n_against_noise = 0;
   /// The free parameters that a search found to enter linearly.

@@ -123,6 +123,10 @@ class ResidualChecks {
       const Eigen::ArrayXd levels = levelling(residuals.square() * weights);
       weights *= levels;
     }
+    // So many groups make up for leaving the step out.
+    if (linear_.has_blocks)
+      return dof_ * std::log((weights * residuals.square()).sum()) -
+             ((noisy_ - linear_.leverage().array()) * weights.log()).sum();
     const auto tangents = linear_.svd.u.leftCols(linear_.rank);
     const Matrix weighed = weights.matrix().asDiagonal() * tangents;
     const Eigen::LLT<Matrix> normal(weighed.transpose() * tangents);

@@ -6,8 +6,8 @@
 
 namespace cubafit::detail {
 
-/// Asks the lanes what is to be known of many fits, from one more evaluation. Everything is in packs
-/// of sixteen fits, and whitened by the noise as it was stated.
+/// Asks the lanes what is to be known of many fits, from one more evaluation. Everything is in
+/// packs of sixteen fits, and whitened by the noise as it was stated.
 struct Examination {
   enum Finding : std::uint8_t {
     /// What the fit minimises, and the sum of the squared residuals. They differ under a law.

@@ -37,6 +37,7 @@ class LaneBands {
         workers_(workers),
         wanted_(wanted),
         estimates_(std::move(estimates)),
+        errors_(estimates_),
         found_(lanes.examine(estimates_, workers.lanes())),
         levels_(Vector::Ones(lanes.size())),
         factors_(lanes.size()),
@@ -47,6 +48,7 @@ class LaneBands {
                         lanes.is_regular(found_, i));
       if (!is_done[i]) continue;
       levels_[i] = std::sqrt(lanes.variance(found_, i));
+      for (int j = 0; j < lanes.problem.p; ++j) errors_(i, j) = std::sqrt(covariance(i, j, j));
       const bool is_estimated = lanes.problem.estimates_level;
       double& factor = by_dof[is_estimated ? lanes.dof(i) : 0];
       if (factor == 0) {
@@ -78,20 +80,23 @@ class LaneBands {
       if (!is_done[i]) continue;
       const double value = quantity(i, 0), spread = spread_of(quantity, i);
       const double noise = wanted_.kind == BandKind::prediction ? levels_[i] * lanes_.sigma[i] : 0;
+      const bool is_parameter =
+          wanted_.derived && (quantity.row(i).tail(lanes_.problem.p).array() != 0).count() == 1;
       entry(0, i) = value;
       for (const int side : {-1, 1}) {
         entry(side < 0 ? 1 : 2, i) = value + side * factors_[i] * noise;
         if (!(spread > kResolved * std::abs(value)) || std::isinf(spread)) continue;
-        limits.push_back({{{value, spread, noise}, static_cast<double>(side), factors_[i]},
-                          i,
-                          row,
-                          found_(i, Examination::kCost) / square(levels_[i])});
+        limits.push_back(
+            {{{value, spread, noise, 0, is_parameter}, static_cast<double>(side), factors_[i]},
+             i,
+             row,
+             found_(i, Examination::kCost) / square(levels_[i])});
       }
       is_done[i] = std::isfinite(value + spread);
       if (!(spread > kResolved * std::abs(value))) still.push_back(i);
     }
     if (!still.empty()) leave_if_moving(still, quantity.col(0), row);
-    profiles_.walk(limits, estimates_);
+    profiles_.walk(limits, estimates_, errors_);
     for (std::size_t k = 0; k < limits.size(); ++k) {
       const auto& limit = limits[k];
       entry(k % 2 == 0 ? 1 : 2, limit.set) = limit.walk.limit();
@@ -119,7 +124,8 @@ class LaneBands {
       unsigned live = 0;
       for (int lane = 0; lane < count; ++lane) live |= is_done[first + lane] ? 1U << lane : 0;
       for (int j = 0; j < p; ++j) packs[j] = Pack::load(&params(first, j), count);
-      const Pack* const* results = profiles_.quantity_at(packs.data(), static_cast<double>(row), live);
+      const Pack* const* results =
+          profiles_.quantity_at(packs.data(), static_cast<double>(row), live);
       for (int slot = 0; slot <= p; ++slot) {
         for (int lane = 0; lane < count; ++lane) found(first + lane, slot) = (*results[slot])[lane];
       }
@@ -149,8 +155,8 @@ class LaneBands {
     return params;
   }
 
-  /// An error far above a parameter's size is harmless if the parameter is merely near 0. The sum of
-  /// squares is then still the parabola that the error implies.
+  /// An error far above a parameter's size is harmless if the parameter is merely near 0. The sum
+  /// of squares is then still the parabola that the error implies.
   void leave_if_loose(int j) {
     constexpr double kOff = 4;
     Indices suspects;
@@ -185,7 +191,7 @@ class LaneBands {
   SetLanes& lanes_;
   Workers& workers_;
   const BandRequest& wanted_;
-  Matrix estimates_;
+  Matrix estimates_, errors_;
   LaneData found_;
   Vector levels_, factors_;
   LaneProfiles profiles_;

@@ -1,7 +1,7 @@
 #pragma once
 
-// The fits of a chunk of sets. The lanes keep those that are plainly sound, and leave any doubt to a
-// single fit.
+// The fits of a chunk of sets. The lanes keep those that are plainly sound, and leave any doubt to
+// a single fit.
 
 #include <algorithm>
 #include <cmath>
@@ -9,24 +9,11 @@
 
 #include "cubafit/fit/diagnosis.hpp"
 #include "cubafit/many/notes.hpp"
+#include "cubafit/many/sample_misfit.hpp"
 #include "cubafit/many/set_lanes.hpp"
 #include "cubafit/search/field.hpp"
 
 namespace cubafit::detail {
-
-/// A test that one sound fit in some hundreds fails would fire in every batch, and each alarm costs
-/// a search. So a set is suspected only if its residuals are also unlike those of the sample.
-inline bool is_ordinary(const Misfit& misfit, const Lessons& lessons) {
-  // A minimum that the data reject, and a gross outlier, raise the level by more than this.
-  constexpr double kMargin = 1.3;
-  // In standard deviations: beyond chance even among a hundred thousand sets.
-  constexpr double kSmooth = 4.5;
-  if (lessons.usual.empty()) return false;
-  const Misfit& usual = lessons.usual[0];
-  return misfit.level <= kMargin * usual.level &&
-         misfit.unexplained <= square(kMargin) * usual.unexplained &&
-         misfit.smoothness <= std::max(kSmooth, usual.smoothness + 1);
-}
 
 class LaneFits {
  public:
@@ -35,9 +22,12 @@ class LaneFits {
         lanes_(lanes),
         workers_(workers),
         free_(shared.parameters.free),
-        best_(lanes.size(), lanes.problem.p) {
-    constexpr int kIterations = 60;  // a sound fit has long ended by then
-    lanes.problem.max_iterations = kIterations;
+        best_(lanes.size(), lanes.problem.p),
+        runaways_(lanes.size()) {
+    constexpr int kIterations = 600, kAdaptiveIterations = 60;  // enough for a runaway to settle
+    lanes.problem.max_iterations =
+        lanes.problem.traits.adaptive ? kAdaptiveIterations : kIterations;
+    lanes.problem.singular_pivot = kSingularPivot;
     best_.params.setConstant(kNaN);
     for (Index i = 0; i < lanes.size(); ++i) {
       if (lanes.counts[i] > 0) sets_.push_back(i);
@@ -49,18 +39,48 @@ class LaneFits {
     }
   }
 
-  /// Writes the sets that are sound. The others stay `failed`, and get the best point that was found.
-  void write(SetEstimates& estimates, Noter& noter) const {
+  /// Writes the sets that are sound. The others stay `failed`, and get the best point that was
+  /// found and any ending there.
+  void write(SetEstimates& estimates, std::vector<Ending>& endings, Noter& noter) {
+    constexpr double kTighter = 1e-2;
+    constexpr int kLonger = 8;
+    write_arrived(estimates, endings, noter);
+    if (sets_.empty()) return;
+    // A lane stops when its steps promise that it is near enough, and a few are not. Others are
+    // still creeping along a valley.
+    const Matrix reached = best_.params(sets_, all);
+    best_.params.setConstant(kNaN);
+    best_.cost.setConstant(kInfinity);
+    if (!lanes_.problem.traits.adaptive) lanes_.problem.max_iterations *= kLonger;
+    fit_from(reached, kTighter * kTolerance);
+    write_arrived(estimates, endings, noter);
+  }
+
+ private:
+  /// In σ. It leaves the parameters within a ten-thousandth of their standard errors.
+  static constexpr double kTolerance = 5e-6;
+  /// Of JᵀJ with a unit diagonal. The lanes may call a minimum irregular only if those of the
+  /// sample were far from that.
+  static constexpr double kSingularPivot = 1e-9, kSoundPivot = 1e-6;
+
+  /// Leaves those in `sets_` that have stopped short.
+  void write_arrived(SetEstimates& estimates, std::vector<Ending>& endings, Noter& noter) {
     const LaneData found = lanes_.examine(best_.params, workers_.lanes());
     const Parameters& parameters = shared_.parameters;
     const Index count = parameters.all.size();
-    for (const Index i : sets_) {
+    for (const Index i : std::exchange(sets_, {})) {
       const Index k = lanes_.members[i];
       if (!std::isfinite(best_.cost[i])) continue;
       double *params = &estimates.params[k * count], *errors = &estimates.errors[k * count];
       std::copy_n(parameters.all.data(), count, params);
       for (int j = 0; j < parameters.size(); ++j) params[free_[j]] = best_.params(i, j);
-      if (!best_.is_regular(i) || !lanes_.is_regular(found, i) || !is_sound(found, i)) continue;
+      if (best_.is_regular(i) ? !lanes_.has_arrived(found, i) : !best_.has_arrived(i))
+        sets_.push_back(i);
+      if (best_.is_regular(i) ? !lanes_.is_regular(found, i)
+                              : shared_.lessons.least_pivot < kSoundPivot)
+        continue;
+      endings[k] = {best_.status[i], std::move(runaways_[i])};
+      if (!best_.is_regular(i) || !is_sound(found, i)) continue;
       const double variance = lanes_.variance(found, i);
       std::fill_n(errors, count, 0.0);
       for (int j = 0; j < parameters.size(); ++j)
@@ -75,36 +95,38 @@ class LaneFits {
     }
   }
 
- private:
-  /// In σ. It leaves the parameters within a ten-thousandth of their standard errors.
-  static constexpr double kTolerance = 1e-5;
-
   [[nodiscard]] Matrix given_starts() const {
     const Table& own = shared_.sets.starts;
-    if (own.size() == 0) return shared_.parameters.values().transpose().replicate(count_of(sets_), 1);
+    if (own.size() == 0)
+      return shared_.parameters.values().transpose().replicate(count_of(sets_), 1);
     Matrix starts(count_of(sets_), count_of(free_));
     for (Index i = 0; i < starts.rows(); ++i) {
-      const Vector start = Vector::Map(&own.values[lanes_.members[sets_[i]] * own.rows], own.rows)(free_);
+      const Vector start =
+          Vector::Map(&own.values[lanes_.members[sets_[i]] * own.rows], own.rows)(free_);
       // A single fit says what is wrong with it.
-      const bool is_inside = start == clamped(start, shared_.parameters.lower, shared_.parameters.upper);
+      const bool is_inside =
+          start == clamped(start, shared_.parameters.lower, shared_.parameters.upper);
       starts.row(i) = is_inside ? start : Vector::Constant(start.size(), kNaN);
     }
     return starts;
   }
 
-  [[nodiscard]] Field run(const LaneProblem& problem, const Matrix& starts) const {
+  [[nodiscard]] Field run(const LaneProblem& problem, const Matrix& starts,
+                          double tolerance = kTolerance, Indices* runaways = nullptr) const {
     Field field(starts.rows(), starts.cols());
-    ListedSource source(kTolerance, starts, lanes_.data, sets_, 0, field.size());
+    ListedSource source(tolerance, starts, lanes_.data, sets_, 0, field.size());
     ListedSink sink(field.params, field.cost, field.status, workers_);
+    sink.runaway_parameters = runaways;
     workers_.lanes().solve(problem, *lanes_.model, source, sink);
     workers_.checkpoint();
     return field;
   }
 
   /// The earlier start wins a tie, so that mirrored minima come out alike.
-  void fit_from(const Matrix& starts) {
+  void fit_from(const Matrix& starts, double tolerance = kTolerance) {
     constexpr double kLower = 1 - 1e-6;
-    const Field field = run(lanes_.problem, starts);
+    std::vector<Indices> runaways(starts.rows());
+    const Field field = run(lanes_.problem, starts, tolerance, runaways.data());
     for (Index i = 0; i < field.size(); ++i) {
       const Index set = sets_[i];
       const double share = field.is_regular(i) && !best_.is_regular(set) ? 1 / kLower : kLower;
@@ -112,12 +134,13 @@ class LaneFits {
       best_.params.row(set) = field.params.row(i);
       best_.cost[set] = field.cost[i];
       best_.status[set] = field.status[i];
+      runaways_[set] = std::move(runaways[i]);
     }
   }
 
   /// For each set, the few of the sample's minima that suit it best. Their linear parameters are
-  /// solved for first, so the size of a signal does not matter. Under a law that would take the means
-  /// out of their range.
+  /// solved for first, so the size of a signal does not matter. Under a law that would take the
+  /// means out of their range.
   [[nodiscard]] std::vector<Matrix> borrowed_starts() const {
     constexpr std::size_t kTried = 3;
     const auto& minima = shared_.lessons.minima;
@@ -147,12 +170,11 @@ class LaneFits {
   [[nodiscard]] bool is_sound(const LaneData& found, Index i) const {
     const Lessons& lessons = shared_.lessons;
     const double squares = found(i, Examination::kSquares);
-    const Health health(lanes_.counts[i], lanes_.problem.p, squares / found(i, Examination::kVariation),
+    const Health health(lanes_.counts[i], lanes_.problem.p,
+                        squares / found(i, Examination::kVariation),
                         found(i, Examination::kCorrelation), found(i, Examination::kAlternation));
-    const Misfit misfit{std::sqrt(squares / health.dof), health.unexplained, health.smoothness()};
-    // A weak signal has many minima. Only a start that was given chooses among them.
-    return is_ordinary(misfit, lessons) && !health.is_worthless() && !health.is_wavy() &&
-           !(shared_.borrows && health.is_weak()) &&
+    const Misfit misfit = health.at_level(std::sqrt(squares / health.dof));
+    return !misfit.is_worthless && is_settled(misfit, lessons, shared_.borrows) &&
            !lessons.is_against_noise(shared_.sets.first + lanes_.members[i]);
   }
 
@@ -163,6 +185,7 @@ class LaneFits {
   /// Those that the lanes can read.
   Indices sets_;
   Field best_;
+  std::vector<Indices> runaways_;
 };
 
 }  // namespace cubafit::detail

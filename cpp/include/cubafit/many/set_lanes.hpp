@@ -30,16 +30,20 @@ struct SetProblem {
         borrows(has_no_start),
         m(sets.kernel->shape.n_outputs) {
     Warnings told_by_each;
-    stated = Observations(request.noise, sets.share_points() ? sets.x.columns : 1, m, told_by_each);
+    StatedNoise noise = request.noise;
+    noise.law.loss = request.loss;
+    stated = Observations(noise, sets.share_points() ? sets.x.columns : 1, m, told_by_each);
     weights = stated.scales().cwiseInverse();
-    require(sets.sigma.size() == 0 || (request.noise.form == StatedNoise::Form::sigma && stated.sigma.isOnes(0)),
+    require(sets.sigma.size() == 0 ||
+                (request.noise.form == StatedNoise::Form::sigma && stated.sigma.isOnes(0)),
             "sigma is given for each set, so the noise must state a level of 1 in its place");
-    require(sets.trials.size() == 0 || (stated.trials.size() > 0 && stated.trials.isOnes(0)),
-            "trials are given for each set, so the noise must be binomial, with one in their place");
+    require(
+        sets.trials.size() == 0 || (stated.trials.size() > 0 && stated.trials.isOnes(0)),
+        "trials are given for each set, so the noise must be binomial, with one in their place");
   }
 
-  /// The lanes do not estimate more of the noise than its level, and gain nothing on a model that is
-  /// only called.
+  /// The lanes do not estimate more of the noise than its level, and gain nothing on a model that
+  /// is only called.
   [[nodiscard]] bool suits_lanes() const {
     const Traits& traits = sets.kernel->traits;
     const Law& law = stated.law;
@@ -106,27 +110,24 @@ class SetLanes {
         curve_(shared.sets.kernel, shared.sets.share_points()
                                        ? shared.sets.x.as<Matrix>()
                                        : Matrix::Zero(shared.sets.x.rows, n).eval()) {
-    constexpr double kRoundings = 4, kRoughShare = 0.01;  // as in Curve::noise
     const Sets& sets = shared.sets;
     curve_.restrict_to(shared.parameters);
     curve_.take_chords();
     curve_.set_effort(shared.lessons.effort);
-    problem = lane_problem(curve_, {std::vector<double>(curve_.rows(), 1), {}, 0, shared.stated.law},
-                           shared.parameters);
+    problem =
+        lane_problem(curve_, {std::vector<double>(curve_.rows(), 1), {}, 0, shared.stated.law},
+                     shared.parameters);
     problem.own = {true, sets.share_points() ? 0 : sets.x.rows * n};
     problem.estimates_level = !shared.request.noise.known;
-    problem.relative_inexact = kRoundings * kEpsilon;
-    if (problem.traits.adaptive) {
-      problem.relative_inexact += kRoughShare * curve_.effort().tolerance;
-      problem.work = Index{1} << 20;  // so that it can be interrupted at every step
-    }
+    constexpr Index kMuchWork = Index{1} << 20;  // so that it can be interrupted at every step
+    if (problem.traits.adaptive) problem.work = kMuchWork;
     model = problem.own.inputs == 0 || problem.traits.own_points
                 ? curve_.lanes(true)
                 : std::make_unique<ApartLanes>(curve_, problem.p);
 
     const Table& inputs = sets.scales.size() > 0 ? sets.scales : sets.x;
-    orders_ = sets.share_points() ? orders_along(inputs.as<Matrix>())
-                                  : std::vector<Indices>{range(0, n)};
+    orders_ =
+        sets.share_points() ? orders_along(inputs.as<Matrix>()) : std::vector<Indices>{range(0, n)};
     data = LaneData(size(), problem.width());
     order_ = range(0, n);
     for (Index i = 0; i < size(); ++i) {
@@ -159,14 +160,18 @@ class SetLanes {
                                    : 1;
   }
 
+  [[nodiscard]] bool has_arrived(const LaneData& found, Index i) const {
+    constexpr double kMostDistance = 3e-5;  // in standard errors
+    return found(i, Examination::kDecrease) < square(kMostDistance) * variance(found, i);
+  }
+
   /// The textbook holds there, JᵀJ has kept the digits for it, and no count is certain.
   [[nodiscard]] bool is_regular(const LaneData& found, Index i) const {
-    constexpr double kMostInflation = 1e8, kMostDistance = 3e-5, kCertain = 1e6;
+    constexpr double kMostInflation = 1e10, kCertain = 1e6;
     constexpr double kLeastShare = 1e-18, kLeastSquares = 1e-260, kMostSquares = 1e260;
     const double squares = found(i, Examination::kSquares), size = found(i, Examination::kSize);
     const double error = shared_.lessons.integration_error / sigma[i];
-    return found(i, Examination::kInflation) < kMostInflation &&
-           found(i, Examination::kDecrease) < square(kMostDistance) * variance(found, i) &&
+    return found(i, Examination::kInflation) < kMostInflation && has_arrived(found, i) &&
            squares > std::max(kLeastShare * size, kLeastSquares) && size < kMostSquares &&
            !(problem.weights.law.counts() && found(i, Examination::kHeaviest) > kCertain) &&
            square(error) <= square(kNegligibleError) * variance(found, i);
@@ -187,14 +192,17 @@ class SetLanes {
     const Sets& sets = shared_.sets;
     const Index begin = sets.begin(members[i]), n = sets.length(members[i]), d = sets.x.rows;
     const auto key = [&](Index a) { return inputs[(begin + a) * inputs.rows]; };
-    const auto precedes = [&](Index a, Index b) { return std::pair(key(a), a) < std::pair(key(b), b); };
+    const auto precedes = [&](Index a, Index b) {
+      return std::pair(key(a), a) < std::pair(key(b), b);
+    };
     std::iota(order_.begin(), order_.end(), 0);
     const auto first = order_.begin(), end = first + n;
     if (inputs.rows > 0 && std::all_of(first, end, [&](Index a) { return is_finite(key(a)); }))
       std::sort(first, end, precedes);
     for (Index a = 0; a < n_; ++a) {
       for (Index c = 0; c < d; ++c)
-        data(i, problem.points_at() + a * d + c) = sets.x[(begin + order_[std::min(a, n - 1)]) * d + c];
+        data(i, problem.points_at() + a * d + c) =
+            sets.x[(begin + order_[std::min(a, n - 1)]) * d + c];
     }
   }
 

@@ -76,6 +76,8 @@ struct Lessons {
   std::vector<std::vector<double>> minima;
   /// The largest of those that were found sound. Empty if there were none.
   std::vector<Misfit> usual;
+  /// The least of their levels, and of the pivots of their JᵀJ with a unit diagonal.
+  double least_level = kInfinity, least_pivot = 1;
   /// Those whose residuals speak against the noise, if they are too many for chance.
   Indices against_noise;
   /// Of the integrations, and the error that it leaves in a value.
@@ -86,8 +88,8 @@ struct Lessons {
 
   template <class Self>
   static auto fields(Self& self) {
-    return std::tie(self.minima, self.usual, self.against_noise, self.effort,
-                    self.integration_error, self.linear);
+    return std::tie(self.minima, self.usual, self.least_level, self.least_pivot, self.against_noise,
+                    self.effort, self.integration_error, self.linear);
   }
 };
 

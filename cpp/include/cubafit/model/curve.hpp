@@ -34,6 +34,11 @@ class Curve {
   [[nodiscard]] const Cells& cells() const { return cells_; }
   /// The cost of an evaluation, as so many rows of a plain model.
   [[nodiscard]] Index work() const { return rows() + precision_.labour.rows; }
+  /// It is a joint model, with so many groups that dense matrices would cost most of the time.
+  [[nodiscard]] bool has_blocks() const {
+    return kernel_->grouping() != nullptr && kernel_->grouping()->is_large();
+  }
+
   /// All that the model sees, and the places among them of those that count: empty if all do.
   [[nodiscard]] const Matrix& points() const { return points_; }
   [[nodiscard]] const Indices& shown() const { return shown_; }
@@ -149,7 +154,8 @@ class Curve {
         take_slopes_from_lanes(*kernel_, points_.data(), points_.cols(), whole.data(),
                                jacobian.data(), true);
       }
-      if (params.size() < held_.size()) jacobian = jacobian(all, free_).eval();
+      if (params.size() < held_.size() || !std::is_sorted(free_.begin(), free_.end()))
+        jacobian = jacobian(all, free_).eval();
       result = counted(std::move(result));
       jacobian = counted(std::move(jacobian));
       return;

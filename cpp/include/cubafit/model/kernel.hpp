@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "cubafit/model/equations/effort.hpp"
+#include "cubafit/model/grouping.hpp"
 #include "cubafit/simd/pack.hpp"
 #include "cubafit/support/index.hpp"
 
@@ -171,6 +172,10 @@ class Kernel {
   [[nodiscard]] virtual std::shared_ptr<const Kernel> with(const Effort& /*effort*/) const {
     return nullptr;
   }
+
+  /// Null unless it is a joint model. The second is the model of each group.
+  [[nodiscard]] virtual const Grouping* grouping() const { return nullptr; }
+  [[nodiscard]] virtual std::shared_ptr<const Kernel> of_one_group() const { return nullptr; }
 
   /// Why it last gave NaN, as the end of a message. Empty if it did not say.
   [[nodiscard]] virtual std::string complaint() const {

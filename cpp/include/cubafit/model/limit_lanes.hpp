@@ -170,7 +170,8 @@ class LimitLanes : public LaneModel {
     for (int k = 0; k < m; ++k) {
       const int* places = model->places(i);
       for (Index j = 0; j < model->n_slopes(); ++j)
-        jacobian[((places != nullptr ? places[j] : j) * n + i) * m + k] = (*model->results(k)[1 + j])[0];
+        jacobian[((places != nullptr ? places[j] : j) * n + i) * m + k] =
+            (*model->results(k)[1 + j])[0];
     }
   }
 }

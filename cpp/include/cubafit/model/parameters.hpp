@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "cubafit/model/grouping.hpp"
 #include "cubafit/model/parameter_options.hpp"
 #include "cubafit/support/dense.hpp"
 #include "cubafit/support/errors.hpp"
@@ -17,7 +18,8 @@ namespace cubafit::detail {
 struct Parameters {
   Parameters() = default;
 
-  Parameters(const ParameterOptions& options, Vector given, Index count, const char* argument)
+  Parameters(const ParameterOptions& options, Vector given, Index count, const char* argument,
+             const Grouping* grouping = nullptr)
       : names(options.names), all(std::move(given)) {
     require(count > 0, "model has no parameters");
     require(all.size() == count, argument, " has ", all.size(), " values, but the model has ",
@@ -43,6 +45,7 @@ struct Parameters {
       if (!held) free.push_back(j);
     }
     require(!free.empty(), "fixed holds every parameter; at least one must be free");
+    if (grouping != nullptr) grouping->sort(free);
     lower = low(free);
     upper = high(free);
   }

@@ -8,8 +8,8 @@
 
 namespace cubafit::detail {
 
-/// Another row of a pointwise curve in each lane, as a model of one point. That point is each lane's
-/// own, and is the number of its row.
+/// Another row of a pointwise curve in each lane, as a model of one point. That point is each
+/// lane's own, and is the number of its row.
 class PickedLanes final : public LaneModel {
  public:
   PickedLanes(const Curve& curve, int p)

@@ -21,7 +21,7 @@ struct Target {
     Matrix gradients;
     curve.linearise(experiment.estimate, value, gradients);
     inexact = curve.inexactness(experiment.estimate, value, gradients) + precision.error;
-    factor = gradients * linear.true_root;
+    factor = linear.times(gradients, linear.true_root);
     linear_variance = factor.rowwise().squaredNorm();
     weighed_spread = linear_variance.cwiseSqrt();
     if (experiment.observations.eased.size() > 0) {

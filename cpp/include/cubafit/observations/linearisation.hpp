@@ -5,14 +5,14 @@
 
 #include "cubafit/model/curve.hpp"
 #include "cubafit/observations/observations.hpp"
-#include "cubafit/support/svd.hpp"
+#include "cubafit/support/blocks.hpp"
 
 namespace cubafit::detail {
 
 /// The tangent plane of a model at its estimate, and the textbook uncertainty that follows from it.
 struct Linearisation {
   Linearisation(const Curve& curve, const Observations& observations, const Vector& estimate)
-      : threshold(curve.rank_threshold()) {
+      : threshold(curve.rank_threshold()), has_blocks(curve.has_blocks()) {
     curve.linearise(estimate, fitted, jacobian);
     inexact = observations.size_of(curve.inexactness(estimate, fitted, jacobian));
     rounding = inexact - observations.size_of(curve.noise());
@@ -20,11 +20,16 @@ struct Linearisation {
     norms = jacobian.colwise().norm();
     scale = (norms.array() > 0).select(norms, 1);
     const Vector unscale = scale.cwiseInverse();
-    svd = Svd(jacobian * unscale.asDiagonal());
+    svd = decompose(jacobian * unscale.asDiagonal(), has_blocks, threshold);
     rank = svd.rank(threshold * svd.values[0]);
     axes = unscale.asDiagonal() * svd.v;
     root = unscale.asDiagonal() * svd.inverse_root(rank);
     true_root = observations.eased.size() > 0 && rank > 0 ? root * tightening(observations) : root;
+  }
+
+  /// a · b, where b is one of the roots.
+  [[nodiscard]] Matrix times(const Matrix& a, const Matrix& b) const {
+    return has_blocks ? times_sparse(a, b) : Matrix(a * b);
   }
 
   /// Whether the data say nothing about a quantity with this gradient.
@@ -37,14 +42,14 @@ struct Linearisation {
 
   [[nodiscard]] Indices unidentified() const {
     Indices found;
-    for (Index j = 0; j < norms.size(); ++j) {
+    for (Index j = 0; rank < norms.size() && j < norms.size(); ++j) {
       if (is_blind_to(Vector::Unit(norms.size(), j))) found.push_back(j);
     }
     return found;
   }
 
   [[nodiscard]] Matrix covariance() const {
-    Matrix result = true_root * true_root.transpose();
+    Matrix result = times(true_root, true_root.transpose());
     for (const Index j : unidentified()) blank_out(result, j, kInfinity);
     return result;
   }
@@ -66,6 +71,7 @@ struct Linearisation {
   }
 
   double threshold;
+  bool has_blocks;
   Vector fitted;
   Matrix jacobian;      // whitened
   double inexact = 0;   // the whitened size of the model's rounding and noise

@@ -81,6 +81,14 @@ class Observations {
     return cells.pick<Vector>(table(all, points).reshaped());
   }
 
+  /// Of plain least squares, at some of the points, and without any correlation between those.
+  [[nodiscard]] Observations at(const Indices& chosen) const {
+    const Indices own = cells.rows_at(chosen);
+    Observations part(Vector(sigma(own)), couples_points() ? Matrix() : correlation,
+                      cells.at(chosen));
+    part.values = values(own);
+    return part;
+  }
   [[nodiscard]] Vector by_output(const Vector& each) const { return cells.by_output(each); }
 
   // How a residual is weighed.

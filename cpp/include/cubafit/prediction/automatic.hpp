@@ -30,8 +30,10 @@ class Automatic {
     constexpr Index kPilotShare = 8;  // the pilot may take one part in so many of the budget
     constexpr Index kMostPilotValues = kMaxReturnedNumbers / 4;  // all of them are held at once
     const Index pilot = Rule{Method::lu_darmofal, request.experiment.parameters.size()}.size();
-    // No few directions hold all that a robust loss feels.
+    // No few directions hold all that a robust loss feels, and a rule grows as the square of the
+    // groups of a joint fit.
     const bool affordable = !request.experiment.observations.law.is_robust() &&
+                            !request.experiment.curve.has_blocks() &&
                             kPilotShare * pilot <= budget_ &&
                             pilot * request.experiment.curve.rows() <= kMostPilotValues;
     reduction_.emplace(request, affordable);
@@ -46,10 +48,12 @@ class Automatic {
   /// Its error is NaN if the budget did not allow it.
   [[nodiscard]] const Integral& cubature() const { return cubature_; }
 
-  [[nodiscard]] Integral best() const {
+  [[nodiscard]] Integral best() const { return best(request_.options.rtol); }
+
+  [[nodiscard]] Integral best(double rtol) const {
     const double error = cubature_.kinked ? kInfinity : cubature_.worst_error();
-    if (error <= request_.options.rtol) return cubature_;
-    Integral sampled = sample();
+    if (error <= rtol) return cubature_;
+    Integral sampled = sample(rtol);
     // A small budget may not improve on a rule that was nearly good enough, unless the samples show
     // tails that explain much of its error.
     constexpr double kMuch = 0.5;
@@ -78,11 +82,11 @@ class Automatic {
   static constexpr double kHopelessTail = 0.5;
 
   /// Independent scrambles give an honest standard error. Each round doubles them.
-  [[nodiscard]] Integral sample() const {
+  [[nodiscard]] Integral sample(double rtol) const {
     const Index room = budget_ - cubature_.spent.total();
-    const Index least = request_.traits().costly                 ? kFirstCostlyRound
-                        : cubature_.tail > request_.options.rtol ? kFirstRoundOfTails
-                                                                 : kFirstRound;
+    const Index least = request_.traits().costly ? kFirstCostlyRound
+                        : cubature_.tail > rtol  ? kFirstRoundOfTails
+                                                 : kFirstRound;
     Index each = kLanes;
     while (2 * each * kScrambles <= std::min(least, room)) each *= 2;
 
@@ -101,9 +105,7 @@ class Automatic {
       const bool hopeless =
           !std::isfinite(integral.worst_error()) ||
           (drawn * kScrambles >= kFirstRoundOfTails && integral.tail > kHopelessTail);
-      if (integral.worst_error() <= request_.options.rtol || hopeless ||
-          2 * drawn * kScrambles > room)
-        break;
+      if (integral.worst_error() <= rtol || hopeless || 2 * drawn * kScrambles > room) break;
     }
     integral.spent = cubature_.spent;
     integral.spent += integral.moments.tally;

@@ -20,8 +20,9 @@ class Reduction {
         tolerance_(request.sampling_tolerance()),
         seed_(request.options.seed) {
     const Centre& centre = setup_.centre;
-    basis_ =
-        orthonormal(Matrix::Map(centre.jacobian.data(), centre.p(), centre.rows()).transpose());
+    Matrix jacobian = Matrix::Map(centre.jacobian.data(), centre.p(), centre.rows()).transpose();
+    basis_ = setup_.merged.curve.has_blocks() ? by_blocks(jacobian, request.experiment.linear)
+                                              : orthonormal(std::move(jacobian));
     tangents_ = basis_.cols();
     if (with_pilot) add_bends(request);
   }
@@ -66,6 +67,18 @@ class Reduction {
       if (qr.matrixQR()(j, j) < 0) columns.col(j) *= -1;
     }
     return columns;
+  }
+
+  /// Each direction lies within one group, except for those of the shared parameters. These come
+  /// first, since every prediction feels them.
+  static Matrix by_blocks(const Matrix& jacobian, const Linearisation& linear) {
+    const Svd svd =
+        svd_by_blocks(jacobian * linear.scale.cwiseInverse().asDiagonal(), linear.threshold);
+    Indices order = range(0, std::max<Index>(std::min(linear.rank, jacobian.rows()), 1));
+    const Eigen::VectorXi sizes = (svd.u.array() != 0).cast<int>().colwise().sum();
+    std::stable_sort(order.begin(), order.end(),
+                     [&](Index a, Index b) { return sizes[a] > sizes[b]; });
+    return svd.u(all, order);
   }
 
   [[nodiscard]] Simulation cubature(Index directions) const {

@@ -111,9 +111,10 @@ class Refitter {
       const Vector simulated = Vector::Map(data, merged_.curve.rows());
       const Objective objective = least_squares(merged_.curve, merged_.observations, simulated,
                                                 experiment_.parameters, checkpoint);
-      const Solution solution = Minimiser(experiment_.runtime, experiment_.solver)
-                                    .second_try(objective, experiment_.estimate, tolerance_,
-                                                merged_.curve.traits().costly);
+      const Solution solution =
+          Minimiser(experiment_.runtime, experiment_.solver)
+              .second_try(objective, experiment_.estimate, tolerance_,
+                          merged_.curve.traits().costly || merged_.curve.has_blocks());
       const bool lost = solution.status == Status::failed;
       status[i] = solution.status;
       refits_.params.row(i) = lost ? experiment_.estimate : solution.point.params;

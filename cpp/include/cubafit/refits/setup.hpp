@@ -36,9 +36,10 @@ struct RefitSetup {
     centre.noise = merged.noise;
     if (!problem.weights.law.is_plain()) describe_law(fitted);
     centre.jacobian = flatten(jacobian.transpose());
-    const Matrix normal = jacobian.transpose() * jacobian;
+    const Envelope envelope = problem.envelope();
     for (int a = 0; a < p; ++a) {
-      for (int b = 0; b <= a; ++b) centre.normal.push_back(normal(a, b));
+      for (int b = envelope.first(a); b <= a; ++b)
+        centre.normal.push_back(jacobian.col(a).dot(jacobian.col(b)));
     }
     add_curvature(experiment, frame, jacobian);
   }
@@ -93,7 +94,8 @@ struct RefitSetup {
     const Linearisation& linear = experiment.linear;
     const double weakest = linear.rank > 0 ? linear.svd.values[linear.rank - 1] : 1;
     problem = lane_problem(merged.curve, merged.observations.for_lanes(), experiment.parameters);
-    if (weakest < kNeedsRotation) {
+    problem.relative_inexact = 0;  // it has been measured
+    if (weakest < kNeedsRotation && merged.curve.kernel().grouping() == nullptr) {
       problem.rotation = flatten(linear.axes);
       problem.origin = flatten(experiment.estimate);
     }

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "cubafit/observations/observations.hpp"
+#include "cubafit/search/misfit.hpp"
 #include "cubafit/support/distributions.hpp"
 
 namespace cubafit::detail {
@@ -115,6 +116,10 @@ struct Health {
     return (correlation + 1 - dof / rows) * std::sqrt(rows);
   }
 
+  [[nodiscard]] Misfit at_level(double level) const {
+    return {level, unexplained, smoothness(), is_weak(), is_worthless(), is_wavy()};
+  }
+
   double rows, dof;
   /// The sum of squares over that of a constant for each output.
   double unexplained = 0;
@@ -122,7 +127,6 @@ struct Health {
   double correlation = -1;
   /// The most negative correlation one or two points apart, as of a wave too fast to look smooth.
   double alternation = 0;
-
 };
 
 }  // namespace cubafit::detail

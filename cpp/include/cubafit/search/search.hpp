@@ -113,11 +113,8 @@ class StartSearch {
   /// A correlation between points moves a minimum only a little, and would cost their number
   /// squared.
   [[nodiscard]] Track track_on(const Indices& points) const {
-    const Indices rows = observations_.cells.rows_at(points);
-    Observations part(sigma_(rows),
-                      observations_.couples_points() ? Matrix() : observations_.correlation,
-                      observations_.cells.at(points));
-    part.values = observations_.values(rows);
+    Observations part = observations_.at(points);
+    part.sigma = sigma_(observations_.cells.rows_at(points));
     return {count_of(points) < curve_.n_points() ? curve_.at(points) : curve_, std::move(part),
             inputs_(all, points), start_, workers_};
   }

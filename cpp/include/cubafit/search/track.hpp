@@ -29,7 +29,7 @@ class Track {
         rough_(for_wild_starts(model, kRough)),
         trial_(std::make_shared<TrialKernel>(native_, parameters)),
         guarded_(trial_, Matrix(0, model.rows() / model.cells().lane_outputs())),
-        is_guarded_(model.traits().costly),
+        is_guarded_(model.traits().costly || model.kernel().grouping() != nullptr),
         workers_(workers) {
     // The solver's thresholds are in σ, which is not known yet. A hundredth of the data's variation
     // will do.
@@ -40,6 +40,8 @@ class Track {
     data_ = observations.whiten(observations.values);
     lane_data_ = LaneData(data_);
     problem_ = lane_problem(model, observations.for_lanes(), parameters);
+    problem_.firsts.clear();        // a joint model is guarded, and so dense
+    problem_.relative_inexact = 0;  // wild parameters have wild terms
     if (model.traits().adaptive) scatter_ = kFine * data_.norm();
     problem_.inexact = kRoundings * kEpsilon * data_.norm() + scatter_;
   }

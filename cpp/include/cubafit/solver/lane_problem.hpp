@@ -128,6 +128,10 @@ class LaneSink {
   /// If not null, these get each sum of squares and the diagonal of JᵀJ, which is laid out as
   /// `params` is. With `costs`, a lane that fails is written like any other.
   double *costs = nullptr, *diagonals = nullptr;
+  /// If not null, with `costs`: 1 for a lane that has met a point where the model is not defined.
+  double* met_undefined = nullptr;
+  /// If not null, for each lane that runs away: the parameters that do.
+  Indices* runaway_parameters = nullptr;
 };
 
 }  // namespace cubafit::detail

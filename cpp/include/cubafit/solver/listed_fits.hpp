@@ -20,9 +20,16 @@ inline LaneProblem lane_problem(const Curve& curve, LaneWeights weights,
   problem.p = parameters.size();
   problem.traits = curve.traits();
   problem.work = curve.work();
+  const Grouping* grouping = curve.kernel().grouping();
+  if (grouping != nullptr && weights.block <= curve.cells().lane_outputs())
+    problem.firsts = grouping->firsts(parameters.free);
   problem.weights = std::move(weights);
   problem.lower = flatten(parameters.lower);
   problem.upper = flatten(parameters.upper);
+  // Rounding, and what Curve::noise takes for that of an integration.
+  constexpr double kRoundings = 4, kRoughShare = 0.01;
+  problem.relative_inexact = kRoundings * kEpsilon +
+                             (problem.traits.adaptive ? kRoughShare * curve.effort().tolerance : 0);
   problem.bounded = parameters.are_bounded();
   return problem;
 }

@@ -3,6 +3,7 @@
 #include <memory>
 #include <vector>
 
+#include "cubafit/refits/lanes/columns.hpp"
 #include "cubafit/refits/simulation.hpp"
 #include "cubafit/rule/sobol.hpp"
 
@@ -16,6 +17,7 @@ class Draws {
         rows_(rows),
         rule_(simulation.rule),
         basis_(simulation.basis),
+        directions_(basis_, rows, 1, rows),
         points_(make_points(rule_)),
         is_skewed_(simulation.skewed && !noise.skewness.empty()),
         coordinates_(basis_.empty() && noise.group.empty() ? 0 : rule_.dimension) {}
@@ -81,22 +83,20 @@ class Draws {
 
   /// B·u, plus (I − B·Bᵀ)·w where the rule has coordinates w for the rest.
   void span(Pack* draws) const {
-    const Index rows = rows_, directions = static_cast<Index>(basis_.size()) / rows;
+    const Index rows = rows_, directions = directions_.size();
     const bool complete = rule_.dimension > directions;
     const Pack* rest = coordinates_.data() + directions;
     for (Index row = 0; row < rows; ++row) draws[row] = complete ? rest[row] : Pack(0.0);
-    for (Index k = 0; k < directions; ++k) {
-      const double* direction = &basis_[k * rows];
-      Pack along = coordinates_[k];
-      for (Index row = 0; complete && row < rows; ++row) along -= direction[row] * rest[row];
-      for (Index row = 0; row < rows; ++row) draws[row] += direction[row] * along;
-    }
+    for (Index k = 0; k < directions; ++k)
+      directions_.add(k, complete ? coordinates_[k] - directions_.dot(k, rest) : coordinates_[k],
+                      draws);
   }
 
   const LaneNoise& noise_;
   Index rows_;
   const Rule& rule_;
   const std::vector<double>& basis_;
+  Columns directions_;
   std::unique_ptr<Points> points_;
   bool is_skewed_;
   std::vector<Pack> coordinates_;

@@ -21,8 +21,12 @@ class RefitSource final : public LaneSource {
         rows_(centre.rows()),
         claims_(claims),
         draws_(centre.noise, rows_, simulation),
-        curvature_(centre.hessians.empty() ? 0 : triangle(p_)),
-        exact_step_(centre.inverse.empty() || tolerance >= kDigitsOfNormal ? 0 : p_),
+        jacobian_(Columns::by_rows(centre.jacobian, rows_)),
+        hessians_(Columns::by_rows(centre.hessians, rows_)),
+        inverse_(Columns::by_rows(
+            tolerance < kDigitsOfNormal ? centre.inverse : std::vector<double>(), rows_)),
+        curvature_(hessians_.size()),
+        exact_step_(inverse_.size()),
         law_(centre.weights, rows_),
         means_(centre.means.begin(), centre.means.end()) {}
 
@@ -43,11 +47,11 @@ class RefitSource final : public LaneSource {
     for (Index row = 0; row < rows_; ++row) cost += lanes.data[row] * lanes.data[row];
     lanes.system[0] = cost;
     if (!is_plain) simulate_by_law(lanes.data, lanes.system[0]);
-    project(centre_.jacobian, z, p_, lanes.system + 1);
-    for (int s = 0; s < triangle(p_); ++s) lanes.system[1 + p_ + s] = centre_.normal[s];
+    jacobian_.project(z, lanes.system + 1);
+    std::copy(centre_.normal.begin(), centre_.normal.end(), lanes.system + 1 + p_);
     for (int j = 0; j < p_; ++j) lanes.start[j] = centre_.start[j];
-    project(centre_.hessians, z, static_cast<Index>(curvature_.size()), curvature_.data());
-    project(centre_.inverse, z, static_cast<Index>(exact_step_.size()), exact_step_.data());
+    hessians_.project(z, curvature_.data());
+    inverse_.project(z, exact_step_.data());
     for (Index row = 0; is_plain && row < rows_; ++row) lanes.data[row] += centre_.fitted[row];
     return true;
   }
@@ -95,22 +99,12 @@ class RefitSource final : public LaneSource {
       law_.scores[row] = law_.scores[row] * centre_.divisors[row];
   }
 
-  /// Aᵀ·z, for a matrix A that is stored by rows.
-  CUBAFIT_INLINE void project(const std::vector<double>& matrix, const Pack* z, Index columns,
-                              Pack* result) const {
-    for (Index j = 0; j < columns; ++j) {
-      const double* entries = &matrix[j];
-      Pack sum = 0.0;
-      for (Index row = 0; row < rows_; ++row) sum += entries[row * columns] * z[row];
-      result[j] = sum;
-    }
-  }
-
   const Centre& centre_;
   int p_;
   Index rows_;
   Claims& claims_;
   Draws draws_;
+  Columns jacobian_, hessians_, inverse_;
   Index next_ = 0, end_ = 0;
   std::vector<Pack> curvature_;  // Σ z·H, packed
   std::vector<Pack> exact_step_;

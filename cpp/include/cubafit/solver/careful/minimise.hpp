@@ -55,7 +55,8 @@ class Minimiser {
                                        tolerance};
     Solution solution;
     if (native_) solution = TrustRegion::solve(objective, start, start, options);
-    if (solution.status == Status::failed && ceres_ != nullptr)
+    if (solution.status == Status::failed && ceres_ != nullptr &&
+        !(objective.has_blocks && native_))
       solution = after_ceres(objective, start, options);
     return solution;
   }

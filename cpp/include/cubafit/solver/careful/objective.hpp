@@ -43,6 +43,8 @@ struct Objective {
   bool differenced;
   /// Its values come from an integration, which has no last digits to find.
   bool adaptive;
+  /// As in Curve.
+  bool has_blocks = false;
 };
 
 /// `errors` are those of the model's values, and are empty if the point has no Jacobian.
@@ -91,7 +93,8 @@ inline Objective least_squares(const Curve& curve, const Observations& observati
           parameters.upper,
           curve.rank_threshold(),
           !curve.traits().exact_derivatives,
-          curve.traits().adaptive};
+          curve.traits().adaptive,
+          curve.has_blocks()};
 }
 
 /// For parameters that no user has chosen: where the model throws, it is not defined.

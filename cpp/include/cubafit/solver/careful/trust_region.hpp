@@ -167,7 +167,8 @@ class TrustRegion {
     const Vector norms = here.jacobian.colwise().norm();
     const Vector unscale = (norms.array() > 0).select(norms.cwiseInverse(), 0);
     const LocalModel local = walk_.linearise(here.jacobian);
-    const Svd unit(here.jacobian * unscale.asDiagonal());
+    const Svd unit = decompose(here.jacobian * unscale.asDiagonal(), walk_.objective.has_blocks,
+                               walk_.objective.rank_threshold);
     solution.regular = local.undamped_decrease() <= walk_.negligible() &&
                        local.rank == count_of(local.free) &&
                        unit.rank(walk_.objective.rank_threshold * unit.values[0]) == norms.size();

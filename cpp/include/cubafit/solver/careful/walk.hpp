@@ -8,7 +8,7 @@
 
 #include "cubafit/solver/careful/objective.hpp"
 #include "cubafit/solver/status.hpp"
-#include "cubafit/support/svd.hpp"
+#include "cubafit/support/blocks.hpp"
 
 namespace cubafit::detail {
 
@@ -171,9 +171,9 @@ struct Walk {
     Matrix scaled(jacobian.rows(), count_of(local.free));
     for (Index k = 0; k < scaled.cols(); ++k)
       scaled.col(k) = jacobian.col(local.free[k]) * (1 / scale[local.free[k]]);
-    local.svd = Svd(std::move(scaled));
-    local.rank = local.svd.rank(std::min(objective.rank_threshold, kMostThreshold) * kSmallColumn *
-                                local.svd.values[0]);
+    const double threshold = std::min(objective.rank_threshold, kMostThreshold) * kSmallColumn;
+    local.svd = decompose(std::move(scaled), objective.has_blocks, threshold);
+    local.rank = local.svd.rank(threshold * local.svd.values[0]);
     local.projected = local.svd.u.leftCols(local.rank).transpose() * here.residuals;
     return local;
   }

@@ -22,6 +22,7 @@ class Batch {
     kIterations,
     kProbing,
     kSlides,
+    kUndefined,
     kSettledCostField,
     kSettledIteration,
     kFieldCount
@@ -65,6 +66,8 @@ class Batch {
   Pack& probing() { return store_[kProbing]; }
   /// How often in a row the trial point has slid down the wall of a valley.
   Pack& slides() { return store_[kSlides]; }
+  /// 1 once the model has not been finite at a trial point. Only lanes that start afar note it.
+  Pack& met_undefined() { return store_[kUndefined]; }
   /// The sum of squares and the iteration at `settled`.
   Pack& settled_cost() { return store_[kSettledCostField]; }
   Pack& settled_iteration() { return store_[kSettledIteration]; }

@@ -55,6 +55,7 @@ class LevenbergMarquardt {
     batch.settled_cost() = batch.system[0];
     batch.iterations() = batch.probing() = batch.slides() = batch.settled_iteration() = 0.0;
     batch.variance() = 1.0;
+    batch.met_undefined() = 0.0;
     measure_noise(batch);
     damping_.start(batch);
 
@@ -191,6 +192,7 @@ class LevenbergMarquardt {
       batch.scale[j] = larger(batch.scale[j], batch.system[envelope_.diagonal(j)]);
     }
     if (starts_near_) return;
+    batch.met_undefined() = select(next_[0] < kInfinity, batch.met_undefined(), 1.0);
     measure_noise(batch);  // which falls with the sum of squares
     projection_.undamp(batch.system, batch.scale);
   }
@@ -207,7 +209,8 @@ class LevenbergMarquardt {
     const PackFlags &sliding = outcome.sliding, stepping = going & ~sliding;
     const Pack *system = batch.system, *from = batch.params;
     if (any(sliding)) {  // those lanes step on from their trial point
-      for (int s = 0; s < envelope_.system_size(); ++s) next_[s] = select(sliding, next_[s], system[s]);
+      for (int s = 0; s < envelope_.system_size(); ++s)
+        next_[s] = select(sliding, next_[s], system[s]);
       for (int j = 0; j < p_; ++j) from_[j] = select(sliding, batch.trial[j], from[j]);
       system = next_.data();
       from = from_.data();

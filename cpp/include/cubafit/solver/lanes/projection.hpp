@@ -56,7 +56,8 @@ class Projection {
 
   /// Takes the damping off the linear parameters.
   void undamp(const Pack* system, Pack* scale) const {
-    for (const Index j : linear_) scale[j] = scale_for(system[whole_.diagonal(static_cast<int>(j))]);
+    for (const Index j : linear_)
+      scale[j] = scale_for(system[whole_.diagonal(static_cast<int>(j))]);
   }
 
  private:

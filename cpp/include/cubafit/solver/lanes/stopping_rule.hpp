@@ -23,8 +23,8 @@ class StoppingRule {
     // One lucky step must not promise too much, and steps that do not halve promise nothing.
     constexpr double kLeastShrinkage = 1e-3, kMostShrinkage = 0.5, kWholeStep = 0.99;
     const Pack shrinkage = larger(kLeastShrinkage, decrease * reciprocal(batch.plain_decrease()));
-    const PackFlags accurate =
-        accepted & (decrease * shrinkage <= allowed_ * batch.variance()) & (shrinkage < kMostShrinkage);
+    const PackFlags accurate = accepted & (decrease * shrinkage <= allowed_ * batch.variance()) &
+                               (shrinkage < kMostShrinkage);
     const PackFlags at_rounding = (decrease <= batch.rounding()) &
                                   (~accepted | (shrinkage > kMostShrinkage) | (decrease <= 0.0));
     return (step_.restraint <= kUndamped) & (accurate | at_rounding) &
@@ -35,7 +35,8 @@ class StoppingRule {
   [[nodiscard]] CUBAFIT_INLINE PackFlags is_hidden_by_damping(Batch& batch) const {
     // A tenth of the tolerance, and never so much that a runaway would stop before it has settled.
     constexpr double kShareOfAllowed = 1e-2, kMostHidden = 1e-10;
-    const Pack small = larger(batch.rounding(), std::min(allowed_ * kShareOfAllowed, kMostHidden) * batch.variance());
+    const Pack small = larger(batch.rounding(),
+                              std::min(allowed_ * kShareOfAllowed, kMostHidden) * batch.variance());
     return (step_.restraint > kUndamped) & (step_.decrease <= small);
   }
 
@@ -56,7 +57,8 @@ class StoppingRule {
   /// does or if the second half of their iterations gained nothing.
   void stop_damped(Batch& batch, const PackFlags& blocked, const PackFlags& exhausted) {
     step_.solve(batch.system, batch.scale, problem_.least_damping, batch.params);
-    const Pack negligible = kNegligibleCost * batch.variance() + kNegligibleNoise * batch.rounding();
+    const Pack negligible =
+        kNegligibleCost * batch.variance() + kNegligibleNoise * batch.rounding();
     const PackFlags regular =
         (step_.decrease <= negligible) & ~has_lost_rank(problem_.least_damping);
     const PackFlags at_rest =

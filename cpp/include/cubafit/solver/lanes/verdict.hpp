@@ -60,7 +60,9 @@ class Verdict {
         earlier[j] = paths[j].earlier();
         sink_.params[j * sink_.stride + i] = end;
       }
-      sink_.status[i] = runaways_among(paths).empty() ? status : Status::runaway;
+      const Indices runaways = runaways_among(paths);
+      sink_.status[i] = runaways.empty() ? status : Status::runaway;
+      if (sink_.runaway_parameters != nullptr) sink_.runaway_parameters[i] = runaways;
       if (sink_.status[i] == Status::runaway) sink_.ran_away(i, earlier.data());
     });
     release(batch, lanes);
@@ -108,6 +110,7 @@ class Verdict {
     for_each_lane(sink_.costs != nullptr ? to_bitset(lanes) : 0, [&](int lane) {
       const auto i = static_cast<Index>(batch.index()[lane]);
       sink_.costs[i] = batch.system[0][lane];
+      if (sink_.met_undefined != nullptr) sink_.met_undefined[i] = batch.met_undefined()[lane];
       for (int j = 0; sink_.diagonals != nullptr && j < problem_.p; ++j)
         sink_.diagonals[j * sink_.stride + i] = batch.system[envelope_.diagonal(j)][lane];
     });

@@ -1,0 +1,1 @@
+"""Many data sets and joint fits, beside loops over their peers."""
