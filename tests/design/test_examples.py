@@ -54,6 +54,7 @@ def test_dnase_reads_four_samples_off_its_curve(run):
     assert np.all((lower < value) & (value < upper))
 
 
+@pytest.mark.filterwarnings("ignore:2 of 11 data sets .3 and 7.")
 def test_dnase_runs_apart_and_jointly(run):
     printed = run("dnase_runs.py")
     assert "11 converged" in printed

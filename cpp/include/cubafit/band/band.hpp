@@ -20,17 +20,21 @@ inline std::optional<MomentTable> describing_moments(Request& request, const Tar
   if (request.experiment.observations.law.counts() &&
       Influence(request.experiment, target).rarity().maxCoeff() > kMostRarity)
     return {};
-  // A large joint fit has no rule, and the profiles of so many rows cost less than its samples.
+  // For a joint fit, the profiles of so many rows cost less than samples do. A large one has no
+  // rule.
   constexpr Index kFewRows = 500;
-  if (request.experiment.curve.has_blocks() && target.rows() <= kFewRows) return {};
+  const Curve& curve = request.experiment.curve;
+  const bool spares_samples = curve.kernel().grouping() != nullptr && target.rows() <= kFewRows;
+  if (spares_samples && curve.has_blocks()) return {};
   const Automatic automatic(request, target, Automatic::budget(request));
   const Integral& cubature = automatic.cubature();
   if (cubature.kinked || (!cubature.simulations.empty() && cubature.worst_error() > kMostError))
     return {};
-  // With more rows, it stops sampling at an error of a fiftieth in the band's width.
+  if (spares_samples && cubature.worst_error() > request.options.rtol) return {};
+  // With more rows, a large one stops sampling at an error of a fiftieth in the band's width.
   constexpr double kOfJoint = 4;
   const Integral integral =
-      automatic.best(request.options.rtol * (request.experiment.curve.has_blocks() ? kOfJoint : 1));
+      automatic.best(request.options.rtol * (curve.has_blocks() ? kOfJoint : 1));
   if (integral.kinked || integral.worst_error() > kMostError) return {};
   MomentTable moments = present(request, target, integral);
   if ((view(moments.skewness).array().abs() > kMostSkewness).any()) return {};

@@ -127,8 +127,7 @@ class LaneProfiles {
     ProfileWalk& walk = limit.walk;
     const bool may_be_endless = limit.diverges && !fit.met_undefined;
     if (!has_held(fit.rise, fit.residual)) {
-      if (std::isfinite(fit.rise) && !fit.met_undefined && fit.status >= Status::runaway &&
-          !(may_be_endless && walk.ends_by_creeping()))
+      if (std::isfinite(fit.rise) && !fit.met_undefined && fit.status >= Status::runaway)
         walk.end_if_stopped();
       return Next::give_up;
     }

@@ -60,7 +60,7 @@ class ProfileWalk {
     return is_inner;
   }
 
-  /// Instead of `take`, for a fit that creeps, outside the region or far behind its pull. Where a
+  /// Instead of `take`, for a fit that creeps outside the region. Where a
   /// parameter's profile has levelled off, it is the arithmetic and not the data that ends the
   /// walk. Another quantity may yet meet an asymptote of its own. Returns whether the walk has
   /// ended.
@@ -71,7 +71,8 @@ class ProfileWalk {
     const double gone = side_ * (inner_.reached - quantity_.value) / scale_;
     const bool is_level = (slopes_[0] <= kFalling * slopes_[1] || slopes_[0] <= kNoSlope) &&
                           inner_.rise + kLeftOfSlope * slopes_[0] < t_;
-    if (quantity_.is_parameter && has_risen() &&
+    const bool has_followed = 2 * gone * scale_ > inner_.distance;
+    if (quantity_.is_parameter && has_followed && has_risen() &&
         gone > (is_level ? kBeyond * t_ : std::max(kFlat, 2 * kBeyond * t_)))
       end_at(side_ * kInfinity);
     return is_done_;

@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "cubafit/core/single_fits.hpp"
+#include "cubafit/core/many_fitting.hpp"
 
 // NOLINTBEGIN(misc-definitions-in-headers): see support/build.hpp
 namespace cubafit::detail::core {
@@ -38,8 +38,9 @@ class Learner {
     const Traits& traits = sample.kernel->traits;
     if (traits.costly && !shared_.borrows) return;  // it would pay for each fit twice
     Indices rest = shared_.borrows ? search_a_few(traits) : range(0, sample.count);
-    workers_.run(count_of(rest), traits.thread_safe, [&](Index i) {
-      (void)singles_.failure_of([&] { keep(rest[i], singles_.fit(rest[i], {}, {})); });
+    ManyFits quick(runtime, {sample, request, lessons});
+    workers_.run(count_of(rest), shared_.is_thread_safe(), [&](Index i) {
+      (void)singles_.failure_of([&] { keep(rest[i], quick.fit_of(rest[i])); });
     });
     sum_up();
   }
