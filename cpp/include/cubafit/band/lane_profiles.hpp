@@ -15,6 +15,10 @@ namespace cubafit::detail {
 class LaneProfiles {
  public:
   struct Limit {
+    /// NaN if it is left to the careful solver. Where the sum jumps, a lane may have left the
+    /// valley.
+    [[nodiscard]] double found() const { return walk.has_jumped() ? kNaN : walk.limit(); }
+
     ProfileWalk walk;
     Index set, row;
     /// The sum of squares at the set's estimate.
@@ -46,8 +50,7 @@ class LaneProfiles {
     problem_.first_damping = kFirstDamping;
   }
 
-  /// `estimates` and their `errors` have a row for each set. A walk that is not done afterwards has
-  /// met a fit that the lanes cannot finish.
+  /// `estimates` and their `errors` have a row for each set.
   void walk(std::vector<Limit>& limits, const Matrix& estimates, const Matrix& errors) {
     constexpr double kDiverged = 10;
     Indices going = range(0, count_of(limits)), sets;

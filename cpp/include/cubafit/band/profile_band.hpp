@@ -91,8 +91,8 @@ inline void trace_in_lanes(Request& request, const Target& target, bool derived,
                   linear.root.rowwise().norm().transpose());
     fits += profiles.fits;
     for (Index k = 0; k < count_of(places); ++k) {
-      found.limits[places[k]] = limits[k].walk.limit();
-      request.workers.advance(std::isnan(limits[k].walk.limit()) ? 0 : 1);
+      found.limits[places[k]] = limits[k].found();
+      request.workers.advance(std::isnan(limits[k].found()) ? 0 : 1);
     }
   });
   found.fits = fits;

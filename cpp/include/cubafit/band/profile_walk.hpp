@@ -99,6 +99,8 @@ class ProfileWalk {
     return root_of(rise, residual) < t_;
   }
   [[nodiscard]] bool is_done() const { return is_done_; }
+  /// The sum of squares did not pass through the limit, but leapt over it.
+  [[nodiscard]] bool has_jumped() const { return has_jumped_; }
   /// NaN if the profile cannot be traced that far.
   [[nodiscard]] double limit() const { return limit_; }
 
@@ -163,6 +165,7 @@ class ProfileWalk {
       end_at(inner_.reached + share * (outer_.reached - inner_.reached));
     } else if (closing_steps_ == kMostSteps || gap < kStandstill * outer_.distance) {
       end_at(traced ? outer_.reached : kNaN);
+      has_jumped_ = true;
     }
     distance_ = inner_.distance + (!traced || closing_steps_ % 3 == 2 ? 0.5 : share) * gap;
   }
@@ -176,7 +179,7 @@ class ProfileWalk {
   int retreats_ = 0;
   /// Negative while it walks out.
   int closing_steps_ = -1;
-  bool is_done_ = false;
+  bool is_done_ = false, has_jumped_ = false;
   double limit_ = kNaN;
 };
 

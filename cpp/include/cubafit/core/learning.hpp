@@ -37,10 +37,23 @@ class Learner {
         fits_(sample.count) {
     const Traits& traits = sample.kernel->traits;
     if (traits.costly && !shared_.borrows) return;  // it would pay for each fit twice
-    Indices rest = shared_.borrows ? search_a_few(traits) : range(0, sample.count);
+    const Indices rest = shared_.borrows ? search_a_few(traits) : range(0, sample.count);
     ManyFits quick(runtime, {sample, request, lessons});
-    workers_.run(count_of(rest), shared_.is_thread_safe(), [&](Index i) {
-      (void)singles_.failure_of([&] { keep(rest[i], quick.fit_of(rest[i])); });
+    Indices doubtful;
+    for (const Index k : rest) {
+      std::optional<Centred> found;
+      if (!shared_.borrows) (void)singles_.failure_of([&] { found = quick.as_the_lanes_left(k); });
+      if (found && !found->report.looks_sick) {
+        keep(k, std::move(*found));
+      } else {
+        doubtful.push_back(k);
+      }
+    }
+    // A few are chance, and would only cost their searches.
+    constexpr Index kOneIn = 8;
+    if (kOneIn * count_of(doubtful) <= count_of(rest)) doubtful.clear();
+    workers_.run(count_of(doubtful), shared_.is_thread_safe(), [&](Index i) {
+      (void)singles_.failure_of([&] { keep(doubtful[i], quick.fit_of(doubtful[i])); });
     });
     sum_up();
   }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -59,6 +60,11 @@ class ManyFits {
   [[nodiscard]] Centred fit_of(Index k) {
     const Vector params = view(estimates.params).col(k);
     return is_open(k) ? singles_.fit(k, params, endings_[k]) : singles_.at(k, params, endings_[k]);
+  }
+
+  [[nodiscard]] std::optional<Centred> as_the_lanes_left(Index k) {
+    if (endings_[k].status == Status::failed) return {};
+    return singles_.at(k, view(estimates.params).col(k), endings_[k]);
   }
 
   SetEstimates estimates;

@@ -99,8 +99,8 @@ class LaneBands {
     profiles_.walk(limits, estimates_, errors_);
     for (std::size_t k = 0; k < limits.size(); ++k) {
       const auto& limit = limits[k];
-      entry(k % 2 == 0 ? 1 : 2, limit.set) = limit.walk.limit();
-      if (std::isnan(limit.walk.limit())) is_done[limit.set] = false;
+      entry(k % 2 == 0 ? 1 : 2, limit.set) = limit.found();
+      if (std::isnan(limit.found())) is_done[limit.set] = false;
     }
   }
 
