@@ -51,10 +51,10 @@ inline void trace_in_lanes(Request& request, const Target& target, bool derived,
   constexpr double kWeakest = 1e-5;  // below this singular value, JᵀJ has lost its digits
   const Experiment& experiment = request.experiment;
   const Linearisation& linear = experiment.linear;
+  const bool has_digits = linear.svd.values.minCoeff() > kWeakest || linear.has_blocks;
   if (!LaneProfiles::can_pull_on(target.curve.traits()) ||
       !LaneProfiles::can_pull_on(request.traits()) || experiment.solver == Solver::ceres ||
-      experiment.observations.eased.size() > 0 ||
-      !(linear.svd.values.minCoeff() > kWeakest || linear.has_blocks))
+      experiment.observations.eased.size() > 0 || !has_digits)
     return;
   LaneProblem problem =
       lane_problem(experiment.curve, experiment.observations.for_lanes(), experiment.parameters);

@@ -34,7 +34,8 @@ class ManyResults {
     require(rows <= kMaxReturnedNumbers / job.sets.count, rows, " values for each of ",
             job.sets.count, " data sets are above the limit of ", kMaxReturnedNumbers, " numbers");
     results_.tables.assign(tables, unknown_table(rows, job.sets.count));
-    for (Index k = 0; k < job.sets.count; ++k) is_open_[k] = estimates.status[k] != Status::failed;
+    for (Index k = 0; k < job.sets.count; ++k)
+      is_open_[k] = estimates.status[k] == Status::failed ? 0 : 1;
     workers_.expect(std::count(is_open_.begin(), is_open_.end(), 1));
     each_.threads = 1;
     each_.progress = [this](Index /*done*/, Index /*total*/) { workers_.checkpoint(); };

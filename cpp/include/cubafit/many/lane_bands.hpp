@@ -171,7 +171,7 @@ class LaneBands {
       for (const Index i : suspects) {
         const double rise =
             (there(i, Examination::kCost) - found_(i, Examination::kCost)) / square(levels_[i]);
-        if (!(rise < kOff && (rise > 1 / kOff || lanes_.problem.bounded))) is_done[i] = false;
+        is_done[i] = is_done[i] && rise < kOff && (rise > 1 / kOff || lanes_.problem.bounded);
       }
     }
   }

@@ -171,10 +171,11 @@ class SetLanes {
     constexpr double kLeastShare = 1e-18, kLeastSquares = 1e-260, kMostSquares = 1e260;
     const double squares = found(i, Examination::kSquares), size = found(i, Examination::kSize);
     const double error = shared_.lessons.integration_error / sigma[i];
+    const bool is_certain =
+        problem.weights.law.counts() && found(i, Examination::kHeaviest) > kCertain;
     return found(i, Examination::kInflation) < kMostInflation && has_arrived(found, i) &&
            squares > std::max(kLeastShare * size, kLeastSquares) && size < kMostSquares &&
-           !(problem.weights.law.counts() && found(i, Examination::kHeaviest) > kCertain) &&
-           square(error) <= square(kNegligibleError) * variance(found, i);
+           !is_certain && square(error) <= square(kNegligibleError) * variance(found, i);
   }
 
   const Indices& members;
@@ -226,7 +227,7 @@ class SetLanes {
         if (is_plain) {
           y *= weight;
         } else {
-          const double trials = sets.trials.size() > 0 ? sets.trials[cell] : trials_at(shared);
+          const double trials = trials_at(cell, shared);
           if (sets.trials.size() > 0) weight *= std::sqrt(trials);
           is_usual = is_usual && is_usual_value(law, y, trials) &&
                      (!own_sigma || deviation == sets.sigma[begin + k]);
@@ -245,7 +246,8 @@ class SetLanes {
     sigma[i] = std::sqrt(squares / static_cast<double>(count));
   }
 
-  [[nodiscard]] double trials_at(Index row) const {
+  [[nodiscard]] double trials_at(Index cell, Index row) const {
+    if (shared_.sets.trials.size() > 0) return shared_.sets.trials[cell];
     return shared_.stated.trials.size() > 0 ? shared_.stated.trials[row] : 1;
   }
 

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "cubafit/support/index.hpp"
+#include "cubafit/support/sorting.hpp"
 
 namespace cubafit::detail {
 
@@ -21,8 +22,7 @@ struct Grouping {
     for (int group = static_cast<int>(places.size()) - 1; group >= 0; --group) {
       for (const int j : places[group]) users_and_first[j] = {users_and_first[j].first + 1, group};
     }
-    std::stable_sort(parameters.begin(), parameters.end(),
-                     [&](Index a, Index b) { return users_and_first[a] < users_and_first[b]; });
+    sort_by(parameters, [&](Index j) { return users_and_first[j]; });
   }
 
   /// For each of the `free` parameters, the first of them that a group has beside it.

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "cubafit/model/kernel.hpp"
+#include "cubafit/support/sorting.hpp"
 
 namespace cubafit::detail {
 
@@ -77,8 +78,7 @@ class JointKernel final : public Kernel {
   [[nodiscard]] std::vector<std::vector<Index>> groups_among(const double* x, Index n) const {
     std::vector<Index> order(n);
     for (Index i = 0; i < n; ++i) order[i] = i;
-    std::stable_sort(order.begin(), order.end(),
-                     [&](Index a, Index b) { return group_of(x, a) < group_of(x, b); });
+    sort_by(order, [&](Index i) { return group_of(x, i); });
     std::vector<std::vector<Index>> groups;
     for (Index i = 0; i < n; ++i) {
       if (i == 0 || group_of(x, order[i]) != group_of(x, order[i - 1])) groups.emplace_back();

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "cubafit/refits/request.hpp"
+#include "cubafit/support/sorting.hpp"
 
 namespace cubafit::detail {
 
@@ -76,8 +77,7 @@ class Reduction {
         svd_by_blocks(jacobian * linear.scale.cwiseInverse().asDiagonal(), linear.threshold);
     Indices order = range(0, std::max<Index>(std::min(linear.rank, jacobian.rows()), 1));
     const Eigen::VectorXi sizes = (svd.u.array() != 0).cast<int>().colwise().sum();
-    std::stable_sort(order.begin(), order.end(),
-                     [&](Index a, Index b) { return sizes[a] > sizes[b]; });
+    sort_by(order, [&](Index j) { return -sizes[j]; });
     return svd.u(all, order);
   }
 

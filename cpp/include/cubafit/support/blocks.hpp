@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "cubafit/support/sorting.hpp"
 #include "cubafit/support/svd.hpp"
 
 namespace cubafit::detail {
@@ -38,8 +39,7 @@ struct Blocks {
       }
     }
     Indices order = range(0, a.cols()), owner(a.rows(), -1);
-    std::stable_sort(order.begin(), order.end(),
-                     [&](Index i, Index j) { return supports[i].size() < supports[j].size(); });
+    sort_by(order, [&](Index j) { return supports[j].size(); });
     for (const Index j : order) {
       Indices met;
       Block joined{{}, {j}};
@@ -97,8 +97,7 @@ inline Svd svd_by_blocks(const Matrix& a, double negligible) {
     for (Index k = 0; k < parts[part].values.size(); ++k) order.emplace_back(part, k);
   }
   const auto value_of = [&](const auto& entry) { return parts[entry.first].values[entry.second]; };
-  std::stable_sort(order.begin(), order.end(),
-                   [&](const auto& i, const auto& j) { return value_of(i) > value_of(j); });
+  sort_by(order, [&](const auto& entry) { return -value_of(entry); });
   Svd whole;
   whole.u.setZero(a.rows(), a.cols());
   whole.v.setZero(a.cols(), a.cols());
