@@ -164,7 +164,7 @@ def test_data_that_have_changed_are_refused(tmp_path):
         ({"y": Y[0]}, r"must have shape \(K, n\)"),
         ({"y": Y.T}, "use y.T"),
         ({"y": Y[:0]}, "y is empty"),
-        ({"y": np.stack([Y, Y], 1)}, "the model returns 1 outputs"),
+        ({"y": np.stack([Y, Y], 1)}, r"must have shape \(K, 10\). Reshape"),
         ({"p0": TRUE[:7]}, "a row for each of 50"),
         ({"sigma": np.ones(50)}, r"use sigma\[:, None\]"),
         ({"sigma": np.ones((7, 3))}, "does not fit y's"),

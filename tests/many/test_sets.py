@@ -285,3 +285,18 @@ def test_a_limit_that_an_incomplete_curve_does_not_set_is_infinite():
     band = cubafit.fit_many(logistic, DOSES, [y, y], CURVE_START).intervals()
     assert_array_equal(band.upper[:, 2], np.inf)
     assert np.all(np.isfinite(band.lower[:, 2]))
+
+
+def test_weak_peaks_are_found_wherever_they_lie():
+    def peak(x, height, centre, width, base):
+        return height * np.exp(-0.5 * ((x - centre) / width) ** 2) + base
+
+    rng = np.random.default_rng(4)
+    x = np.linspace(0, 100, 60)
+    true = rng.uniform([3, 10, 1.5, 0], [10, 90, 4, 2], (150, 4))
+    y = rng.normal(peak(x, *true.T[..., None]), 1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fits = cubafit.fit_many(peak, x, y)
+    # No least sum is above that of the true parameters.
+    assert (fits.rss <= ((y - peak(x, *true.T[..., None])) ** 2).sum(axis=1)).all()

@@ -86,7 +86,7 @@ class Fits(Printable):
             if self._codes[k] == _FAILED:
                 raise FitError(f"data set {self.labels[k]} has no fit: {error}") from None
             native = None
-        if native is None or not np.allclose(native.params, self.params[k], 0, self.stderr[k] / 2):
+        if native is None or (abs(native.params - self.params[k]) > self.stderr[k] / 2).any():
             raise InputError(
                 f"data set {self.labels[k]} no longer gives its fit: y or the model has changed"
             )

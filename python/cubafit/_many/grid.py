@@ -64,8 +64,10 @@ class Grid(Sets):
         self.binding = bind_at_some_start(function, points.take(self._kept))
         if self.binding.m != self.m:
             raise InputError(
-                f"y has shape {self.y.shape}, but the model returns {self.binding.m} outputs, so "
-                f"it must have shape (K, {f'{self.binding.m}, ' * (self.binding.m > 1)}{points.n})"
+                f"y has shape {self.y.shape}, but for what the model returns at this x it must "
+                f"have shape (K, {f'{self.binding.m}, ' * (self.binding.m > 1)}{points.n}). "
+                "Reshape a stack of images to that; where each set has its own x, flatten x and y "
+                "and pass by"
             )
 
     def _require_shape(self) -> None:

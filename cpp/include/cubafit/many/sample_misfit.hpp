@@ -26,11 +26,12 @@ inline bool is_ordinary(const Misfit& misfit, const Lessons& lessons) {
 /// No search could find a minimum that matters more.
 inline bool is_settled(const Misfit& misfit, const Lessons& lessons, bool has_no_start) {
   // Where all sets have about one noise, a set that shows no more than that holds no curve.
-  constexpr double kAlike = 8;
+  // Among many residuals, though, a peak that was missed hardly raises the level.
+  constexpr double kAlike = 8, kFewResiduals = 10;
   if (lessons.usual.empty()) return false;
   const Misfit& usual = lessons.usual[0];
   if (misfit.is_worthless)
-    return looks_like_noise(misfit, usual) &&
+    return (!has_no_start || misfit.dof <= kFewResiduals) && looks_like_noise(misfit, usual) &&
            usual.level < kAlike * std::min(misfit.level, lessons.least_level);
   // A weak signal has many minima. Only a start that was given chooses among them.
   return is_ordinary(misfit, lessons) && !(has_no_start && misfit.is_weak);

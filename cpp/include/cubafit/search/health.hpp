@@ -117,7 +117,7 @@ struct Health {
   }
 
   [[nodiscard]] Misfit at_level(double level) const {
-    return {level, unexplained, smoothness(), is_weak(), is_worthless(), is_wavy()};
+    return {level, unexplained, smoothness(), dof, is_weak(), is_worthless(), is_wavy()};
   }
 
   double rows, dof;

@@ -6,7 +6,7 @@ namespace cubafit::detail {
 struct Misfit {
   /// As a multiple of the noise that was stated.
   double level = 0;
-  double unexplained = 0, smoothness = 0;
+  double unexplained = 0, smoothness = 0, dof = 0;
   bool is_weak = false, is_worthless = false, is_wavy = false;
 };
 
