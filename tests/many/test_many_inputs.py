@@ -201,3 +201,14 @@ def test_labels_stay_text():
     figure.canvas.draw()
     assert [ax.get_title() for ax in figure.axes] == ["<b>", "$_$", "empty (failed)"]
     pyplot.close("all")
+
+
+def test_a_failed_set_that_was_overwritten_gives_no_fit(tmp_path):
+    y = np.memmap(tmp_path / "y", float, "w+", shape=(220_000, len(DOSES)))  # too large to copy
+    y[:] = Y[0]
+    y[7] = np.nan
+    with pytest.warns(cubafit.CubafitWarning, match="1 of 220"):
+        fits = cubafit.fit_many(logistic, DOSES, y, CURVE_START)
+    y[7] = Y[0]
+    with pytest.raises(cubafit.InputError, match="no longer gives its fit"):
+        fits[7]

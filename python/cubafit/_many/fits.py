@@ -86,7 +86,7 @@ class Fits(Printable):
             if self._codes[k] == _FAILED:
                 raise FitError(f"data set {self.labels[k]} has no fit: {error}") from None
             native = None
-        if native is None or (abs(native.params - self.params[k]) > self.stderr[k] / 2).any():
+        if native is None or not self._has_estimate(k, native.params):
             raise InputError(
                 f"data set {self.labels[k]} no longer gives its fit: y or the model has changed"
             )
@@ -95,6 +95,11 @@ class Fits(Printable):
         experiment = Experiment(binding, native, slice(None) if kept.all() else kept.nonzero()[0])
         with unissued():
             return Fit(experiment, self._sets.noise_of(block), [], y[:, kept], len(kept))
+
+    def _has_estimate(self, k: int, params: Array) -> bool:
+        """Never for a failed set. np.allclose would warn of an infinite error."""
+        gaps = abs(params - self.params[k])
+        return bool(((gaps == 0) | (gaps <= self.stderr[k] / 2)).all())
 
     @property
     def loc(self) -> "_ByLabel":
