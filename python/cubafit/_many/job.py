@@ -108,8 +108,7 @@ class _Runner:
 
     def results(self, per_set: int) -> Iterator[tuple[slice, dict[str, Any]]]:
         if self._options.executor is None:
-            parts = map(self._here, self._sets.cut(_NUMBERS, per_set, len(self._sets)))
-            yield from parts
+            yield from map(self._here, self._sets.cut(_NUMBERS, per_set, len(self._sets)))
         else:
             yield from self._elsewhere(per_set)
 
