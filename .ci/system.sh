@@ -2,7 +2,7 @@
 # Installs the system packages that a group of tools needs (build, bench, peers, wheel or test).
 set -euo pipefail
 
-packages=(g++ python3-venv python3-dev libeigen3-dev libceres-dev)
+packages=(g++ python3-venv python3-dev libeigen3-dev libceres-dev libhwy-dev)
 if [ "$1" = test ]; then
   packages+=(git clang libomp-dev doctest-dev nlohmann-json3-dev)
 fi

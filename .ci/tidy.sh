@@ -29,7 +29,7 @@ check cpp/src/core.cpp -fno-openmp -UCUBAFIT_WITH_CERES
 check .ci/race.cpp -DCUBAFIT_THREAD_POOL
 check tests/cpp/test_descent.cpp
 tidy bindings cpp/bindings -DCUBAFIT_EXTERNAL_LANES "${python_flags[@]}"
-tidy kernels cpp/kernels -march=native
+tidy kernels cpp/kernels -march=native -O2 -DCUBAFIT_NO_LIBMVEC
 tidy tests tests/cpp
 tidy reactor examples/reactor
 tidy bench bench/native

@@ -22,6 +22,9 @@ if(CUBAFIT_USE_CERES AND CUBAFIT_TINY_SOLVER)
 endif()
 install(TARGETS _core LIBRARY DESTINATION cubafit)
 
+# Only its headers are used. Without them, vector maths comes from the C library.
+find_path(CUBAFIT_HIGHWAY_DIR hwy/highway.h)
+
 function(cubafit_add_kernels isa)
   set(target _kernels_${isa})
   set(folder ${PROJECT_SOURCE_DIR}/cpp/kernels)
@@ -31,6 +34,13 @@ function(cubafit_add_kernels isa)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/include)
   target_compile_features(${target} PRIVATE cxx_std_17)
   target_compile_options(${target} PRIVATE -O2 -fno-math-errno -ffp-contract=fast ${CUBAFIT_WARNINGS} ${ARGN})
+  if(CUBAFIT_HIGHWAY_DIR)
+    target_include_directories(${target} SYSTEM PRIVATE ${CUBAFIT_HIGHWAY_DIR})
+    # Highway asks for these extensions too, but its maths needs none of them.
+    target_compile_definitions(${target} PRIVATE HWY_DISABLE_PCLMUL_AES HWY_DISABLE_F16C)
+  else()
+    target_compile_definitions(${target} PRIVATE CUBAFIT_NO_HIGHWAY)
+  endif()
   if(NOT APPLE)
     target_link_options(${target} PRIVATE "LINKER:--version-script=${folder}/exports.map")
   endif()
@@ -39,7 +49,7 @@ endfunction()
 
 cubafit_add_kernels(baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64")
-  cubafit_add_kernels(avx2 -mavx2 -mfma -mpopcnt)
-  cubafit_add_kernels(avx512 -mavx512f -mavx512dq -mavx512vl -mfma -mpopcnt -mtune=skylake-avx512
-                      -mprefer-vector-width=512)
+  cubafit_add_kernels(avx2 -mavx2 -mfma -mpopcnt -mbmi -mbmi2)
+  cubafit_add_kernels(avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma -mpopcnt -mbmi -mbmi2
+                      -mtune=skylake-avx512 -mprefer-vector-width=512)
 endif()

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <cstddef>
 
-#include "cubafit/simd/libmvec.hpp"
+#include "cubafit/simd/elementary.hpp"
 
 // X(name, the derivative in terms of the argument x and the value y)
 #define CUBAFIT_FUNCTIONS(X)                          \

@@ -8,9 +8,9 @@
 
 namespace cubafit::detail {
 
-/// Maps x in (−1, 1) to the z with P(|Z| < |z|) = |x| and the sign of x, to about 1e-10.
-/// In w = −log(1 − x²), z / x is so smooth that one polynomial serves all but 0.1 % of the draws
-/// (Giles 2012). It is interpolated once, from the exact function.
+/// Maps x in (−1, 1) to the z with P(|Z| < |z|) = |x| and the sign of x, to about 1e-10. Two
+/// polynomials give z / x for all but 0.1 % of the draws. They are interpolated once, from the
+/// exact function.
 class NormalQuantile {
  public:
   static const NormalQuantile& instance() {
@@ -18,46 +18,73 @@ class NormalQuantile {
     return quantile;
   }
 
-  /// In place. Separate passes let the processor overlap the long chains of successive packs.
+  /// In place, for up to kBatch packs. The few draws in the flanks are gathered, so that they fill
+  /// vectors of their own.
   void operator()(Pack* draws, int count) const {
-    std::array<Pack, kBatch> w;
+    Pack flanks[kBatch + 1], t[kBatch];
+    int places[kBatch * kLanes], found = 0;
+    auto* const each = reinterpret_cast<double*>(draws);
+    auto* const gathered = reinterpret_cast<double*>(flanks);
     for (int k = 0; k < count; ++k) {
-      const Pack inside = (1.0 - draws[k]) * (1.0 + draws[k]);
-      CUBAFIT_EACH_PART w[k].part[i] = rough_log(inside.part[i]);
+      for_each_lane(to_bitset(magnitude(draws[k]) > kMiddle), [&](int lane) {
+        places[found] = k * kLanes + lane;
+        gathered[found++] = draws[k][lane];
+      });
+      t[k] = kPole * (kImage - 1) * reciprocal(kPole - draws[k] * draws[k]) - kImage;
     }
-    for (int k = 0; k < count; ++k) {
-      const Pack x = draws[k], t = w[k] * (-2 / kReach) - 1.0, t2 = t * t;
-      Pack even = terms_[kTerms - 2], odd = terms_[kTerms - 1];
-#pragma GCC unroll 16
-      for (int j = kTerms - 4; j >= 0; j -= 2) {
-        even = even * t2 + terms_[j];
-        odd = odd * t2 + terms_[j + 1];
-      }
-      draws[k] = x * (even + t * odd);
-      for_each_lane(to_bitset(t > 1.0), [&](int lane) {
-        draws[k][lane] = std::copysign(exact(std::abs(x[lane])), x[lane]);
+    Pack(0.0).store(gathered + found);
+    // Separate passes let the processor overlap the long chains of successive packs.
+    for (int k = 0; k < count; ++k) draws[k] = draws[k] * value_of(middle_, t[k]);
+    const int packs = (found + kLanes - 1) / kLanes;
+    for (int k = 0; k < packs; ++k)
+      t[k] = rough_log((1.0 - flanks[k]) * (1.0 + flanks[k])) * (-2 / kReach) - 1.0;
+    for (int k = 0; k < packs; ++k) {
+      const Pack x = flanks[k];
+      flanks[k] = x * value_of(flank_, t[k]);
+      for_each_lane(to_bitset(t[k] > 1.0), [&](int lane) {
+        flanks[k][lane] = std::copysign(exact(std::abs(x[lane])), x[lane]);
       });
     }
+    for (int k = 0; k < found; ++k) each[places[k]] = gathered[k];
   }
 
   static constexpr int kBatch = 16;
 
  private:
-  static constexpr int kTerms = 16;
+  /// Of 16 Sobol points, just two lie beyond this, so that no branch is mispredicted.
+  static constexpr double kMiddle = 0.875;
+  /// In the middle, t is the fractional linear function of x² that takes its range to [−1, 1], and
+  /// the singularities at 1 and infinity to ±kImage, which is as far away as both can be.
+  static constexpr double kImage = 2.877, kPole = kMiddle * kMiddle * (kImage + 1) / 2;
+  /// In the flanks, t is linear in w = −log(1 − x²), up to this w (Giles 2012).
   static constexpr double kReach = 6.25;
 
-  /// For normal, positive numbers, to 1e-12. The library's full accuracy and range would cost as
+  template <std::size_t N>
+  CUBAFIT_INLINE static Pack value_of(const std::array<double, N>& terms, const Pack& t) {
+    const Pack t2 = t * t;
+    Pack even = terms[N - 2] * t2 + terms[N - 4], odd = terms[N - 1] * t2 + terms[N - 3];
+    CUBAFIT_UNROLLED
+    for (int j = static_cast<int>(N) - 6; j >= 0; j -= 2) {
+      even = even * t2 + terms[j];
+      odd = odd * t2 + terms[j + 1];
+    }
+    return even + t * odd;
+  }
+
+  /// For normal, positive numbers, to 1e-12. A library's full accuracy and range would cost as
   /// much as a small refit does.
-  CUBAFIT_INLINE static Vec rough_log(Vec x) {
+  CUBAFIT_INLINE static Pack rough_log(const Pack& x) {
     // x = 2^exponent · m, with m in [√½, √2)
     const Bits root = to_bits(broadcast(0.7071067811865476));
-    const Bits biased = (to_bits(x) - root + to_bits(broadcast(1))) >> 52U;
-    const Vec m = from_bits(to_bits(x) - ((biased - 1023U) << 52U));
-    const Vec exponent = from_bits(biased | to_bits(broadcast(0x1p52))) - (0x1p52 + 1023);
-    const Vec s = (m - 1.0) * reciprocal(m + 1.0), s2 = s * s;
-    Vec series = broadcast(2.0 / 13);  // of 2·atanh(s)
-#pragma GCC unroll 8
-    for (int k = 11; k > 0; k -= 2) series = series * s2 + 2.0 / k;
+    Pack m, exponent;
+    CUBAFIT_EACH_PART {
+      const Bits biased = (to_bits(x.part[i]) - root + to_bits(broadcast(1))) >> 52U;
+      m.part[i] = from_bits(to_bits(x.part[i]) - ((biased - 1023U) << 52U));
+      exponent.part[i] = from_bits(biased | to_bits(broadcast(0x1p52))) - (0x1p52 + 1023);
+    }
+    const Pack s = (m - 1.0) * reciprocal(m + 1.0), s2 = s * s;
+    Pack series = 2.0 / 13;  // of 2·atanh(s)
+    CUBAFIT_UNROLLED for (int k = 11; k > 0; k -= 2) series = series * s2 + 2.0 / k;
     return exponent * 0.6931471805599453 + s * series;
   }
 
@@ -73,25 +100,32 @@ class NormalQuantile {
     return z;
   }
 
-  NormalQuantile() {
-    // Divided differences at Chebyshev nodes, then expanded into powers of t.
-    std::array<double, kTerms> node{};
+  /// Divided differences at Chebyshev nodes, then expanded into powers of t.
+  template <std::size_t N>
+  static void interpolate(std::array<double, N>& terms, double (*square_at)(double t)) {
+    constexpr int kTerms = N;
+    std::array<double, N> node{};
     for (int j = 0; j < kTerms; ++j) {
       node[j] = std::cos(math::kPi * (j + 0.5) / kTerms);
-      const double x = std::sqrt(-std::expm1(-(node[j] + 1) * kReach / 2));
-      terms_[j] = exact(x) / x;
+      const double x = std::sqrt(square_at(node[j]));
+      terms[j] = exact(x) / x;
     }
     for (int order = 1; order < kTerms; ++order) {
-      for (int j = kTerms - 1; j >= order; --j) {
-        terms_[j] = (terms_[j] - terms_[j - 1]) / (node[j] - node[j - order]);
-      }
+      for (int j = kTerms - 1; j >= order; --j)
+        terms[j] = (terms[j] - terms[j - 1]) / (node[j] - node[j - order]);
     }
     for (int order = kTerms - 2; order >= 0; --order) {
-      for (int j = order; j < kTerms - 1; ++j) terms_[j] -= node[order] * terms_[j + 1];
+      for (int j = order; j < kTerms - 1; ++j) terms[j] -= node[order] * terms[j + 1];
     }
   }
 
-  std::array<double, kTerms> terms_{};
+  NormalQuantile() {
+    interpolate(middle_, [](double t) { return kPole * (t + 1) / (t + kImage); });
+    interpolate(flank_, [](double t) { return -std::expm1(-(t + 1) * kReach / 2); });
+  }
+
+  std::array<double, 12> middle_{};
+  std::array<double, 16> flank_{};
 };
 
 }  // namespace cubafit::detail

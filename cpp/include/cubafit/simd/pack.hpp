@@ -13,7 +13,7 @@ inline constexpr int kLanes = 16;
 inline constexpr int kParts = kLanes / kWidth;
 inline constexpr unsigned kAllLanes = ~0U >> (32 - kLanes);
 
-#define CUBAFIT_EACH_PART _Pragma("GCC unroll 16") for (int i = 0; i < kParts; ++i)
+#define CUBAFIT_EACH_PART CUBAFIT_UNROLLED for (int i = 0; i < kParts; ++i)
 #define CUBAFIT_FROM_PARTS(Type, expression)       \
   Type result;                                     \
   CUBAFIT_EACH_PART result.part[i] = (expression); \
@@ -38,6 +38,10 @@ struct alignas(64) Pack {
       for (int lane = 1; lane < count; ++lane) pack[lane] = source[lane];
     }
     return pack;
+  }
+
+  CUBAFIT_INLINE void store(double* target) const {
+    CUBAFIT_EACH_PART std::memcpy(target + i * kWidth, &part[i], sizeof(Vec));
   }
 
   double& operator[](int lane) { return reinterpret_cast<double*>(part)[lane]; }
@@ -108,16 +112,30 @@ CUBAFIT_INLINE void for_each_lane(unsigned lanes, const Action& action) {
   for (; lanes != 0; lanes &= lanes - 1) action(__builtin_ctz(lanes));
 }
 
-inline PackFlags from_bitset(unsigned lanes) {
-  Pack marks = 0.0;
-  for_each_lane(lanes, [&](int lane) { marks[lane] = 1; });
-  return marks > 0.0;
+CUBAFIT_INLINE PackFlags from_bitset(unsigned lanes) {
+  CUBAFIT_FROM_PARTS(PackFlags, flags_of(lanes >> (i * kWidth)));
 }
 
-inline double sum_lanes(const Pack& pack) {
-  double sum = 0;
-  for (int lane = 0; lane < kLanes; ++lane) sum += pack[lane];
-  return sum;
+/// Halves are joined in the same order on every instruction set.
+template <class Join>
+CUBAFIT_INLINE double fold_lanes(Pack pack, const Join& join) {
+  CUBAFIT_UNROLLED for (int half = kParts / 2; half > 0; half /= 2) {
+    CUBAFIT_UNROLLED for (int i = 0; i < half; ++i) pack.part[i] =
+        join(pack.part[i], pack.part[half + i]);
+  }
+  Vec rest = pack.part[0];
+  CUBAFIT_UNROLLED for (int half = kWidth / 2; half > 0; half /= 2) {
+    CUBAFIT_UNROLLED for (int i = 0; i < half; ++i) rest[i] =
+        join(double{rest[i]}, double{rest[half + i]});
+  }
+  return rest[0];
+}
+
+CUBAFIT_INLINE double sum_lanes(const Pack& pack) {
+  return fold_lanes(pack, [](auto a, auto b) { return a + b; });
+}
+CUBAFIT_INLINE double largest_lane(const Pack& pack) {
+  return fold_lanes(pack, [](auto a, auto b) { return b > a ? b : a; });
 }
 
 #undef CUBAFIT_FROM_PARTS

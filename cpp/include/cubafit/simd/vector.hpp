@@ -1,7 +1,8 @@
 #pragma once
 
 // The widest vector of doubles that the compiler's flags allow, and the few operations that the
-// vector extension of GCC and Clang lacks. Only this file and libmvec.hpp name instruction sets.
+// vector extension of GCC and Clang lacks. Only this file and the two of elementary functions
+// name instruction sets.
 
 #include <cmath>
 #include <cstdint>
@@ -25,6 +26,7 @@
 #endif
 
 #define CUBAFIT_INLINE __attribute__((always_inline)) inline
+#define CUBAFIT_UNROLLED _Pragma("GCC unroll 32")
 
 namespace cubafit::detail {
 
@@ -47,6 +49,7 @@ CUBAFIT_INLINE Flags is_at_most(Vec a, Vec b) { return _mm512_cmp_pd_mask(a, b, 
 CUBAFIT_INLINE Flags is_equal(Vec a, Vec b) { return _mm512_cmp_pd_mask(a, b, _CMP_EQ_OQ); }
 CUBAFIT_INLINE Vec select(Flags flags, Vec a, Vec b) { return _mm512_mask_blend_pd(flags, b, a); }
 CUBAFIT_INLINE unsigned to_bitset(Flags flags) { return flags; }
+CUBAFIT_INLINE Flags flags_of(unsigned bits) { return static_cast<Flags>(bits); }
 CUBAFIT_INLINE Vec square_root(Vec x) { return _mm512_maskz_sqrt_pd(0xff, x); }
 
 /// 1 / x within an ulp, three times as fast as the divider: 14 bits, doubled twice.
@@ -65,6 +68,11 @@ CUBAFIT_INLINE Flags is_less(Vec a, Vec b) { return __builtin_bit_cast(Flags, a 
 CUBAFIT_INLINE Flags is_at_most(Vec a, Vec b) { return __builtin_bit_cast(Flags, a <= b); }
 CUBAFIT_INLINE Flags is_equal(Vec a, Vec b) { return __builtin_bit_cast(Flags, a == b); }
 CUBAFIT_INLINE Vec reciprocal(Vec x) { return 1.0 / x; }
+CUBAFIT_INLINE Flags flags_of(unsigned bits) {
+  Bits each{};
+  CUBAFIT_UNROLLED for (int i = 0; i < kWidth; ++i) each[i] = 1U << i;
+  return __builtin_bit_cast(Flags, (each & bits) == each);
+}
 
 #if CUBAFIT_WIDTH == 4
 CUBAFIT_INLINE Vec select(Flags flags, Vec a, Vec b) {
@@ -81,6 +89,8 @@ CUBAFIT_INLINE Vec square_root(Vec x) { return Vec{std::sqrt(x[0]), std::sqrt(x[
 #endif
 
 #endif
+
+CUBAFIT_INLINE bool is_everywhere(Flags flags) { return to_bitset(flags) == (1U << kWidth) - 1; }
 
 // The same operations on one double, so that formulas are written once.
 CUBAFIT_INLINE bool is_less(double a, double b) { return a < b; }

@@ -2,7 +2,7 @@
 
 // Laws are written once, for a double in the core and for a Vec in the lanes.
 
-#include "cubafit/simd/libmvec.hpp"
+#include "cubafit/simd/elementary.hpp"
 #include "cubafit/support/index.hpp"
 
 namespace cubafit::detail {
