@@ -1,5 +1,8 @@
 // The three sources of a model, each bound to its points.
 
+#include <deque>
+#include <mutex>
+
 #include "bindings.hpp"
 #include "called_kernel.hpp"
 #include "cubafit/model/tape/breaks.hpp"
@@ -84,16 +87,49 @@ BoundModel take(const BoundModel& bound, const py::array_t<Index, py::array::c_s
   return part;
 }
 
-bool have_same_tape(const BoundModel& first, const BoundModel& second) {
+bool are_same(const detail::Tape& a, const detail::Tape& b) {
   const auto is_same = [](const detail::Node& a, const detail::Node& b) {
     return a.op == b.op && operands(a) == operands(b) &&
-           (a.value == b.value || (std::isnan(a.value) && std::isnan(b.value)));
+           __builtin_bit_cast(std::uint64_t, a.value) == __builtin_bit_cast(std::uint64_t, b.value);
   };
-  if (!first.tape || !second.tape) return false;
-  const detail::Tape &a = *first.tape, &b = *second.tape;
   return a.outputs == b.outputs && a.tables == b.tables &&
          std::equal(a.nodes.begin(), a.nodes.end(), b.nodes.begin(), b.nodes.end(), is_same);
 }
+
+bool have_same_tape(const BoundModel& first, const BoundModel& second) {
+  return first.tape && second.tape && are_same(*first.tape, *second.tape);
+}
+
+/// The last few small tapes with their kernels, since a function is traced at every call.
+class CompiledTapes {
+ public:
+  using Entry = std::pair<std::shared_ptr<const detail::Tape>, Model>;
+
+  Entry of(detail::Tape tape) {
+    constexpr std::size_t kKept = 16, kMostNodes = 1000;
+    const std::scoped_lock lock(mutex_);
+    for (const Entry& entry : kept_) {
+      if (entry.first->shape.n_params == tape.shape.n_params && are_same(*entry.first, tape))
+        return entry;
+    }
+    auto kernel = kernels().traced(compile(tape));
+    kernel->traits.finite_inputs = false;
+    kernel->traits.breaks = breaks_of(tape);
+    // A kernel with equations keeps the complaint of its last call, which is not to be shared.
+    const bool is_plain = tape.nodes.size() <= kMostNodes && tape.tables.empty() &&
+                          std::none_of(tape.nodes.begin(), tape.nodes.end(), [](const auto& node) {
+                            return node.op == detail::Op::solve;
+                          });
+    Entry made{std::make_shared<const detail::Tape>(std::move(tape)), model_of(std::move(kernel))};
+    if (is_plain) kept_.push_front(made);
+    if (kept_.size() > kKept) kept_.pop_back();
+    return made;
+  }
+
+ private:
+  std::mutex mutex_;
+  std::deque<Entry> kept_;
+};
 
 BoundModel restored_tape(const std::vector<Recorded>& nodes, std::vector<int> outputs, int n_params,
                          detail::Tables tables, MatrixXd x) {
@@ -117,11 +153,9 @@ py::tuple recipe_of(const BoundModel& bound) {
 }  // namespace
 
 BoundModel traced_model(detail::Tape tape, MatrixXd columns) {
-  auto kernel = kernels().traced(compile(tape));
-  kernel->traits.finite_inputs = false;
-  kernel->traits.breaks = breaks_of(tape);
-  return {model_of(std::move(kernel)), std::move(columns), py::tuple(),
-          std::make_shared<const detail::Tape>(std::move(tape))};
+  static CompiledTapes compiled;
+  auto [kept, model] = compiled.of(std::move(tape));
+  return {std::move(model), std::move(columns), py::tuple(), std::move(kept)};
 }
 
 void register_models(py::module_& module) {

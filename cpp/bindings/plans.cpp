@@ -29,8 +29,9 @@ void register_methods(py::class_<Plan>& plan) {
              return released([&] { return self.refit(method, options); });
            })
       .def("linearisation_error", [](const Plan& self, const Options& options) {
-        const auto found = released([&] { return self.linearisation_error(options); });
-        return std::pair(found.relative, found.rough);
+        const auto found =
+            released([&] { return detail::core::compare_briefly(*Access::inside(self), options); });
+        return found ? std::optional(std::pair(found->relative, found->rough)) : std::nullopt;
       });
 }
 

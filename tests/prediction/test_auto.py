@@ -121,3 +121,34 @@ def test_the_seed_decides_the_samples_and_the_threads_do_not():
 
     np.testing.assert_array_equal(variance(threads=1), variance(threads=2))
     assert np.all(variance(seed=1) != variance(seed=2))
+
+
+class TestWideSamples:
+    """The level is a standard normal variable."""
+
+    plan = cubafit.plan(line, X, [0, 0], sigma=SIGMA)
+
+    @pytest.mark.parametrize("seed", range(5))
+    def test_few_of_them_give_a_lognormal_variance(self, seed):
+        found = self.plan.propagate(lambda level, slope: np.exp(0.5 * level), seed=seed)
+        assert found.method == "monte-carlo" and found.n_refits < 10_000
+        assert found.variance == pytest.approx(np.exp(0.25) * np.expm1(0.25), rel=0.01)
+        assert found.mean == pytest.approx(np.exp(0.125), rel=2e-3)
+
+    def test_a_covariance_has_their_weights(self):
+        found = self.plan.propagate(lambda level, slope: [np.exp(0.5 * level), level])
+        assert found.covariance()[0, 1] == pytest.approx(0.5 * np.exp(0.125), rel=0.01)
+
+    def test_refit_returns_even_ones(self):
+        plan = cubafit.plan(line, X, [0, 0], sigma=SIGMA, bounds={"level": (-np.inf, 0.5)})
+        refits = plan.refit()
+        assert refits.method == "monte-carlo" and np.ptp(refits.weights) == 0
+        assert refits.params[:, 0].var() == pytest.approx(censored_variance(0.5), rel=0.02)
+
+    def test_they_do_not_reach_where_even_ones_find_the_quantity_defined(self):
+        def clipped(level, slope):
+            return np.minimum(level, 0.5) + 1e-9 * np.sqrt(4.3 - level)
+
+        for seed in range(3):
+            found = self.plan.propagate(clipped, seed=seed)
+            assert found.variance == pytest.approx(censored_variance(0.5), rel=0.02)

@@ -3,7 +3,6 @@
 import copy
 import math
 import pickle
-import time
 import warnings
 
 import numpy as np
@@ -150,12 +149,27 @@ def test_a_summary_of_a_doubtful_result_neither_raises_nor_warns(make):
 
 
 @allow_slow
-def test_a_summary_gives_up_on_slow_refits(monkeypatch):
-    monkeypatch.setattr("cubafit._display.summary._PATIENCE", 0)
-    plan = cubafit.plan(
-        lambda c, vm, k: time.sleep(0.002) or rate(c, float(vm), k), CONC, P0, sigma=9
-    )
-    assert "not checked, because refits take long" in plan.summary()
+@pytest.mark.parametrize(("p", "words"), [(2, "are off by"), (7, "because refits take long")])
+def test_a_summary_calls_a_model_no_more_than_three_fits_do(p, words):
+    x, calls = np.linspace(0, 1, 20), []
+
+    def growth(x, *terms):
+        calls.append(terms)
+        return np.exp(np.polyval([float(term) for term in terms], x))
+
+    y = np.exp(x) + np.random.default_rng(0).normal(0, 0.1, 20)
+    fit = cubafit.fit(growth, x, y, [0.1] * p)
+    of_fit = len(calls)
+    assert words in fit.summary()
+    assert len(calls) - of_fit <= 3 * of_fit
+
+
+def test_a_summary_does_not_depend_on_earlier_calls():
+    x = np.linspace(0, 10, 15)
+    plan = cubafit.plan(lambda x, a, c: a * np.minimum(x, c), x, [0.5, 6.1], sigma=0.3)
+    before = plan.summary()
+    plan.predict(x)
+    assert "are off by" in before and plan.summary() == before
 
 
 def called_back(x, a, b):

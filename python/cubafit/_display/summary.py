@@ -1,7 +1,6 @@
 """The text of ``summary()``."""
 
 import textwrap
-import time
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,6 @@ from cubafit._inputs.noise import Noise
 from cubafit._inputs.parameters import Parameters
 from cubafit._model.compiled import CompiledModel
 from cubafit._model.joint import Joint
-
-_PATIENCE = 5.0  # seconds
 
 
 def summarise(result: Any, experiment: Experiment, noise: Noise) -> str:
@@ -79,18 +76,11 @@ def _describe_noise(result: Any, noise: Noise) -> str:
 def _describe_linearisation(experiment: Experiment) -> str:
     if not experiment.is_unchanged():
         return "not checked, because the model has changed"
-    deadline = time.monotonic() + _PATIENCE
-
-    def watch(_done: int, _total: int) -> None:
-        if time.monotonic() > deadline:
-            raise TimeoutError
-
     options = _core.Options()
-    options.report_to(watch)
-    try:
-        gap, rough = experiment.native.linearisation_error(options)
-    except TimeoutError:
+    options.report_to(None)
+    if (found := experiment.native.linearisation_error(options)) is None:
         return "not checked, because refits take long; compare predict(x) with method 'linear'"
+    gap, rough = found
     if not np.isfinite(gap):
         return "not checked, because too many refits fail"
     amount = (

@@ -20,11 +20,15 @@ inline std::optional<MomentTable> describing_moments(Request& request, const Tar
   if (request.experiment.observations.law.counts() &&
       Influence(request.experiment, target).rarity().maxCoeff() > kMostRarity)
     return {};
-  // For a joint fit, the profiles of so many rows cost less than samples do. A large one has no
+  // In lanes, the profiles of so many rows cost less than samples do. A large joint fit has no
   // rule.
   constexpr Index kFewRows = 500;
   const Curve& curve = request.experiment.curve;
-  const bool spares_samples = curve.kernel().grouping() != nullptr && target.rows() <= kFewRows;
+  const bool is_plain = request.experiment.observations.law.is_plain();
+  const bool spares_samples =
+      target.rows() <= kFewRows &&
+      (curve.kernel().grouping() != nullptr ||
+       (is_plain && !curve.traits().adaptive && has_profiles_in_lanes(request, target)));
   if (spares_samples && curve.has_blocks()) return {};
   const Automatic automatic(request, target, Automatic::budget(request));
   const Integral& cubature = automatic.cubature();

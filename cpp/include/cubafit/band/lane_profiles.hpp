@@ -26,8 +26,6 @@ class LaneProfiles {
     /// Of a fit that has not finished: how often it has started afresh, and its last sum.
     int fresh_starts = 0;
     double before = kInfinity;
-    /// Inside the region, some parameter has grown without end and still matters.
-    bool diverges = false;
   };
 
   [[nodiscard]] static bool can_pull_on(const Traits& traits) {
@@ -48,11 +46,12 @@ class LaneProfiles {
     problem_.estimates_level = false;
     problem_.max_iterations = kIterations;
     problem_.first_damping = kFirstDamping;
+    problem_.follows_corners =
+        problem_.traits.has_sharp_corners() || target.traits().has_sharp_corners();
   }
 
   /// `estimates` and their `errors` have a row for each set.
   void walk(std::vector<Limit>& limits, const Matrix& estimates, const Matrix& errors) {
-    constexpr double kDiverged = 10;
     Indices going = range(0, count_of(limits)), sets;
     for (const Limit& limit : limits) sets.push_back(limit.set);
     Matrix inner = estimates(sets, all), starts = inner;
@@ -84,11 +83,11 @@ class LaneProfiles {
         const Next next = judge(limit, {status[i], costs[i], rise, residual, undefined[i] != 0});
         if (next == Next::give_up) continue;
         if (next == Next::step_from_here) {
+          limit.walk.follow(valley_at(found.row(i), diagonals.row(i), inner.row(going[i]),
+                                      estimates.row(limit.set), errors.row(limit.set),
+                                      problem_.lower.data(), problem_.upper.data()),
+                            status[i] != Status::failed);
           inner.row(going[i]) = found.row(i);
-          const auto size = found.row(i).array().abs();
-          const auto usual = estimates.row(limit.set).array().abs() + errors.row(limit.set).array();
-          limit.diverges =
-              (size > kDiverged * usual && size.square() * diagonals.row(i).array() > 1).any();
         }
         starts.row(kept) = next == Next::start_afresh ? found.row(i) : inner.row(going[i]);
         if (!limit.walk.is_done()) going[kept++] = going[i];
@@ -108,14 +107,6 @@ class LaneProfiles {
   Index fits = 0;
 
  private:
-  /// The data's sum is what the pull leaves of the whole, and so has lost digits to a hard pull. It
-  /// matters no more once the quantity has stopped at a bound or an asymptote, which the careful
-  /// solver follows better.
-  static bool has_held(double rise, double residual) {
-    constexpr double kHardest = 1e3;  // in the pull's own σ
-    return std::isfinite(rise) && std::abs(residual) < kHardest;
-  }
-
   struct Pulled {
     Status status;
     double cost, rise, residual;
@@ -128,27 +119,28 @@ class LaneProfiles {
     constexpr int kFreshStarts = 2;
     constexpr double kNoGain = 1e-4;
     ProfileWalk& walk = limit.walk;
-    const bool may_be_endless = limit.diverges && !fit.met_undefined;
-    if (!has_held(fit.rise, fit.residual)) {
-      if (std::isfinite(fit.rise) && !fit.met_undefined && fit.status >= Status::runaway)
-        walk.end_if_stopped();
+    const bool is_outside = !walk.is_inside(fit.rise, fit.residual);
+    if (is_outside && fit.status > Status::on_bound && walk.ends_off_valley(false))
+      return Next::step_from_before;
+    // The data's sum is what the pull leaves of the whole, and so loses digits to a hard one.
+    if (!std::isfinite(fit.rise) || !(std::abs(fit.residual) < ProfileWalk::kHardest))
       return Next::give_up;
-    }
-    // So stiff a pull leaves JᵀJ no digits for the data.
-    if (walk.is_far() && !walk.has_risen()) return Next::give_up;
     const double gain = std::exchange(limit.before, kInfinity) - fit.cost;
     const int earlier = std::exchange(limit.fresh_starts, 0);
-    if (fit.status == Status::failed && !walk.is_inside(fit.rise, fit.residual)) {
+    if (fit.status == Status::failed && is_outside) {
       const bool has_stalled = !fit.met_undefined && gain < kNoGain;
       if (earlier < kFreshStarts && !has_stalled) {
         limit.before = fit.cost;
         limit.fresh_starts = earlier + 1;
         return Next::start_afresh;
       }
-      if (!has_stalled && may_be_endless && walk.ends_by_creeping()) return Next::step_from_before;
+      if (!has_stalled && !fit.met_undefined && walk.ends_off_valley(true))
+        return Next::step_from_before;
       if (!has_stalled) return walk.retreat() ? Next::step_from_before : Next::give_up;
     }
-    return walk.take(fit.rise, fit.residual, true) ? Next::step_from_here : Next::step_from_before;
+    if (!walk.take(fit.rise, fit.residual, true)) return Next::step_from_before;
+    walk.spare_digits(fit.residual, fit.status != Status::failed, fit.met_undefined);
+    return Next::step_from_here;
   }
 
   Vector values_at(const Matrix& params, const Matrix& pulls) {

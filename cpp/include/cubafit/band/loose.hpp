@@ -14,6 +14,7 @@
 
 #include "cubafit/band/observed_fit.hpp"
 #include "cubafit/band/reach.hpp"
+#include "cubafit/band/valley.hpp"
 #include "cubafit/search/scan.hpp"
 
 namespace cubafit::detail {
@@ -175,8 +176,9 @@ class LooseRegion {
 
   /// The quantity still moved that way at the end of a walk that met no limit.
   [[nodiscard]] bool is_endless(const Vector& values, int side, double slight) const {
-    return std::any_of(open_ends_.begin(), open_ends_.end(), [&](Index a) {
-      return side * (values[a] - values[a - 1]) >
+    return std::any_of(open_ends_.begin(), open_ends_.end(), [&](const auto& end) {
+      const auto [before, a] = end;
+      return side * (values[a] - values[before]) >
                  slight + kSlight * std::abs(values[a] - values[0]) ||
              side * values[a] == kInfinity;
     });
@@ -272,6 +274,16 @@ class LooseRegion {
     return false;
   }
 
+  /// A parameter that matters has had to follow it over a hundred decades.
+  [[nodiscard]] bool is_near_overflow(const Way& way) const {
+    const Vector& estimate = experiment_.estimate;
+    for (Index k = 0; k < estimate.size() && std::isinf(way.furthest); ++k) {
+      if (estimate[k] != 0 && is_extreme(std::abs(way.params[k]), std::abs(estimate[k])))
+        return (data_.at(way.params, true).jacobian.col(k) * way.params[k]).norm() > 1;
+    }
+    return false;
+  }
+
   /// Walks out in growing steps, to the limit or until there plainly is none.
   void walk(Index j, double side, double most) {
     // The first step is a share of the parameter's size. Steps grow by factors that land on no
@@ -286,15 +298,21 @@ class LooseRegion {
     Way way{j, side, most, side * ((side < 0 ? data_.lower[j] : data_.upper[j]) - centre),
             experiment_.estimate};
     while (way.inner < std::min(way.furthest, end) && fits - fits_before < kMostFits) {
+      const Index last = count_of(anchors_) - 1;
       const double outer =
           way.inner == 0 ? kFirst * size : way.inner * (way.inner < size ? kSlowly : kQuickly);
-      if (holds(way, outer) || passes_limit(way, std::min(outer, way.furthest))) continue;
-      // Where the model overflows, it is not the data that end the walk.
+      const bool goes_on = holds(way, outer) || passes_limit(way, std::min(outer, way.furthest));
+      // Where the arithmetic ends, it is not the data that end the walk.
+      if (count_of(anchors_) - 1 > last && is_near_overflow(way)) {
+        open_ends_.emplace_back(last, count_of(anchors_) - 1);
+        return;
+      }
+      if (goes_on) continue;
       if (std::isinf(way.rise) && way.inner > size) break;
       return;
     }
     if (way.inner < way.furthest && count_of(anchors_) > anchors_before)
-      open_ends_.push_back(count_of(anchors_) - 1);
+      open_ends_.emplace_back(count_of(anchors_) - 2, count_of(anchors_) - 1);
   }
 
   const Experiment& experiment_;
@@ -304,8 +322,8 @@ class LooseRegion {
   Indices loose_;
   /// The first is the estimate.
   std::vector<Anchor> anchors_;
-  /// The last anchors of the walks that met no limit.
-  Indices open_ends_;
+  /// For each walk that met no limit, the anchors at the two ends of its last step.
+  std::vector<std::pair<Index, Index>> open_ends_;
 };
 
 }  // namespace cubafit::detail

@@ -99,7 +99,7 @@ inline BandTable percentile_band(Request& request, const Target& target, const F
       target.curve.traits().pointwise
           ? std::clamp<Index>(kDrawsAtOnce / std::max<Index>(samples, 1), 1, kPointsAtOnce)
           : n;
-  Simulation simulation = Reduction(request, false).sample(0, samples, 1);
+  Simulation simulation = Reduction(request, false).sample(0, samples, 1, request.rule_tolerance());
   require(samples * std::max<Index>(points * m, request.experiment.parameters.size()) <=
               kMaxReturnedNumbers,
           "samples: a percentile band of ", samples, " refits is above the limit of ",

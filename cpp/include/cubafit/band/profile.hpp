@@ -14,7 +14,7 @@ namespace cubafit::detail {
 
 class Profile {
  public:
-  Profile(Request& request, const Target& target, Index row, const Reach& reach)
+  Profile(Request& request, const Target& target, Index row, const Reach& reach, bool is_parameter)
       : experiment_(request.experiment),
         observed_(request),
         curve_(target.curve.traits().pointwise ? target.curve.at({row / target.curve.n_outputs()})
@@ -25,7 +25,8 @@ class Profile {
                     ? target.weighed_spread[row]
                     : 0),
         noise_(reach.noise[row]),
-        t_(reach.factor[row]) {
+        t_(reach.factor[row]),
+        is_parameter_(is_parameter) {
     curve_.take_chords();
     if (!std::isfinite(spread_)) {
       Vector values;
@@ -55,8 +56,8 @@ class Profile {
     if (!(scale > 0)) scale = leave_stationary_point(side, start);
     if (scale == 0) return value_ + side * t_ * noise_;
     // Steps give the pull no slope, but the axes have shown how far they go.
-    ProfileWalk walk({value_, scale, noise_, spread_ > 0 ? 0 : t_ * scale}, side, t_);
-    weight_ = walk.weight();
+    ProfileWalk walk({value_, scale, noise_, spread_ > 0 ? 0 : t_ * scale, is_parameter_}, side,
+                     t_);
     while (!walk.is_done()) pull(walk, start);
     return walk.limit();
   }
@@ -139,6 +140,7 @@ class Profile {
     constexpr int kIterations = 300, kFreshStarts = 4;
     constexpr double kNoGain = 1e-3;  // in σ², which moves a limit by less than it is sought to
     const double wanted = walk.wanted();
+    weight_ = walk.weight();
     bool met_undefined = false;
     Objective objective = data_;
     ++objective.rows;
@@ -165,7 +167,14 @@ class Profile {
     const Objective::Point& point = solution.point;
     const double rise = point.cost(data_.rows) - observed_.least,
                  residual = point.residuals[data_.rows];
-    if (walk.take(rise, residual, finished)) start = point.params;
+    if (!solution.regular && !walk.is_inside(rise, residual) && walk.ends_off_valley(false)) return;
+    if (!walk.take(rise, residual, finished)) return;
+    const Vector diagonal = point.jacobian.colwise().squaredNorm();
+    const Vector errors = experiment_.linear.root.rowwise().norm();
+    walk.follow(valley_at(point.params, diagonal, start, experiment_.estimate, errors,
+                          data_.lower.data(), data_.upper.data()),
+                solution.status != Status::failed);
+    start = point.params;
   }
 
   const Experiment& experiment_;
@@ -174,6 +183,7 @@ class Profile {
   Curve curve_;
   Index row_;
   double value_, spread_, noise_, t_;
+  bool is_parameter_;
   double weight_ = 0;
   /// Near a pin the true spread is below that under the eased weights, by this factor.
   double tightening_ = 1;

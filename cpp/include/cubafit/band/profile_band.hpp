@@ -44,25 +44,32 @@ inline void make_room_for_pulls(const Matrix& gradients, std::vector<int>& first
   }
 }
 
+inline bool has_profiles_in_lanes(const Request& request, const Target& target) {
+  constexpr double kWeakest = 1e-5;  // below this singular value, JᵀJ has lost its digits
+  const Experiment& experiment = request.experiment;
+  const Linearisation& linear = experiment.linear;
+  return LaneProfiles::can_pull_on(target.curve.traits()) &&
+         LaneProfiles::can_pull_on(request.traits()) && experiment.solver != Solver::ceres &&
+         experiment.observations.eased.size() == 0 &&
+         (linear.svd.values.minCoeff() > kWeakest || linear.has_blocks);
+}
+
 /// Writes those of the limits, from the unit `first` on, that the lanes can find.
 inline void trace_in_lanes(Request& request, const Target& target, bool derived, const Reach& reach,
                            Index first, ProfileLimits& found) {
   constexpr Index kRowsAtOnce = 16384, kMostAtOnce = 256;
-  constexpr double kWeakest = 1e-5;  // below this singular value, JᵀJ has lost its digits
+  if (!has_profiles_in_lanes(request, target)) return;
   const Experiment& experiment = request.experiment;
   const Linearisation& linear = experiment.linear;
-  const bool has_digits = linear.svd.values.minCoeff() > kWeakest || linear.has_blocks;
-  if (!LaneProfiles::can_pull_on(target.curve.traits()) ||
-      !LaneProfiles::can_pull_on(request.traits()) || experiment.solver == Solver::ceres ||
-      experiment.observations.eased.size() > 0 || !has_digits)
-    return;
   LaneProblem problem =
       lane_problem(experiment.curve, experiment.observations.for_lanes(), experiment.parameters);
   problem.inexact = linear.inexact;
-  Vector values;
-  Matrix gradients;
-  target.curve.linearise(experiment.estimate, values, gradients);
-  if (!problem.firsts.empty()) make_room_for_pulls(gradients, problem.firsts);
+  if (!problem.firsts.empty()) {
+    Vector values;
+    Matrix gradients;
+    target.curve.linearise(experiment.estimate, values, gradients);
+    make_room_for_pulls(gradients, problem.firsts);
+  }
   const LaneData data(experiment.observations.data());
   const double least = ObservedFit(request).least;
   const Index piece =
@@ -76,7 +83,7 @@ inline void trace_in_lanes(Request& request, const Target& target, bool derived,
       const Index row = (first + i) / 2;
       const double spread = target.weighed_spread[row], side = (first + i) % 2 == 0 ? -1 : 1;
       if (!is_finite(spread) || !target.is_resolved(row, square(spread))) continue;
-      const bool is_parameter = derived && (gradients.row(row).array() != 0).count() == 1;
+      const bool is_parameter = derived && target.has_one_slope[row];
       limits.push_back({{{target.value[row], spread, reach.noise[row], 0, is_parameter},
                          side,
                          reach.factor[row]},
@@ -108,7 +115,7 @@ inline ProfileLimits trace_profiles(Request& request, const Target& target, bool
     const Index row = (first + i) / 2;
     if (!std::isnan(found.limits[i])) return;
     if (target.counts[row]) {
-      Profile profile(request, target, row, reach);
+      Profile profile(request, target, row, reach, derived && target.has_one_slope[row]);
       found.limits[i] = profile.limit((first + i) % 2 == 0 ? -1 : 1);
       fits += profile.fits;
     }

@@ -6,8 +6,9 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
-#include "cubafit/support/index.hpp"
+#include "cubafit/band/valley.hpp"
 
 namespace cubafit::detail {
 
@@ -45,11 +46,10 @@ class ProfileWalk {
   /// Takes that fit: the rise of the data's sum of squares, and the whitened residual of the extra
   /// observation. Returns whether the next fit is to start from it.
   bool take(double rise, double residual, bool finished) {
-    const bool is_new_value = quantity_.noise > 0;
     const double root = root_of(rise, residual);
     // A point inside the region counts even if its fit did not finish.
     const Step step{distance_, finished || root < t_ ? root : kInfinity,
-                    is_new_value ? wanted() : wanted() - residual / weight_};
+                    wanted() - residual / weight_ + quantity_.noise * of_new_value(residual)};
     if (closing_steps_ < 0 && step.rise < t_ - kTolerance) {
       walk_out(step);
       return true;
@@ -60,27 +60,45 @@ class ProfileWalk {
     return is_inner;
   }
 
-  /// Instead of `take`, for a fit that creeps outside the region. Where a
-  /// parameter's profile has levelled off, it is the arithmetic and not the data that ends the
-  /// walk. Another quantity may yet meet an asymptote of its own. Returns whether the walk has
-  /// ended.
-  bool ends_by_creeping() {
-    // Of the rise against the logarithm of the distance.
-    constexpr double kFalling = 0.8, kNoSlope = 1e-3, kLeftOfSlope = 3;
-    constexpr double kBeyond = 2;  // times the linear limit
-    const double gone = side_ * (inner_.reached - quantity_.value) / scale_;
-    const bool is_level = (slopes_[0] <= kFalling * slopes_[1] || slopes_[0] <= kNoSlope) &&
-                          inner_.rise + kLeftOfSlope * slopes_[0] < t_;
-    const bool has_followed = 2 * gone * scale_ > inner_.distance;
-    if (quantity_.is_parameter && has_followed && has_risen() &&
-        gone > (is_level ? kBeyond * t_ : std::max(kFlat, 2 * kBeyond * t_)))
-      end_at(side_ * kInfinity);
+  /// After a `take` that has returned true.
+  void follow(const Valley& valley, bool finished) {
+    constexpr double kUndiminished = 0.1;  // of the longest move
+    valley_ = valley;
+    if (is_done_ || closing_steps_ >= 0) return;
+    if (finished || !has_levelled_) has_levelled_ = is_level() && has_come_far(kBeyond * t_);
+    if (!valley.is_extreme) return;
+    const bool goes_on = has_followed() || last_move_ > kUndiminished * longest_move_;
+    end_at(goes_on ? side_ * kInfinity : inner_.reached);
+  }
+
+  /// Instead of `take`, for a fit outside the region that is no regular minimum. Where a
+  /// parameter's profile has levelled off, that fit has lost the valley, and it is not the data
+  /// that end the walk. One that `creeps` after fresh starts shows the same of a profile that has
+  /// come very far. Another quantity may yet meet an asymptote of its own. Returns whether the walk
+  /// has ended.
+  bool ends_off_valley(bool creeps) {
+    const bool is_endless =
+        has_levelled_ || (creeps && has_come_far(std::max(kFlat, 2 * kBeyond * t_)));
+    if (quantity_.is_parameter && is_endless) end_at(side_ * kInfinity);
     return is_done_;
   }
-  /// For a fit that is far behind its pull, and has all but stopped: the quantity has an asymptote.
-  void end_if_stopped() {
-    constexpr double kHardlyAny = 1e-2;  // standard deviations
-    if (last_move_ < kHardlyAny * scale_) end_at(inner_.reached);
+
+  /// The hardest pull, in its own σ, that leaves the lanes digits for the sum of the data.
+  static constexpr double kHardest = 1e3;
+
+  /// After `take`, for a fit in lanes. One that a pull of hundreds of σ hardly moves is as near to
+  /// a bound or an asymptote as matters, and any other is pulled no harder than that.
+  void spare_digits(double residual, bool finished, bool met_undefined) {
+    constexpr double kHard = kHardest / 4, kHardlyAny = 1e-2;  // the second in standard deviations
+    if (is_done_ || closing_steps_ >= 0) return;
+    const bool is_hard = std::abs(residual) > kHard;
+    const bool has_stopped = is_hard && (finished || last_move_ < kHardlyAny * reach());
+    constexpr double kGradual = 0.05;  // the end of a domain stops it at once
+    if (has_stopped && (!met_undefined || last_move_ > kGradual * move_before_))
+      end_at(inner_.reached);
+    // Where the model is undefined, that may be what has stopped it, so the pull goes on to grow.
+    if (has_stopped || has_followed()) return;
+    distance_ = std::min(distance_, gone() + 2 * kHard / weight_);
   }
   /// Makes the next step shorter, unless it has often done so.
   bool retreat() {
@@ -89,12 +107,6 @@ class ProfileWalk {
     return retreats_++ < kMostRetreats;
   }
 
-  /// Until it has, a tiny spread may be all that makes the way look long.
-  [[nodiscard]] bool has_risen() const {
-    constexpr double kRisen = 0.1;
-    return inner_.rise > kRisen;
-  }
-  [[nodiscard]] bool is_far() const { return distance_ > square(kFlat) * scale_; }
   [[nodiscard]] bool is_inside(double rise, double residual) const {
     return root_of(rise, residual) < t_;
   }
@@ -107,13 +119,17 @@ class ProfileWalk {
  private:
   /// The pull's own noise: it outweighs the data 25 to 1, and still leaves a wide valley.
   static constexpr double kPullNoise = 0.2;
+  /// Far out it is this share of the way gone, so that the valley keeps its width.
+  static constexpr double kFarPullNoise = 0.05;
   /// The first step falls short of a 95 % limit.
   static constexpr double kFirstShare = 0.7, kFirstT = 2;
   /// A change of the quantity or of the pull below this share is none.
   static constexpr double kStandstill = 1e-5;
 
+  /// Times the linear limit.
+  static constexpr double kBeyond = 2;
   /// In standard deviations.
-  static constexpr double kFlat = 30, kEndless = 1e9;
+  static constexpr double kFlat = 30, kEndless = 1e9, kBeyondAll = 1e100;
 
   struct Step {
     double distance;  // of the extra observation from the estimate's value
@@ -122,8 +138,30 @@ class ProfileWalk {
   };
 
   [[nodiscard]] double root_of(double rise, double residual) const {
-    return std::sqrt(std::max(rise + (quantity_.noise > 0 ? square(residual) : 0), 0.0));
+    return std::sqrt(std::max(rise + square(of_new_value(residual)), 0.0));
   }
+
+  /// The whitened residual of a new observation that pulls as hard as the extra one does.
+  [[nodiscard]] double of_new_value(double residual) const {
+    return residual * weight_ * quantity_.noise;
+  }
+
+  /// By the slope of the rise against the logarithm of the distance, it will not reach t.
+  [[nodiscard]] bool is_level() const {
+    constexpr double kFalling = 0.8, kNoSlope = 1e-3, kLeftOfSlope = 3;
+    return (slopes_[0] <= kFalling * slopes_[1] || slopes_[0] <= kNoSlope) &&
+           inner_.rise + kLeftOfSlope * slopes_[0] < t_;
+  }
+
+  /// It has followed its pull down a diverging valley, for so many standard deviations.
+  [[nodiscard]] bool has_come_far(double least) const {
+    return valley_.diverges && has_followed() && gone() > least * scale_;
+  }
+
+  [[nodiscard]] double gone() const { return std::abs(inner_.reached - quantity_.value); }
+  [[nodiscard]] bool has_followed() const { return 2 * gone() > inner_.distance; }
+  /// The scale on which a move counts.
+  [[nodiscard]] double reach() const { return std::max(scale_, gone()); }
 
   void end_at(double limit) {
     limit_ = limit;
@@ -135,13 +173,6 @@ class ProfileWalk {
   void walk_out(const Step& step) {
     constexpr double kOvershoot = 1.02, kMostGrowth = 4;
     constexpr double kWellPast = 4;  // times the linear limit: a quantity that can move has done so
-    if (step.distance > kEndless * scale_) {
-      end_at(side_ * kInfinity);
-    } else if (std::abs(step.reached - inner_.reached) < kStandstill * scale_ &&
-               step.distance > kWellPast * t_ * scale_) {
-      end_at(quantity_.value +
-             side_ * std::max(side_ * (step.reached - quantity_.value), quantity_.seen));
-    }
     const double ahead =
         (t_ - step.rise) * (step.distance - inner_.distance) / (step.rise - inner_.rise);
     const double most = (step.distance > kFlat * scale_ ? kMostGrowth : 1) * step.distance;
@@ -149,8 +180,17 @@ class ProfileWalk {
     const double growth = (step.reached - quantity_.value) / (inner_.reached - quantity_.value);
     if (growth > 1 && std::isfinite(growth))
       slopes_ = {(step.rise - inner_.rise) / std::log(growth), slopes_[0]};
-    last_move_ = std::abs(step.reached - inner_.reached);
+    move_before_ = std::exchange(last_move_, std::abs(step.reached - inner_.reached));
+    longest_move_ = std::max(longest_move_, last_move_);
     inner_ = step;
+    weight_ = std::min(weight_, 1 / (kFarPullNoise * gone()));
+    // In the tail of a peak the spread is tiny, and the limit lies many decades beyond it.
+    if (step.distance > scale_ * (is_level() ? kEndless : kBeyondAll)) {
+      end_at(side_ * kInfinity);
+    } else if (last_move_ < kStandstill * reach() && step.distance > kWellPast * t_ * scale_) {
+      end_at(quantity_.value +
+             side_ * std::max(side_ * (step.reached - quantity_.value), quantity_.seen));
+    }
   }
 
   /// False position, with a bisection at every third step.
@@ -164,8 +204,10 @@ class ProfileWalk {
     if (traced && std::min(t_ - inner_.rise, outer_.rise - t_) < kNear) {
       end_at(inner_.reached + share * (outer_.reached - inner_.reached));
     } else if (closing_steps_ == kMostSteps || gap < kStandstill * outer_.distance) {
-      end_at(traced ? outer_.reached : kNaN);
-      has_jumped_ = true;
+      // Far down a diverging valley, it is the fits that have lost their way.
+      const bool is_endless = has_levelled_ || has_come_far(kFlat);
+      end_at(is_endless ? side_ * kInfinity : traced ? outer_.reached : kNaN);
+      has_jumped_ = !is_endless;
     }
     distance_ = inner_.distance + (!traced || closing_steps_ % 3 == 2 ? 0.5 : share) * gap;
   }
@@ -175,11 +217,12 @@ class ProfileWalk {
   Step inner_, outer_{};
   /// Over the last two steps.
   std::array<double, 2> slopes_{kNaN, kNaN};
-  double last_move_ = kInfinity;
+  double last_move_ = kInfinity, move_before_ = kInfinity, longest_move_ = 0;
+  Valley valley_;
   int retreats_ = 0;
   /// Negative while it walks out.
   int closing_steps_ = -1;
-  bool is_done_ = false, has_jumped_ = false;
+  bool is_done_ = false, has_jumped_ = false, has_levelled_ = false;
   double limit_ = kNaN;
 };
 

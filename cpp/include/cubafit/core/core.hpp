@@ -81,6 +81,9 @@ CUBAFIT_CORE BandTable invert(const Refitter& refitter, const InverseRequest& wa
                               const Options& options);
 CUBAFIT_CORE LinearisationError compare_linearisation(const Refitter& refitter,
                                                       const Options& options);
+/// Within the budget of a printed summary, or not at all.
+CUBAFIT_CORE std::optional<LinearisationError> compare_briefly(const Refitter& refitter,
+                                                               const Options& options);
 
 /// `existing_noise`, and for a fit `noise`, are null if they are not stated.
 CUBAFIT_CORE Designed design(const Runtime& runtime, const KernelPointer& kernel,

@@ -77,6 +77,11 @@ CUBAFIT_CORE LinearisationError compare_linearisation(const Refitter& refitter,
   return linearisation_error(refitter, options);
 }
 
+CUBAFIT_CORE std::optional<LinearisationError> compare_briefly(const Refitter& refitter,
+                                                               const Options& options) {
+  return brief_linearisation_error(refitter, options);
+}
+
 CUBAFIT_CORE std::pair<Table, Table> tabulate(const LaneRoutines& lanes, const Rule& rule) {
   const Index size = rule.size();
   require(size <= kMaxReturnedNumbers / rule.dimension, "a table of ", size, " points in ",

@@ -135,6 +135,11 @@ struct Traits {
   bool own_points = false;
   Breaks breaks = Breaks::unknown;
 
+  /// It may have corners, and its derivatives would then tell their sides apart.
+  [[nodiscard]] bool has_sharp_corners() const {
+    return breaks != Breaks::none && exact_derivatives && !adaptive;
+  }
+
   /// Of a function about which nothing is known.
   static Traits unknown() {
     Traits traits;

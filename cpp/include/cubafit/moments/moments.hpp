@@ -34,7 +34,7 @@ struct Moments {
 
   /// As if every weight were `factor` times as large.
   void reweight(double factor) {
-    sums.topRows<kLargest>() *= factor;
+    sums *= factor;
     drift *= factor;
     weight *= factor;
   }
@@ -50,7 +50,7 @@ struct Moments {
     return third / variance(row) / (unit[row] * std::sqrt(variance(row)));
   }
 
-  /// The largest squared distance of any refit.
+  /// The largest squared distance of any refit, times its weight.
   [[nodiscard]] double farthest(Index row) const { return sums(kLargest, row); }
 
   /// The relative change of the variance since the runaway refits had settled their fitted values.

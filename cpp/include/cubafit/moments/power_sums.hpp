@@ -5,7 +5,7 @@
 namespace cubafit::detail {
 
 /// For each row of a model, with d its distance from a centre at each of some weighted parameter
-/// vectors: Σ w·d, Σ w·d², Σ w·d³ and the largest d². Zero weights are skipped.
+/// vectors: Σ w·d, Σ w·d², Σ w·d³ and the largest w·d². Zero weights are skipped.
 struct PowerSums {
   static constexpr int kFirst = 0, kSecond = 1, kThird = 2, kLargest = 3, kCount = 4;
 

@@ -21,6 +21,7 @@ struct Target {
     Matrix gradients;
     curve.linearise(experiment.estimate, value, gradients);
     inexact = curve.inexactness(experiment.estimate, value, gradients) + precision.error;
+    has_one_slope = (gradients.array() != 0).rowwise().count() == 1;
     factor = linear.times(gradients, linear.true_root);
     linear_variance = factor.rowwise().squaredNorm();
     weighed_spread = linear_variance.cwiseSqrt();
@@ -61,6 +62,8 @@ struct Target {
   Vector value, inexact;
   Matrix factor;  // factor · factorᵀ is the linearised covariance
   Vector linear_variance;
+  /// Rows that depend on one parameter alone.
+  Eigen::Array<bool, Eigen::Dynamic, 1> has_one_slope;
   /// The linearised standard deviation under the weights, which is larger only near a pin.
   Vector weighed_spread;
   /// About one over each row's size.

@@ -3,9 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
-#include <vector>
 
-#include "cubafit/prediction/checked_cubature.hpp"
+#include "cubafit/prediction/sampler.hpp"
 
 namespace cubafit::detail {
 
@@ -16,10 +15,12 @@ inline constexpr double kMostRounding = 0.03;
 /// enough.
 class Automatic {
  public:
-  Automatic(Request& request, const Target& target, Index most_refits)
+  Automatic(Request& request, const Target& target, Index most_refits,
+            Sampling sampling = Sampling::wide)
       : request_(request),
         target_(target),
         budget_(most_refits),
+        sampling_(sampling),
         cubature_(Method::reduced, target) {
     if (request.experiment.linear.rounding > kMostRounding) {
       // So little noise cannot feel any curvature.
@@ -30,19 +31,27 @@ class Automatic {
     constexpr Index kPilotShare = 8;  // the pilot may take one part in so many of the budget
     constexpr Index kMostPilotValues = kMaxReturnedNumbers / 4;  // all of them are held at once
     const Index pilot = Rule{Method::lu_darmofal, request.experiment.parameters.size()}.size();
-    // No few directions hold all that a robust loss feels, and a rule grows as the square of the
-    // groups of a joint fit.
-    const bool affordable = !request.experiment.observations.law.is_robust() &&
-                            !request.experiment.curve.has_blocks() &&
-                            kPilotShare * pilot <= budget_ &&
+    const bool affordable = has_rule(request.experiment) && kPilotShare * pilot <= budget_ &&
                             pilot * request.experiment.curve.rows() <= kMostPilotValues;
     reduction_.emplace(request, affordable);
     cubature_.spent = reduction_->pilot_tally();
     const Index rule = reduction_->rule().rule.size();
     if (!affordable ||
-        pilot + rule + Sentinels::size(request.experiment) + kFewestSamples > budget_)
+        pilot + rule + Sentinels::size(request.experiment) + Sampler::kFewest > budget_)
       return;
     cubature_ = checked_cubature(request, target, *reduction_);
+  }
+
+  /// No few directions hold all that a robust loss feels, and a rule grows as the square of the
+  /// groups of a joint fit.
+  static bool has_rule(const Experiment& experiment) {
+    return !experiment.observations.law.is_robust() && !experiment.curve.has_blocks();
+  }
+
+  /// That any answer takes.
+  static Index least_refits(const Experiment& experiment) {
+    const Index pilot = Rule{Method::lu_darmofal, experiment.parameters.size()}.size();
+    return has_rule(experiment) ? pilot + Sentinels::size(experiment) : Sampler::kFirstWideRound;
   }
 
   /// Its error is NaN if the budget did not allow it.
@@ -73,78 +82,29 @@ class Automatic {
   }
 
  private:
-  static constexpr Index kScrambles = 8, kFewestSamples = kScrambles * kLanes;
-  static_assert(kFewestSamples == Request::kLeastBudget);
-  /// The first round. Rare large values show in no standard error until they are drawn, so it is
-  /// longer where the sentinels saw a heavy tail.
-  static constexpr Index kFirstRound = 4096, kFirstRoundOfTails = 32768, kFirstCostlyRound = 512;
-  /// With this share of the variance still in the tails after the long round, more will not help.
-  static constexpr double kHopelessTail = 0.5;
-
-  /// Independent scrambles give an honest standard error. Each round doubles them.
+  /// Where the model is not defined in the tails, wide samples would fail far more often than the
+  /// noise makes them. The sentinels look there first.
   [[nodiscard]] Integral sample(double rtol) const {
-    const Index room = budget_ - cubature_.spent.total();
-    const Index least = request_.traits().costly ? kFirstCostlyRound
-                        : cubature_.tail > rtol  ? kFirstRoundOfTails
-                                                 : kFirstRound;
-    Index each = kLanes;
-    while (2 * each * kScrambles <= std::min(least, room)) each *= 2;
-
-    Integral integral(Method::monte_carlo, target_);
-    std::vector<Moments> scrambles(kScrambles, Moments(target_));
-    for (Index drawn = 0;; each = drawn) {
-      integral.simulations.push_back(reduction_->sample(drawn, each, kScrambles));
-      const std::vector<Moments> more =
-          fold_scrambles(request_, target_, integral.simulations.back());
-      for (Index s = 0; s < kScrambles; ++s) {
-        scrambles[s] += more[s];
-        integral.moments += more[s];
-      }
-      drawn += each;
-      measure_error(scrambles, integral);
-      const bool hopeless =
-          !std::isfinite(integral.worst_error()) ||
-          (drawn * kScrambles >= kFirstRoundOfTails && integral.tail > kHopelessTail);
-      if (integral.worst_error() <= rtol || hopeless || 2 * drawn * kScrambles > room) break;
+    Tally spent = cubature_.spent;
+    const auto by = [&](const Sampler& sampler) {
+      Integral sampled = sampler.run(rtol, budget_ - spent.total());
+      sampled.spent = spent += sampled.spent;
+      return sampled;
+    };
+    if (sampling_ == Sampling::wide && !cubature_.simulations.empty() &&
+        spent.of(Status::failed) == 0) {
+      const Sampler wide(request_, target_, *reduction_, cubature_, Sampling::wide);
+      Integral sampled = by(wide);
+      if (!wide.has_left_domain(sampled) || budget_ - spent.total() < Sampler::kFewest)
+        return sampled;
     }
-    integral.spent = cubature_.spent;
-    integral.spent += integral.moments.tally;
-    integral.kinked = has_kinks(request_.experiment, integral.moments.tally);
-    return integral;
-  }
-
-  /// Twice the standard error, plus what heavy tails may hide from it.
-  void measure_error(const std::vector<Moments>& scrambles, Integral& integral) const {
-    const Moments& whole = integral.moments;
-    integral.tail = 0;
-    for (Index row = 0; row < target_.rows(); ++row) {
-      const double variance = whole.variance(row), hidden = hidden_variance(whole, row);
-      if (!target_.is_resolved(row, variance)) {
-        integral.error[row] = target_.is_resolved(row, hidden) ? kInfinity : 0;
-        integral.tail = std::max(integral.tail, integral.error[row]);
-        continue;
-      }
-      double scatter = 0;
-      for (const Moments& part : scrambles) scatter += square(part.variance(row) / variance - 1);
-      integral.error[row] =
-          2 * std::sqrt(scatter / (kScrambles * (kScrambles - 1))) + hidden / variance;
-      integral.tail = std::max(integral.tail, hidden / variance);
-    }
-  }
-
-  /// Among N normal draws the largest square is about 2·log N variances. One far above that has
-  /// larger ones behind it, and a sentinel beyond all samples stands for some that were not drawn.
-  [[nodiscard]] double hidden_variance(const Moments& whole, Index row) const {
-    const double usual = 4 * std::log(whole.weight) * whole.variance(row);
-    const double drawn = whole.farthest(row);
-    return 2 * std::max(drawn - usual, 0.0) / whole.weight +
-           std::min(Sentinels::kFarMass, 0.25 / whole.weight) *
-               std::max(cubature_.farthest[row] - std::max(drawn, usual), 0.0);
+    return by({request_, target_, *reduction_, cubature_, Sampling::even});
   }
 
   Request& request_;
   const Target& target_;
   Index budget_;
+  Sampling sampling_;
   std::optional<Reduction> reduction_;
   Integral cubature_;
 };

@@ -81,7 +81,7 @@ inline Integral checked_cubature(Request& request, const Target& target,
   const Law& law = request.experiment.observations.law;
   if (law.counts()) own += kOfRarity * Influence(request.experiment, target).rarity();
   const double common = common_curvature_error(request, reduction);
-  const double floor = 4 * square(reduction.leftover()) + 3 * request.sampling_tolerance() +
+  const double floor = 4 * square(reduction.leftover()) + 3 * request.rule_tolerance() +
                        (integral.kinked ? kErrorOfKink : 0) + (law.is_robust() ? kErrorOfLoss : 0);
   for (Index row = 0; row < target.rows(); ++row) {
     const double variance = std::abs(integral.moments.variance(row));

@@ -145,18 +145,22 @@ inline void warn_of_missed_rtol(const Request& request, Integral& integral) {
       integral.tail > std::max(request.options.rtol, kDoubtfulError)) {
     warn_of_heavy_tails(integral);
   } else if (std::isfinite(integral.worst_error())) {
+    // Refits that take many evaluations leave room for fewer.
+    const Index budget = Automatic::budget(request), spent = integral.spent.total();
     warn(integral.warnings, Warning::Kind::accuracy, "within its budget of ",
-         Automatic::budget(request), " refits, method 'auto' reached a relative error of ",
-         percent(integral.worst_error()), " in the variance, not rtol = ", request.options.rtol,
+         request.options.max_refits || 2 * spent > budget ? budget : spent,
+         " refits, method 'auto' reached a relative error of ", percent(integral.worst_error()),
+         " in the variance, not rtol = ", request.options.rtol,
          ". Raise max_refits or rtol, or use band with method 'percentile'");
   }
 }
 
-inline Integral integrate(Request& request, const Target& target, Method method) {
+inline Integral integrate(Request& request, const Target& target, Method method,
+                          Sampling sampling = Sampling::wide) {
   require(!entry_of(method).bands_only, "method '", name_of(method), "' is for bands only");
   if (method == Method::linear) return linearised(target);
   if (method == Method::automatic) {
-    Integral integral = Automatic(request, target, Automatic::budget(request)).best();
+    Integral integral = Automatic(request, target, Automatic::budget(request), sampling).best();
     warn_of_missed_rtol(request, integral);
     return integral;
   }

@@ -18,7 +18,7 @@ inline RefitTable collect_refits(Request& request, Method method) {
   };
   if (method == Method::monte_carlo) require_room(request.in_all_coordinates(method).rule.size());
   const Target probes = Target::probes(request.experiment);
-  Integral integral = integrate(request, probes, method);
+  Integral integral = integrate(request, probes, method, Sampling::even);
   if (integral.simulations.empty()) integral = integrate(request, probes, Method::reduced);
   const Tally& tally = integral.moments.tally;
   const Index total = tally.total();

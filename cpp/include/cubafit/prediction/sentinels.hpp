@@ -17,6 +17,8 @@ class Sentinels {
  public:
   /// The probability that an outermost sentinel stands for: that of a normal draw beyond 3.9.
   static constexpr double kFarMass = 5e-5;
+  /// Where it lies, in σ.
+  static constexpr double kReach = 5;
 
   Sentinels(Request& request, const Target& target)
       : missed(Vector::Zero(target.rows())), rare(missed), farthest(missed) {
@@ -42,7 +44,7 @@ class Sentinels {
 
  private:
   /// The first is the node of the three-point Gauss–Hermite rule, which has degree 5.
-  static constexpr std::array<double, 4> kRadii{1.7320508075688772, 2.9, 3.6, 5};
+  static constexpr std::array<double, 4> kRadii{1.7320508075688772, 2.9, 3.6, kReach};
   static constexpr Index kCount = kRadii.size(), kPerLine = 2 * kCount;
 
   /// With d the distance at radius t, E[d²] is the mean of d² / t² over t² ~ χ²₃. This is the
@@ -83,31 +85,31 @@ class Sentinels {
     });
   }
 
-  void judge(const Target& target, const Vector& slopes, const Matrix& values,
-             const Status* status) {
+  void judge(const Target& target, const Vector& slopes, Matrix distances, const Status* status) {
     constexpr std::array<double, kCount> kGaps{weight(0) - 1, weight(1), weight(2), weight(3)};
     constexpr double kNearPole = 30;  // how much further out than a sentinel a refit may land there
-    for (Index row = 0; row < target.rows(); ++row) {
-      const auto distance = [&](Index i) { return values(row, i) - target.value[row]; };
-      const auto growth = [&](Index i) { return distance(i) / kRadii[i / 2]; };
-      double gap = 0;
-      for (Index i = 0; i < kPerLine; ++i) {
-        if (status[i] == Status::failed) {
-          if (i < 4) gap = kNaN;  // further out, a failure is too rare to matter
-          continue;
-        }
-        gap += kGaps[i / 2] * (square(growth(i)) - square(slopes[row])) / 2;
-        if (i / 2 == 2)
-          rare[row] =
-              std::max(rare[row], kGaps[2] * (square(growth(i)) - square(growth(i - 2))) / 2);
-        farthest[row] = std::max(farthest[row], square(distance(i)));
-        // Growing ever faster and then coming back from the other side is the mark of a pole. Rare
-        // refits land near it, and are then many times as far out as any sentinel.
-        if (i >= 4 && growth(i - 2) / growth(i - 4) > 1 && distance(i - 2) * distance(i) < 0)
-          farthest[row] = std::max(farthest[row], square(kNearPole * distance(i - 2)));
+    distances.colwise() -= target.value;
+    const auto distance = [&](Index i) { return distances.col(i).array(); };
+    const auto growth = [&](Index i) { return distance(i) * (1 / kRadii[i / 2]); };
+    Eigen::ArrayXd gap = Eigen::ArrayXd::Zero(target.rows());
+    for (Index i = 0; i < kPerLine; ++i) {
+      if (status[i] == Status::failed) {
+        if (i < 4) gap.setConstant(kNaN);  // further out, a failure is too rare to matter
+        continue;
       }
-      missed[row] = std::isnan(gap) ? kInfinity : std::max(missed[row], std::abs(gap));
+      gap += kGaps[i / 2] / 2 * (growth(i).square() - slopes.array().square());
+      if (i / 2 == 2)
+        rare = rare.array().max(kGaps[2] / 2 * (growth(i).square() - growth(i - 2).square()));
+      farthest = farthest.array().max(distance(i).square());
+      // Growing ever faster and then coming back from the other side is the mark of a pole. Rare
+      // refits land near it, and are then many times as far out as any sentinel.
+      for (Index row = 0; i >= 4 && row < target.rows(); ++row) {
+        if (distance(i - 2)[row] * distance(i)[row] < 0 &&
+            growth(i - 2)[row] / growth(i - 4)[row] > 1)
+          farthest[row] = std::max(farthest[row], square(kNearPole * distance(i - 2)[row]));
+      }
     }
+    missed = gap.isNaN().select(kInfinity, missed.array().max(gap.abs()));
   }
 };
 

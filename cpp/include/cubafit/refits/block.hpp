@@ -60,6 +60,7 @@ struct RefitBlock {
     params.middleRows(first, part.size()) = part.params;
     weights.segment(first, part.size()) = part.weights;
     std::copy(part.status.begin(), part.status.end(), status.begin() + first);
+    evaluations += part.evaluations;
     for (const Runaway& each : part.runaways)
       runaways.push_back({first + each.index, each.earlier});
   }
@@ -92,13 +93,15 @@ struct RefitBlock {
 
   template <class Self>
   static auto fields(Self& self) {
-    return std::tie(self.params, self.weights, self.status, self.runaways);
+    return std::tie(self.params, self.weights, self.status, self.runaways, self.evaluations);
   }
 
   Matrix params;  // one row for each refit
   Vector weights;
   std::vector<Status> status;
   std::vector<Runaway> runaways;  // in order
+  /// Of the model with its derivatives, in a lane.
+  Index evaluations = 0;
 };
 
 }  // namespace cubafit::detail

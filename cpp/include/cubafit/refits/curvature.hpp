@@ -7,9 +7,6 @@
 
 namespace cubafit::detail {
 
-/// Where a symmetric matrix that is packed has the entry (a, b).
-inline int packed_entry(int a, int b) { return triangle(std::max(a, b)) + std::min(a, b); }
-
 /// How a Jacobian changes with each of the lanes' coordinates.
 class Curvature {
  public:
@@ -20,9 +17,15 @@ class Curvature {
         from_unit_(from_unit),
         slopes_(to_unit.cols(), Matrix::Zero(rows, to_unit.cols())) {}
 
-  /// The change over one standard error along axis k.
-  void add(int k, const Matrix& change) {
-    strength += Matrix(change * from_unit_).squaredNorm();
+  /// The change over one standard error along axis k. `tangents` are orthonormal, and span J.
+  void add(int k, const Matrix& change, const Matrix& tangents) {
+    for (Index j = 0; j < from_unit_.cols(); ++j) {
+      turn_.noalias() = change * from_unit_.col(j);
+      const double size = turn_.squaredNorm();
+      strength += size;
+      intrinsic += size;
+      for (Index b = 0; b < tangents.cols(); ++b) intrinsic -= square(tangents.col(b).dot(turn_));
+    }
     for (Index b = 0; b < count_of(slopes_); ++b) slopes_[b] += to_unit_(k, b) * change;
   }
 
@@ -39,10 +42,13 @@ class Curvature {
 
   /// At 1, one standard error changes the Jacobian by as much as it is.
   double strength = 0;
+  /// The part of it that no other choice of parameters would remove.
+  double intrinsic = 0;
 
  private:
   const Matrix &to_unit_, &from_unit_;
   std::vector<Matrix> slopes_;
+  Vector turn_;
 };
 
 }  // namespace cubafit::detail

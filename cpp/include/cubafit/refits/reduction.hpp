@@ -18,7 +18,7 @@ class Reduction {
   /// Without the pilot, only the tangent directions are known.
   Reduction(Request& request, bool with_pilot)
       : setup_(request.refitter.setup()),
-        tolerance_(request.sampling_tolerance()),
+        tolerance_(request.rule_tolerance()),
         seed_(request.options.seed) {
     const Centre& centre = setup_.centre;
     Matrix jacobian = Matrix::Map(centre.jacobian.data(), centre.p(), centre.rows()).transpose();
@@ -30,15 +30,17 @@ class Reduction {
 
   [[nodiscard]] Simulation pilot() const { return cubature(tangents_); }
   [[nodiscard]] Simulation rule() const { return cubature(basis_.cols()); }
+  [[nodiscard]] Index directions() const { return basis_.cols(); }
   [[nodiscard]] bool has_bends() const { return basis_.cols() > tangents_; }
 
   /// Sobol points whose first, most even coordinates lie along the directions that matter.
-  [[nodiscard]] Simulation sample(Index skip, Index samples, Index scrambles) const {
+  [[nodiscard]] Simulation sample(Index skip, Index samples, Index scrambles,
+                                  double tolerance) const {
     const Index rest = basis_.cols() < basis_.rows() ? basis_.rows() : 0;
     Rule points = sobol_rule(basis_.cols() + rest, samples, seed_);
     points.skip = skip;
     points.scrambles = scrambles;
-    return {points, flatten(basis_), tolerance_};
+    return {points, flatten(basis_), tolerance};
   }
 
   /// The pilot's refits, unless the rule is the pilot and counts them itself.

@@ -55,6 +55,7 @@ class Refitter {
       routines.solve(lanes.problem, *lanes.merged.curve.lanes(true),
                      *routines.refit_source(lanes.centre, simulation, queue), sink);
       const std::scoped_lock lock(mutex);
+      refits.evaluations += sink.evaluations + sink.careful_evaluations;
       refits.runaways.insert(refits.runaways.end(), sink.runaways.begin(), sink.runaways.end());
     });
     std::sort(refits.runaways.begin(), refits.runaways.end(),
@@ -69,25 +70,23 @@ class Refitter {
   /// Whoever claims points also writes their weights.
   class Queue final : public Claims {
    public:
-    Queue(const Rule& rule, Index first_point, Index claim, Vector& weights)
-        : Claims(first_point),
+    Queue(const Rule& rule, Index first_point, Index claim, Vector& all_weights)
+        : Claims(first_point, all_weights.data()),
           rule_(rule),
           claim_(claim),
-          weights_(weights),
+          end_(first + all_weights.size()),
           next_(first - first % kLanes) {}
 
     std::pair<Index, Index> next() override {
       const Index start = next_.fetch_add(claim_);
-      const Index begin = std::max(start, first),
-                  end = std::min(start + claim_, first + weights_.size());
-      if (begin < end) rule_.write_weights(begin, end - begin, &weights_[begin - first]);
+      const Index begin = std::max(start, first), end = std::min(start + claim_, end_);
+      if (begin < end) rule_.write_weights(begin, end - begin, weights + begin - first);
       return {begin, end};
     }
 
    private:
     const Rule& rule_;
-    Index claim_;
-    Vector& weights_;
+    Index claim_, end_;
     std::atomic<Index> next_;
   };
 
@@ -107,7 +106,13 @@ class Refitter {
     }
 
     void failed(Index i, const double* data) override {
-      const std::function<void()> checkpoint = [this] { workers_.checkpoint(); };
+      // The careful solver takes as long for one evaluation as the lanes do for all of theirs.
+      const std::function<void()> checkpoint = [this] {
+        const Index cost = merged_.curve.traits().costly ? 1 : 2 * kLanes;
+        careful_evaluations += cost;
+        workers_.spend(cost);
+        workers_.checkpoint();
+      };
       const Vector simulated = Vector::Map(data, merged_.curve.rows());
       const Objective objective = least_squares(merged_.curve, merged_.observations, simulated,
                                                 experiment_.parameters, checkpoint);
@@ -124,10 +129,14 @@ class Refitter {
 
     bool proceed(Index finished) override {
       workers_.advance(finished);
+      // Idle lanes take time too, unless the model is called for each.
+      const Index spent = merged_.curve.traits().costly ? evaluations : kLanes * sweeps;
+      workers_.spend(spent - std::exchange(spent_, spent));
       return !workers_.cancelled();
     }
 
     std::vector<RefitBlock::Runaway> runaways;
+    Index careful_evaluations = 0;
 
    private:
     const Experiment& experiment_;
@@ -135,6 +144,7 @@ class Refitter {
     double tolerance_;
     RefitBlock& refits_;
     Workers& workers_;
+    Index spent_ = 0;
   };
 
   mutable std::mutex mutex_;

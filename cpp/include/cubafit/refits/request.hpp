@@ -28,6 +28,13 @@ class Request {
     check(options);
   }
 
+  /// It throws OverBudget after so many evaluations. What other calls have refitted is not reused,
+  /// so that its answer does not depend on them.
+  Request(const Refitter& shared, const Options& chosen, Index budget) : Request(shared, chosen) {
+    workers.limit_to(budget);
+    own_cache_ = std::make_unique<RefitCache>();
+  }
+
   static void check(const Options& options) {
     require(options.rtol > 0 && options.rtol < 1, "rtol is ", options.rtol,
             "; it must be between 0 and 1");
@@ -48,15 +55,17 @@ class Request {
     constexpr Index kBlock = Index{1} << 17;
     const Index size = simulation.rule.size();
     workers.expect(size);
+    RefitCache& cache = own_cache_ ? *own_cache_ : refitter.cache;
     for (Index first = 0; first < size; first += kBlock) {
       const Index count = std::min(kBlock, size - first);
-      auto refits = refitter.cache.find(simulation, first);
+      auto refits = cache.find(simulation, first);
       if (refits) {
         workers.advance(count);
       } else {
         refits = std::make_shared<const RefitBlock>(refit(simulation, first, count));
-        refitter.cache.keep(simulation, first, refits);
+        cache.keep(simulation, first, refits);
       }
+      evaluations += refits->evaluations;
       visit(*refits, first);
     }
   }
@@ -106,19 +115,39 @@ class Request {
     }
     const Index samples = options.samples.value_or(kSamples);
     require(samples != 1, "samples is 1; a variance needs at least 2");
-    return {sobol_rule(n, samples, options.seed), {}, sampling_tolerance()};
+    return {sobol_rule(n, samples, options.seed), {}, sampling_tolerance(samples)};
   }
 
-  /// Far below the error of sampling itself.
-  [[nodiscard]] double sampling_tolerance() const {
+  /// Of a checked rule, whose negative weights magnify errors.
+  [[nodiscard]] double rule_tolerance() const {
     constexpr double kTolerance = 6e-5, kNoisyTolerance = 3e-4, kBelowRtol = 30;
     return std::min(traits().own_noise ? kNoisyTolerance : kTolerance, options.rtol / kBelowRtol);
+  }
+
+  /// For samples whose variance is to have five digits. A refit's last step leaves an error in
+  /// proportion to how much the model's surface bends, and most of it averages out over many.
+  [[nodiscard]] double sampling_tolerance(Index samples) const {
+    constexpr double kMostFactor = 5, kFewSamples = 2048;
+    const double bending = traits().own_noise ? 1 : refitter.setup().bending;
+    const double factor =
+        std::min(1 / bending, std::sqrt(static_cast<double>(samples) / kFewSamples));
+    return rule_tolerance() * std::clamp(factor, 1.0, kMostFactor);
+  }
+
+  /// For samples whose variance is wanted to rtol. Where the curvature is strong, a refit that
+  /// stops early may be on a saddle or a plateau, and far from its minimum.
+  [[nodiscard]] double rough_tolerance() const {
+    if (refitter.setup().is_strongly_curved) return rule_tolerance();
+    constexpr double kMost = 1e-3, kBelowRtol = 10;
+    return std::max(rule_tolerance(), std::min(options.rtol / kBelowRtol, kMost));
   }
 
   const Refitter& refitter;
   const Experiment& experiment;
   const Options& options;
   Workers workers;
+  /// Those that its refits have taken, here or earlier.
+  Index evaluations = 0;
 
  private:
   RefitBlock refit(const Simulation& simulation, Index first, Index count) {
@@ -133,6 +162,8 @@ class Request {
     }
     return refitter.run(simulation, first, count, workers);
   }
+
+  std::unique_ptr<RefitCache> own_cache_;
 };
 
 }  // namespace cubafit::detail

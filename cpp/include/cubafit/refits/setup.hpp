@@ -42,11 +42,17 @@ struct RefitSetup {
         centre.normal.push_back(jacobian.col(a).dot(jacobian.col(b)));
     }
     add_curvature(experiment, frame, jacobian);
+    problem.follows_corners =
+        problem.follows_corners && !problem.is_rotated() && !problem.weights.by_slopes;
   }
 
   MergedReplicates merged;
   LaneProblem problem;
   Centre centre;
+  /// How far the surface of the model bends within two standard errors, in σ; or else 1.
+  double bending = 1;
+  /// Within a standard error, J changes by more than it is.
+  bool is_strongly_curved = false;
 
  private:
   /// Refits meet clean, normal noise, at the level that gives them the variance of the real fit.
@@ -104,6 +110,7 @@ struct RefitSetup {
     problem.narrow = weakest < kNarrow;
     problem.singular_pivot = kLostRank * square(weakest);
     if (problem.traits.costly) problem.max_iterations = kCostlyIterations;
+    problem.follows_corners = problem.traits.has_sharp_corners();
     problem.hands_all_back = experiment.solver == Solver::ceres;
   }
 
@@ -116,6 +123,7 @@ struct RefitSetup {
     constexpr double kHardlyAny = 1e-4;  // of the least damping
     const Linearisation& linear = experiment.linear;
     const int p = problem.p;
+    is_strongly_curved = linear.rank < p;
     if (linear.rank < p || p > kMostParameters) return;
     const double reach = problem.inexact > kNoisy ? kFar : kNear;
     // Between the lanes' coordinates and those in which the estimate has unit covariance.
@@ -125,6 +133,7 @@ struct RefitSetup {
     // Of J, and of the J that weighs the residuals. They differ where the weights follow the mean.
     const Law& law = problem.weights.law;
     Curvature own(to_unit, from_unit, jacobian.rows());
+    const Matrix tangents = jacobian * from_unit;
     std::optional<Curvature> moving;
     if (law.follows_mean()) moving.emplace(own);
     for (int k = 0; k < p; ++k) {
@@ -138,13 +147,14 @@ struct RefitSetup {
       if (moving) {
         // Least squares on logarithms has no moving weights, but another J.
         const Vector factors = reweighting_at(values);
-        moving->add(k, (factors.cwiseAbs2().asDiagonal() * there - jacobian) / reach);
+        moving->add(k, (factors.cwiseAbs2().asDiagonal() * there - jacobian) / reach, tangents);
         if (law.kind == Law::Kind::log_normal) there = factors.asDiagonal() * there;
       }
-      own.add(k, (there - jacobian) / reach);
+      own.add(k, (there - jacobian) / reach, tangents);
     }
     const Curvature& weighed = moving && law.kind != Law::Kind::log_normal ? *moving : own;
-    if (!(own.strength < 1) || !std::isfinite(weighed.strength)) return;
+    is_strongly_curved = !(own.strength < 1) || !std::isfinite(weighed.strength);
+    if (is_strongly_curved) return;
 
     problem.first_damping = kHardlyAny * problem.least_damping;
     // Counts have walls, which no parabola follows.
@@ -152,10 +162,12 @@ struct RefitSetup {
     problem.weights.by_slopes = centre.weights.by_slopes =
         !law.is_plain() && !law.counts() &&
         std::max(own.strength, weighed.strength) < kNearlyStraight;
+    constexpr double kOfBending = 2;
+    if (law.is_plain()) bending = kOfBending * std::sqrt(std::abs(own.intrinsic));
+    centre.root = flatten(from_unit);
     if (law.is_robust()) return;  // its refits are far from polynomial in the noise
     add_second_order(own, weighed, jacobian);
-    if (!problem.bounded || problem.is_rotated())
-      centre.inverse = flatten(from_unit * Matrix(jacobian * from_unit).transpose());
+    centre.inverse = flatten(from_unit * tangents.transpose());
   }
 
   /// After the step s, the gradient is Σ z·W·s − Σ (J·s)·W·s − Σ Jᵀ·(sᵀ·H·s) / 2, summed over rows.
@@ -175,7 +187,7 @@ struct RefitSetup {
       }
     }
     centre.hessians = flatten(hessians.transpose());
-    centre.quadratic = flatten(quadratic);
+    centre.quadratic = flatten(quadratic.transpose());
   }
 };
 

@@ -21,6 +21,8 @@ struct Centre {
   std::vector<double> deviations, means, divisors;
   /// J by rows, and JᵀJ packed.
   std::vector<double> jacobian, normal;
+  /// If not empty, R by columns, where R·Rᵀ = (JᵀJ)⁻¹. The curvature is then mild.
+  std::vector<double> root;
   /// If not empty: each row's Hessian, and for each parameter the quadratic term of the gradient.
   std::vector<double> hessians, quadratic;
   /// If not empty, the pseudo-inverse of J, laid out as J.
@@ -54,7 +56,7 @@ struct Simulation {
 /// Hands out the points of a rule to the threads that share them.
 class Claims {
  public:
-  explicit Claims(Index first_point) : first(first_point) {}
+  Claims(Index first_point, double* all_weights) : first(first_point), weights(all_weights) {}
   Claims(const Claims&) = delete;
   Claims& operator=(const Claims&) = delete;
   virtual ~Claims() = default;
@@ -64,6 +66,8 @@ class Claims {
 
   /// The point whose result has the index 0.
   const Index first;
+  /// Those of claimed points are the rule's, until a source that widens them has drawn them.
+  double* const weights;
 };
 
 }  // namespace cubafit::detail

@@ -25,6 +25,10 @@ struct Rule {
   std::uint64_t seed = 0;
   /// Multiplies every point.
   double stretch = 1;
+  /// Sobol, in a basis: so many leading coordinates are drawn this much wider than the normal, and
+  /// the weights make up for it.
+  Index widened = 0;
+  double widening = 1;
 
   [[nodiscard]] bool is_sampled() const { return method == Method::monte_carlo; }
   [[nodiscard]] std::unique_ptr<Cubature> cubature() const {
@@ -46,7 +50,7 @@ struct Rule {
   friend bool operator==(const Rule& a, const Rule& b) {
     const auto fields = [](const Rule& r) {
       return std::tie(r.method, r.dimension, r.kappa, r.samples, r.skip, r.scrambles, r.seed,
-                      r.stretch);
+                      r.stretch, r.widened, r.widening);
     };
     return fields(a) == fields(b);
   }

@@ -52,6 +52,8 @@ struct LaneProblem {
   int max_iterations = 1000;
   /// Every lane goes to the sink as failed, for another solver to fit.
   bool hands_all_back = false;
+  /// A lane that stalls is tried as a corner of the model, before it fails.
+  bool follows_corners = false;
   /// Marquardt's usual start, and a floor that is lost in the rounding of a pivot of 1e-3.
   double first_damping = 1e-3, least_damping = 1e-12;
   /// J is known to be ill-conditioned.
@@ -81,6 +83,8 @@ class LaneSource {
     Pack* data;
     /// The normal equations at the start, for a source that knows them.
     Pack* system;
+    /// For a source that `proposes`: the first trial point, and the decrease expected there.
+    Pack *trial, *expected;
   };
 
   explicit LaneSource(double allowed_error) : tolerance(allowed_error) {}
@@ -95,9 +99,9 @@ class LaneSource {
   /// evaluation, and the sum of squares keeps the size, and so the rounding, that it starts with.
   [[nodiscard]] virtual bool starts_near() const { return false; }
 
-  /// A source that knows the model's curvature may improve the first step of the lanes that it last
-  /// wrote, and give the Jᵀr that would be left after that step. Returns whether it did.
-  virtual bool look_ahead(Pack* /*step*/, Pack* /*downhill*/) { return false; }
+  /// It knows the model's curvature to be mild, and writes a better first step than JᵀJ gives. All
+  /// its lanes have the same start.
+  [[nodiscard]] virtual bool proposes() const { return false; }
 
   /// The quantity on which a profile pulls, as a model of one point.
   virtual LaneModel* pull() { return nullptr; }
@@ -132,6 +136,9 @@ class LaneSink {
   double* met_undefined = nullptr;
   /// If not null, for each lane that runs away: the parameters that do.
   Indices* runaway_parameters = nullptr;
+  /// Of the model with its derivatives, up to the last call of `proceed`: in a live lane, which no
+  /// thread count changes, and in all lanes at once.
+  Index evaluations = 0, sweeps = 0;
 };
 
 }  // namespace cubafit::detail

@@ -6,6 +6,7 @@
 #include <exception>
 #include <functional>
 #include <mutex>
+#include <optional>
 #include <thread>
 #include <utility>
 
@@ -13,6 +14,9 @@
 #include "cubafit/support/runtime.hpp"
 
 namespace cubafit::detail {
+
+/// Ends work that has spent its evaluations.
+struct OverBudget : std::exception {};
 
 /// Runs the tasks of one request: spreads them over threads, reports progress from the calling
 /// thread, and carries the first exception out of the parallel region.
@@ -23,6 +27,11 @@ class Workers {
 
   void expect(Index units) { total_ += units; }
   void advance(Index units) { done_.fetch_add(units, std::memory_order_relaxed); }
+  /// Only work on one thread has a budget.
+  void limit_to(Index evaluations) { budget_ = evaluations; }
+  void spend(Index evaluations) {
+    if (budget_ && (*budget_ -= evaluations) < 0) guarded([] { throw OverBudget(); });
+  }
   [[nodiscard]] const LaneRoutines& lanes() const { return *runtime_.lanes; }
   [[nodiscard]] int threads() const { return threads_; }
 
@@ -83,6 +92,7 @@ class Workers {
   Clock::time_point next_report_ = Clock::now() + kReportInterval;
   std::atomic<Index> done_{0};
   Index total_ = 0;
+  std::optional<Index> budget_;
   std::atomic<bool> failed_{false};
   std::mutex mutex_;
   std::exception_ptr failure_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <memory>
+#include <mutex>
 #include <utility>
 #include <vector>
 
@@ -39,14 +40,16 @@ class TapeKernel final : public Kernel {
     const Index tile =
         std::min(tape_->integrates ? kSharingPoints / kLanes : kTile, (n + kLanes - 1) / kLanes);
     const Index m = shape.n_outputs, slots = jacobian != nullptr ? shape.n_params + 1 : 1;
-    Run run = new_run();
-    run.explains = true;
-    Interpreter interpreter(program(jacobian != nullptr), tile, run, true);
+    std::unique_ptr<ByPoint> workspace = workspace_for(jacobian != nullptr, tile);
+    Interpreter& interpreter = workspace->interpreter;
+    const Run& run = workspace->run;
     interpreter.load(std::vector<Pack>(params, params + shape.n_params).data());
     bool singular = false;
     for (Index first = 0; first < n; first += tile * kLanes) {
       const Index count = std::min(tile * kLanes, n - first);
       interpreter.run((count + kLanes - 1) / kLanes, [&](int column, Index i) {
+        if (shape.n_inputs == 1 && first + (i + 1) * kLanes <= n)
+          return Pack::load(x + first + i * kLanes, kLanes);
         Pack pack;
         for (int lane = 0; lane < kLanes; ++lane) {
           pack[lane] = x[std::min(first + i * kLanes + lane, n - 1) * shape.n_inputs + column];
@@ -58,7 +61,8 @@ class TapeKernel final : public Kernel {
           const auto* source =
               reinterpret_cast<const double*>(interpreter.result(k * slots + slot));
           double* target = (slot == 0 ? values : jacobian + (slot - 1) * n * m) + first * m + k;
-          for (Index i = 0; i < count; ++i) target[i * m] = source[i];
+          if (m == 1) std::copy_n(source, count, target);
+          for (Index i = 0; m > 1 && i < count; ++i) target[i * m] = source[i];
         }
       }
       singular = singular || interpreter.singular().any();
@@ -67,7 +71,10 @@ class TapeKernel final : public Kernel {
     const auto is_number = [](double value) { return !std::isnan(value); };
     if (!run.complaint.empty() && !std::all_of(values, values + n * m, is_number))
       set_complaint(". " + run.complaint);
-    return run.labour;
+    if (!tape_->values.solves.empty()) return run.labour;
+    const std::scoped_lock lock(spare_mutex_);
+    spares_[jacobian != nullptr ? 1 : 0] = std::move(workspace);
+    return {};
   }
 
   [[nodiscard]] std::unique_ptr<LaneModel> lanes(const double* x, Index n,
@@ -83,12 +90,33 @@ class TapeKernel final : public Kernel {
     return derivatives ? tape_->with_derivatives : tape_->values;
   }
 
-  [[nodiscard]] Run new_run() const {
+  [[nodiscard]] Run new_run(bool explains = false) const {
     Run run;
+    run.explains = explains;
     run.effort = effort_;
     run.tape = tape_.get();
     run.solving_for = solving_for;
     return run;
+  }
+
+  struct ByPoint {
+    ByPoint(const TapeKernel& kernel, bool derivatives, Index packs)
+        : tile(packs),
+          run(kernel.new_run(true)),
+          interpreter(kernel.program(derivatives), tile, run, true) {}
+
+    Index tile;
+    Run run;
+    Interpreter interpreter;
+  };
+
+  /// To make one costs as much as a small evaluation, so the last is kept, unless it solves
+  /// equations.
+  [[nodiscard]] std::unique_ptr<ByPoint> workspace_for(bool derivatives, Index tile) const {
+    std::unique_ptr<ByPoint>& spare = spares_[derivatives ? 1 : 0];
+    if (const std::scoped_lock lock(spare_mutex_); spare && spare->tile >= tile)
+      return std::move(spare);
+    return std::make_unique<ByPoint>(*this, derivatives, tile);
   }
 
   class Lanes final : public LimitLanes {
@@ -137,6 +165,8 @@ class TapeKernel final : public Kernel {
 
   std::shared_ptr<const CompiledTape> tape_;
   Effort effort_;
+  mutable std::mutex spare_mutex_;
+  mutable std::unique_ptr<ByPoint> spares_[2];
 };
 
 }  // namespace cubafit::detail

@@ -10,10 +10,10 @@ namespace cubafit::detail {
 
 CUBAFIT_INLINE void add_powers(const Pack& distance, const Pack& weight, double unit,
                                Pack* totals) {
-  const Pack weighted = weight * distance, squared = distance * distance;
+  const Pack weighted = weight * distance, squared = weighted * distance;
   totals[PowerSums::kFirst] += weighted;
-  totals[PowerSums::kSecond] += weighted * distance;
-  totals[PowerSums::kThird] += (weighted * unit) * squared;
+  totals[PowerSums::kSecond] += squared;
+  totals[PowerSums::kThird] += squared * (distance * unit);
   totals[PowerSums::kLargest] = larger(totals[PowerSums::kLargest], squared);
 }
 
@@ -43,10 +43,8 @@ inline void sum_powers(LaneModel& model, const PowerSums& task) {
       }
     }
     for (Index s = 0; s < points * m * kCount; ++s) {
-      const auto* lanes = reinterpret_cast<const double*>(&totals[s]);
-      task.sums[first * m * kCount + s] = s % kCount == PowerSums::kLargest
-                                              ? *std::max_element(lanes, lanes + kLanes)
-                                              : sum_lanes(totals[s]);
+      task.sums[first * m * kCount + s] =
+          s % kCount == PowerSums::kLargest ? largest_lane(totals[s]) : sum_lanes(totals[s]);
     }
   }
 }

@@ -20,11 +20,16 @@ class Draws {
         directions_(basis_, rows, 1, rows),
         points_(make_points(rule_)),
         is_skewed_(simulation.skewed && !noise.skewness.empty()),
-        coordinates_(basis_.empty() && noise.group.empty() ? 0 : rule_.dimension) {}
+        coordinates_(basis_.empty() && noise.group.empty() ? 0 : rule_.dimension),
+        amounts_(directions_.size()),
+        most_ratio_(std::pow(rule_.widening, static_cast<double>(rule_.widened))) {}
+
+  [[nodiscard]] bool is_widened() const { return rule_.widened > 0; }
 
   /// `first` is a multiple of kLanes.
   void fill(Index first, int count, Pack* draws) {
     points_->fill(first, count, coordinates_.empty() ? draws : coordinates_.data());
+    if (is_widened()) widen();
     if (!basis_.empty()) {
       span(draws);
     } else if (!noise_.group.empty()) {
@@ -39,7 +44,20 @@ class Draws {
       draws[row] = draws[row] * noise_.spread[row];
   }
 
+  /// Of the last points, if they are widened: the normal density over that of their own.
+  Pack density_ratio = 1.0;
+
  private:
+  void widen() {
+    Pack squares = 0.0;
+    for (Index k = 0; k < rule_.widened; ++k) {
+      squares += coordinates_[k] * coordinates_[k];
+      coordinates_[k] = coordinates_[k] * rule_.widening;
+    }
+    const Pack exponent = squares * ((1 - square(rule_.widening)) / 2);
+    CUBAFIT_EACH_PART density_ratio.part[i] = most_ratio_ * math::exp(exponent.part[i]);
+  }
+
   /// Inverts the count's distribution at a standard normal draw.
   CUBAFIT_INLINE static Pack counted(const LaneCount& of, const Pack& draw) {
     constexpr double kRounder = 0x1.8p52;  // beside it, a double has no fraction
@@ -82,14 +100,17 @@ class Draws {
   }
 
   /// B·u, plus (I − B·Bᵀ)·w where the rule has coordinates w for the rest.
-  void span(Pack* draws) const {
-    const Index rows = rows_, directions = directions_.size();
-    const bool complete = rule_.dimension > directions;
+  void span(Pack* draws) {
+    const Index directions = directions_.size();
+    if (rule_.dimension == directions) {
+      directions_.combine(coordinates_.data(), draws);
+      return;
+    }
     const Pack* rest = coordinates_.data() + directions;
-    for (Index row = 0; row < rows; ++row) draws[row] = complete ? rest[row] : Pack(0.0);
-    for (Index k = 0; k < directions; ++k)
-      directions_.add(k, complete ? coordinates_[k] - directions_.dot(k, rest) : coordinates_[k],
-                      draws);
+    directions_.project(rest, amounts_.data());
+    for (Index k = 0; k < directions; ++k) amounts_[k] = coordinates_[k] - amounts_[k];
+    directions_.combine(amounts_.data(), draws);
+    for (Index row = 0; row < rows_; ++row) draws[row] += rest[row];
   }
 
   const LaneNoise& noise_;
@@ -99,7 +120,8 @@ class Draws {
   Columns directions_;
   std::unique_ptr<Points> points_;
   bool is_skewed_;
-  std::vector<Pack> coordinates_;
+  std::vector<Pack> coordinates_, amounts_;
+  double most_ratio_;
 };
 
 }  // namespace cubafit::detail

@@ -23,10 +23,13 @@ class RefitSource final : public LaneSource {
         draws_(centre.noise, rows_, simulation),
         jacobian_(Columns::by_rows(centre.jacobian, rows_)),
         hessians_(Columns::by_rows(centre.hessians, rows_)),
-        inverse_(Columns::by_rows(
-            tolerance < kDigitsOfNormal ? centre.inverse : std::vector<double>(), rows_)),
+        inverse_(Columns::by_rows(centre.inverse, rows_)),
+        root_(centre.root, p_, 1, p_),
         curvature_(hessians_.size()),
-        exact_step_(inverse_.size()),
+        unit_(p_),
+        step_(p_),
+        leftover_(p_),
+        correction_(p_),
         law_(centre.weights, rows_),
         means_(centre.means.begin(), centre.means.end()) {}
 
@@ -41,6 +44,11 @@ class RefitSource final : public LaneSource {
     next_ = group + kLanes;
 
     draws_.fill(group, count, lanes.data);
+    if (draws_.is_widened()) {
+      for_each_lane(to_bitset(*lanes.index >= 0.0), [&](int i) {
+        claims_.weights[group - claims_.first + i] *= draws_.density_ratio[i];
+      });
+    }
     const bool is_plain = means_.empty();
     const Pack* const z = is_plain ? lanes.data : law_.scores.data();
     Pack cost = 0.0;
@@ -50,34 +58,57 @@ class RefitSource final : public LaneSource {
     jacobian_.project(z, lanes.system + 1);
     std::copy(centre_.normal.begin(), centre_.normal.end(), lanes.system + 1 + p_);
     for (int j = 0; j < p_; ++j) lanes.start[j] = centre_.start[j];
-    hessians_.project(z, curvature_.data());
-    inverse_.project(z, exact_step_.data());
+    if (proposes()) propose(z, lanes);
     for (Index row = 0; is_plain && row < rows_; ++row) lanes.data[row] += centre_.fitted[row];
     return true;
   }
 
   [[nodiscard]] bool starts_near() const override { return true; }
 
-  /// The second-order term of the refit as a function of the noise.
-  bool look_ahead(Pack* step, Pack* downhill) override {
-    if (curvature_.empty()) return false;
-    std::copy(exact_step_.begin(), exact_step_.end(), step);
-    std::fill_n(downhill, p_, Pack(0.0));
-    for (int a = 0, s = 0; a < p_; ++a) {
-      for (int b = 0; b <= a; ++b, ++s) {
-        downhill[a] += curvature_[s] * step[b];
-        if (b < a) downhill[b] += curvature_[s] * step[a];
-        const Pack product = step[a] * step[b];
-        for (int j = 0; j < p_; ++j) downhill[j] -= centre_.quadratic[s * p_ + j] * product;
-      }
-    }
-    return true;
-  }
+  [[nodiscard]] bool proposes() const override { return !centre_.root.empty(); }
 
  private:
   /// JᵀJ costs the first step half its digits, which later steps cannot tell from rounding. For a
   /// tolerance below this, the step comes from the pseudo-inverse.
   static constexpr double kDigitsOfNormal = 1e-8;
+
+  /// The refit as a function of the noise, to second order where that term is a small correction.
+  void propose(const Pack* z, const Lanes& lanes) {
+    constexpr double kMostShare = 0.25;  // of the decrease, and so half of the length
+    const Pack decrease = *lanes.expected = solve(lanes.system + 1, step_.data());
+    if (tolerance < kDigitsOfNormal && inverse_.size() > 0) inverse_.project(z, step_.data());
+    for (int j = 0; j < p_; ++j) lanes.trial[j] = lanes.start[j] + step_[j];
+    if (curvature_.empty()) return;
+    hessians_.project(z, curvature_.data());
+    find_leftover();
+    const Pack size = solve(leftover_.data(), correction_.data());
+    const PackFlags small = size < kMostShare * decrease;
+    for (int j = 0; j < p_; ++j)
+      lanes.trial[j] = lanes.start[j] + (step_[j] + select(small, correction_[j], 0.0));
+  }
+
+  /// Returns the decrease that the step promises. An explicit inverse would lose digits.
+  CUBAFIT_INLINE Pack solve(const Pack* downhill, Pack* step) {
+    root_.project(downhill, unit_.data());
+    root_.combine(unit_.data(), step);
+    Pack decrease = 0.0;
+    for (const Pack& along : unit_) decrease += along * along;
+    return decrease;
+  }
+
+  /// The Jᵀr that the first-order step would leave.
+  void find_leftover() {
+    const double* quadratic = centre_.quadratic.data();
+    for (int j = 0; j < p_; ++j) {
+      Pack sum = 0.0;
+      for (int a = 0; a < p_; ++a) {
+        Pack factor = curvature_[packed_entry(a, j)];
+        for (int b = 0; b <= a; ++b) factor -= *quadratic++ * step_[b];
+        sum += factor * step_[a];
+      }
+      leftover_[j] = sum;
+    }
+  }
 
   /// Turns noise into data, and `cost` into their deviance at the estimate, if that is wanted. The
   /// law's scores, once whitened, then stand for z.
@@ -104,10 +135,10 @@ class RefitSource final : public LaneSource {
   Index rows_;
   Claims& claims_;
   Draws draws_;
-  Columns jacobian_, hessians_, inverse_;
+  Columns jacobian_, hessians_, inverse_, root_;
   Index next_ = 0, end_ = 0;
   std::vector<Pack> curvature_;  // Σ z·H, packed
-  std::vector<Pack> exact_step_;
+  std::vector<Pack> unit_, step_, leftover_, correction_;
   Reweighing law_;
   std::vector<Pack> means_;
 };

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <utility>
 
+#include "cubafit/solver/careful/approach.hpp"
 #include "cubafit/solver/careful/trust_region.hpp"
 #include "cubafit/solver/descent.hpp"
 #include "cubafit/solver/solver.hpp"
@@ -36,6 +37,11 @@ class Minimiser {
     constexpr int kBriefIterations = 100;
     if (brief) options.max_iterations = kBriefIterations;
     Solution best;
+    const bool is_cheap = native_ && !objective.differenced && !objective.adaptive;
+    if (const auto near = is_cheap ? approach(objective, start) : std::nullopt)
+      best = TrustRegion::confirm(objective, *near, start);
+    if (best.regular) return best;
+    best = {};
     if (ceres_ != nullptr) best = after_ceres(objective, start, options);
     for (const double boldness : {1.0, kTimid, kRash}) {
       if (best.regular || !native_ || (brief && best.point.params.size() > 0)) break;

@@ -46,6 +46,11 @@ class TrustRegion {
     return solver.conclude(origin);
   }
 
+  /// How a search would end that has come down to rounding at these parameters.
+  static Solution confirm(const Objective& objective, const Vector& params, const Vector& origin) {
+    return TrustRegion(objective, params, {1, 1, 0}).conclude(origin);
+  }
+
   /// The fit of all parameters but j, which is held at `value`.
   static Objective::Point solve_holding(Objective objective, Index j, double value, Vector start,
                                         double tolerance) {

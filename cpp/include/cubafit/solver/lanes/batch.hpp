@@ -11,20 +11,20 @@ namespace cubafit::detail {
 /// The state of one fit in each lane.
 class Batch {
   enum Field : std::uint8_t {
-    kIndex,
     kDamping,
     kGrowth,
     kRestraint,
-    kExpected,
-    kPlainDecrease,
     kRounding,
     kVariance,
-    kIterations,
     kProbing,
     kSlides,
     kUndefined,
     kSettledCostField,
     kSettledIteration,
+    kIndex,  // from here to the data is all that Gauss–Newton needs
+    kExpected,
+    kPlainDecrease,
+    kIterations,
     kFieldCount
   };
 
@@ -37,11 +37,11 @@ class Batch {
       : store_(kFieldCount + 5 * p + system_size + width, 0.0),
         params(&store_[kFieldCount]),
         trial(params + p),
-        scale(trial + p),
+        system(trial + p),
+        data(system + system_size),
+        scale(data + width),
         settled(scale + p),
-        start(settled + p),
-        system(start + p),
-        data(system + system_size) {}
+        start(settled + p) {}
   Batch(const Batch&) = delete;
   Batch& operator=(const Batch&) = delete;
   ~Batch() = default;
@@ -75,8 +75,14 @@ class Batch {
   PackFlags live() { return index() >= 0.0; }
   int live_count() { return __builtin_popcount(to_bitset(live())); }
 
-  void move_lane(int lane, Batch& other, int other_lane) {
-    for (std::size_t i = 0; i < store_.size(); ++i) other.store_[i][other_lane] = store_[i][lane];
+  /// Without `all_fields`, only those of Gauss–Newton.
+  void move_lane(int lane, Batch& other, int other_lane, bool all_fields) {
+    const Index first = all_fields ? 0 : kIndex;
+    const Pack* const end = all_fields ? store_.data() + store_.size() : scale;
+    Pack* to = &other.store_[first];
+#pragma GCC unroll 4
+    for (const Pack* from = &store_[first]; from != end; ++from)
+      (*to++)[other_lane] = (*from)[lane];
   }
 
   /// Makes every lane an idle copy of the other's, so that idle lanes compute harmless numbers.
@@ -87,11 +93,19 @@ class Batch {
 
   Pack* const params;   // the best point so far
   Pack* const trial;    // the next to evaluate
+  Pack* const system;   // the normal equations at `params`
+  Pack* const data;     // as Observations::as_data gives them, and the lane's OwnParts
   Pack* const scale;    // D: the running maximum of the diagonal of JᵀJ
   Pack* const settled;  // the last point before which the sum of squares fell noticeably
   Pack* const start;
-  Pack* const system;  // the normal equations at `params`
-  Pack* const data;    // as Observations::as_data gives them, and the lane's OwnParts
 };
+
+/// The sum of squares at the trial point, whose system is `next`, by the trapezoidal rule.
+CUBAFIT_INLINE Pack cost_by_slopes(const Batch& batch, const Pack* next, int p) {
+  Pack cost = batch.system[0];
+  for (int j = 0; j < p; ++j)
+    cost -= (batch.system[1 + j] + next[1 + j]) * (batch.trial[j] - batch.params[j]);
+  return cost;
+}
 
 }  // namespace cubafit::detail

@@ -18,7 +18,7 @@ namespace cubafit::detail {
 
 class LevenbergMarquardt {
  public:
-  LevenbergMarquardt(const LaneProblem& problem, LaneModel& model, LaneSource& source,
+  LevenbergMarquardt(const LaneProblem& problem, NormalEquations& equations, LaneSource& source,
                      Verdict& verdict)
       : problem_(problem),
         p_(problem.p),
@@ -26,16 +26,14 @@ class LevenbergMarquardt {
         source_(source),
         starts_near_(source.starts_near()),
         verdict_(verdict),
-        equations_(problem, model, source.pull()),
+        equations_(equations),
         projection_(problem),
         step_(problem),
         secant_(envelope_),
         damping_(problem),
         stopping_(problem, source.tolerance, step_, verdict),
         next_(envelope_.system_size()),
-        from_(p_),
-        leftover_(p_),
-        correction_(p_) {}
+        from_(p_) {}
 
   /// Proposes the first step for lanes that the source has just written.
   void start(Batch& batch) {
@@ -47,20 +45,53 @@ class LevenbergMarquardt {
     if (!starts_near_) evaluate(batch, batch.params, batch.system);
     for (int j = 0; j < p_; ++j) {
       const Pack& diagonal = batch.system[envelope_.diagonal(j)];
-      batch.start[j] = batch.settled[j] = batch.params[j];
+      batch.start[j] = batch.params[j];
       // Rotated coordinates are scaled already.
       batch.scale[j] = problem_.is_rotated() ? 1.0 : select(diagonal > 0.0, diagonal, 1.0);
     }
     projection_.undamp(batch.system, batch.scale);
+    batch.met_undefined() = 0.0;
+    begin(batch, source_.proposes());
+  }
+
+  /// The same for lanes that another solver has brought as far as their `params`.
+  void resume(Batch& batch) { begin(batch, false); }
+
+  /// Evaluates the trial points, proposes the next ones, and retires the lanes that are done.
+  /// Returns those that have stalled, for Corners: if `eager`, at the first sign of one.
+  unsigned iterate(Batch& batch, bool eager) {
+    const PackFlags live = batch.live();
+    evaluate(batch, batch.trial, next_.data());
+    if (problem_.weights.by_slopes) next_[0] = cost_by_slopes(batch, next_.data(), p_);
+    batch.iterations() += 1.0;
+
+    const Outcome outcome = judge(batch, live);
+    secant_.measure(batch, next_.data(), shows_curvature(batch, outcome));
+    batch.slides() = select(outcome.sliding, batch.slides() + 1.0, 0.0);
+    adopt(batch, outcome.accepted);
+    const PackFlags cornered =
+        eager && problem_.follows_corners ? has_met_corner(batch, outcome) : PackFlags{};
+    damping_.update(batch, outcome);
+
+    const PackFlags blocked = outcome.rejected & (batch.probing() > 0.0);
+    const PackFlags exhausted = live & ~blocked & (batch.iterations() >= problem_.max_iterations);
+    const PackFlags stopping = blocked | exhausted, going = live & ~stopping & ~cornered;
+    retire(batch, going, propose(batch, outcome, going));
+    const unsigned stalled = any(stopping) ? stopping_.stop_damped(batch, blocked, exhausted) : 0;
+    return stalled | to_bitset(cornered & ~stopping);
+  }
+
+ private:
+  void begin(Batch& batch, bool is_proposed) {
+    std::copy_n(batch.params, p_, batch.settled);
     batch.settled_cost() = batch.system[0];
     batch.iterations() = batch.probing() = batch.slides() = batch.settled_iteration() = 0.0;
     batch.variance() = 1.0;
-    batch.met_undefined() = 0.0;
     measure_noise(batch);
     damping_.start(batch);
 
     step_.solve(batch.system, batch.scale, batch.damping(), batch.params);
-    if (source_.look_ahead(step_.step.data(), leftover_.data())) add_second_order();
+    for (int j = 0; is_proposed && j < p_; ++j) step_.step[j] = batch.trial[j] - batch.params[j];
     batch.expected() = step_.advance(batch.params, batch.trial);
     batch.plain_decrease() = step_.decrease;
     batch.restraint() = step_.restraint;
@@ -69,28 +100,6 @@ class LevenbergMarquardt {
     stopping_.refuse_escapes(batch, batch.live());
   }
 
-  /// Evaluates the trial points, proposes the next ones, and retires the lanes that are done.
-  void iterate(Batch& batch) {
-    const PackFlags live = batch.live();
-    evaluate(batch, batch.trial, next_.data());
-    if (problem_.weights.by_slopes) next_[0] = cost_by_slopes(batch);
-    batch.iterations() += 1.0;
-
-    const Outcome outcome = judge(batch, live);
-    secant_.measure(batch, next_.data(), shows_curvature(batch, outcome));
-    batch.slides() = select(outcome.sliding, batch.slides() + 1.0, 0.0);
-    adopt(batch, outcome.accepted);
-    damping_.update(batch, outcome);
-
-    const PackFlags blocked = outcome.rejected & (batch.probing() > 0.0);
-    const PackFlags exhausted = live & (batch.iterations() >= problem_.max_iterations);
-    const PackFlags going = live & ~blocked & ~exhausted;
-    retire(batch, going, propose(batch, outcome, going));
-    if (any((blocked | exhausted) & batch.live()))
-      stopping_.stop_damped(batch, blocked, exhausted & ~blocked);
-  }
-
- private:
   /// Gives the point its best linear parameters, and returns the sum of squares with them.
   Pack project(Batch& batch, Pack* point, Pack* system) {
     projection_.clear(point);
@@ -101,14 +110,6 @@ class LevenbergMarquardt {
   void evaluate(Batch& batch, Pack* point, Pack* system) {
     if (!projection_.is_idle()) project(batch, point, system);
     equations_.evaluate(verdict_.to_params(point), batch.data, to_bitset(batch.live()), system);
-  }
-
-  /// At the trial point, by the trapezoidal rule.
-  [[nodiscard]] Pack cost_by_slopes(const Batch& batch) const {
-    Pack cost = batch.system[0];
-    for (int j = 0; j < p_; ++j)
-      cost -= (batch.system[1 + j] + next_[1 + j]) * (batch.trial[j] - batch.params[j]);
-    return cost;
   }
 
   [[nodiscard]] CUBAFIT_INLINE PackFlags is_finite(const Pack* system) const {
@@ -131,17 +132,6 @@ class LevenbergMarquardt {
       batch.variance() = cost * (1 / static_cast<double>(problem_.rows()));
   }
 
-  /// Adds the step that removes the leftover Jᵀr, where that is small enough to be a correction.
-  void add_second_order() {
-    constexpr double kMostShare = 0.25;  // of the decrease, and so half of the length
-    step_.substitute(leftover_.data(), correction_.data());
-    Pack size = 0.0;
-    for (int j = 0; j < p_; ++j) size += leftover_[j] * correction_[j];
-    const PackFlags small = size < kMostShare * step_.decrease;
-    for (int j = 0; j < p_; ++j)
-      step_.step[j] = select(small, step_.step[j] + correction_[j], step_.step[j]);
-  }
-
   CUBAFIT_INLINE Outcome judge(Batch& batch, const PackFlags& live) const {
     // A step that gains less than this share of its promise may have landed on a wall.
     constexpr double kDisappointing = 0.8;
@@ -160,6 +150,13 @@ class LevenbergMarquardt {
     outcome.accepted = finite & lower & ~outcome.sliding;
     outcome.rejected = live & ~outcome.accepted & ~outcome.sliding;
     return outcome;
+  }
+
+  /// No smooth model refuses a short step downhill.
+  CUBAFIT_INLINE static PackFlags has_met_corner(Batch& batch, const Outcome& outcome) {
+    constexpr double kShort = 1e-2, kDownhill = 1;  // a decrease in σ², and a damping
+    return outcome.rejected & outcome.judged & (batch.damping() > kDownhill) &
+           (batch.expected() < kShort);
   }
 
   /// In a narrow, curved valley a long step lands on the wall, and may slide back down before it is
@@ -259,15 +256,14 @@ class LevenbergMarquardt {
   LaneSource& source_;
   bool starts_near_;
   Verdict& verdict_;
-  NormalEquations equations_;
+  NormalEquations& equations_;
   Projection projection_;
   DampedStep step_;
   Secant secant_;
   Damping damping_;
   StoppingRule stopping_;
-  std::vector<Pack> next_;                   // the normal equations at the trial point
-  std::vector<Pack> from_;                   // where the next step starts, if some lanes slide
-  std::vector<Pack> leftover_, correction_;  // of a first step
+  std::vector<Pack> next_;  // the normal equations at the trial point
+  std::vector<Pack> from_;  // where the next step starts, if some lanes slide
 };
 
 }  // namespace cubafit::detail

@@ -34,6 +34,8 @@ class NormalEquations {
   void evaluate(const Pack* params, const Pack* data, unsigned live, Pack* system,
                 Pack* values = nullptr) {
     std::fill_n(system, envelope_.system_size(), Pack(0.0));
+    evaluations += __builtin_popcount(live);
+    ++sweeps;
     own_ = problem_.own.weights ? data + problem_.rows() : nullptr;
     if (problem_.own.inputs > 0) model_.own_points = data + problem_.points_at();
     model_.load(params, live);
@@ -49,6 +51,9 @@ class NormalEquations {
     }
     if (pull_ != nullptr) add_pull(params, data + problem_.pull_at(), live, system);
   }
+
+  /// As in LaneSink.
+  Index evaluations = 0, sweeps = 0;
 
  private:
   /// With more parameters the sums no longer fit in 32 registers, and rows are staged instead.

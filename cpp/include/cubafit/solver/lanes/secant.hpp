@@ -12,6 +12,9 @@ namespace cubafit::detail {
 /// next step then solves with JᵀJ + w·wᵀ / (w·s), by the Sherman–Morrison formula.
 class Secant {
  public:
+  /// The matrix changes by a factor along w, and must stay well positive.
+  static constexpr double kLeastFactor = 0.15;
+
   explicit Secant(const Envelope& envelope)
       : envelope_(envelope), p_(envelope.p()), step_(p_), w_(p_), solved_(p_) {}
 
@@ -41,8 +44,6 @@ class Secant {
       reach += w_[j] * solved_[j];
       along += w_[j] * solver.step[j];
     }
-    // The matrix changes by the factor 1 + reach / curvature along w, and must stay well positive.
-    constexpr double kLeastFactor = 0.15;
     const Pack total = curvature + reach;
     const PackFlags usable = lanes_ & (total * curvature > kLeastFactor * curvature * curvature);
     const Pack amount = select(usable, along * reciprocal(total), 0.0);

@@ -7,6 +7,16 @@
 
 namespace cubafit::detail {
 
+/// Steps shrink at a steady rate, so what remains after one is about its length times that rate.
+/// All three are squares of lengths: that allowed, that of the step, and that of the one before.
+CUBAFIT_INLINE Flags is_remainder_within(Vec allowed, Vec decrease, Vec before) {
+  // One lucky step must not promise too much, and steps that do not halve promise nothing.
+  constexpr double kLeastShrinkage = 1e-3, kMostShrinkage = 0.5;
+  return is_at_most(decrease * decrease, allowed * before) &
+         is_at_most(kLeastShrinkage * decrease, allowed) &
+         is_less(decrease, kMostShrinkage * before);
+}
+
 /// Every way in which a lane ends. The tests read the step that was last solved for. Its predicted
 /// decrease is the square of how far it would move the fitted values, in σ.
 class StoppingRule {
@@ -15,19 +25,18 @@ class StoppingRule {
       : problem_(problem), step_(step), verdict_(verdict), allowed_(square(tolerance)) {}
 
   /// The step is undamped, no bound cuts it short, and what remains after it is within the
-  /// tolerance or lost in rounding. Steps shrink at a steady rate, so that remainder is about the
-  /// step's length times the rate.
+  /// tolerance or lost in rounding.
   [[nodiscard]] CUBAFIT_INLINE PackFlags has_converged(Batch& batch, const PackFlags& accepted,
                                                        const Pack& decrease,
                                                        const Pack& expected) const {
-    // One lucky step must not promise too much, and steps that do not halve promise nothing.
-    constexpr double kLeastShrinkage = 1e-3, kMostShrinkage = 0.5, kWholeStep = 0.99;
-    const Pack shrinkage = larger(kLeastShrinkage, decrease * reciprocal(batch.plain_decrease()));
-    const PackFlags accurate = accepted & (decrease * shrinkage <= allowed_ * batch.variance()) &
-                               (shrinkage < kMostShrinkage);
+    constexpr double kWholeStep = 0.99;
+    const Pack allowed = allowed_ * batch.variance(), &before = batch.plain_decrease();
+    PackFlags accurate;
+    CUBAFIT_EACH_PART accurate.part[i] =
+        is_remainder_within(allowed.part[i], decrease.part[i], before.part[i]);
     const PackFlags at_rounding = (decrease <= batch.rounding()) &
-                                  (~accepted | (shrinkage > kMostShrinkage) | (decrease <= 0.0));
-    return (step_.restraint <= kUndamped) & (accurate | at_rounding) &
+                                  (~accepted | (decrease + decrease > before) | (decrease <= 0.0));
+    return (step_.restraint <= kUndamped) & ((accepted & accurate) | at_rounding) &
            (expected >= kWholeStep * step_.decrease);
   }
 
@@ -54,8 +63,9 @@ class StoppingRule {
 
   /// For lanes that are `blocked`, whose probe was rejected, or `exhausted` of iterations. They
   /// are at a minimum if no step promises anything, and at an irregular one if no single parameter
-  /// does or if the second half of their iterations gained nothing.
-  void stop_damped(Batch& batch, const PackFlags& blocked, const PackFlags& exhausted) {
+  /// does or if the second half of their iterations gained nothing. Returns the lanes that may be
+  /// at a corner instead, which stay live.
+  unsigned stop_damped(Batch& batch, const PackFlags& blocked, const PackFlags& exhausted) {
     step_.solve(batch.system, batch.scale, problem_.least_damping, batch.params);
     const Pack negligible =
         kNegligibleCost * batch.variance() + kNegligibleNoise * batch.rounding();
@@ -69,7 +79,9 @@ class StoppingRule {
     const PackFlags stopping = blocked | exhausted;
     verdict_.converged(batch, stopping & regular);
     verdict_.irregular(batch, at_rest & batch.live());
-    verdict_.failed(batch, stopping & batch.live());
+    const PackFlags stalled = problem_.follows_corners ? blocked & batch.live() : PackFlags{};
+    verdict_.failed(batch, stopping & batch.live() & ~stalled);
+    return to_bitset(stalled);
   }
 
   /// Rotated coordinates cannot follow a bound, so a lane that would cross one fails.

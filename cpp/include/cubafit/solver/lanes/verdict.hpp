@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 #include <vector>
@@ -23,21 +24,22 @@ class Verdict {
   const Pack* to_params(const Pack* point) { return to_params(point, params_); }
 
   /// Regular minima, inside the bounds or on one.
-  void converged(Batch& batch, const PackFlags& lanes) {
-    const Pack* params = to_params(batch.params);
-    const unsigned bits = to_bitset(lanes);
-    // Local copies, because a store of a status could change any member for all the compiler knows.
-    Index places[kLanes];
-    Status* const status = sink_.status;
-    for_each_lane(bits, [&](int lane) { places[lane] = static_cast<Index>(batch.index()[lane]); });
-    for (int j = 0; j < problem_.p; ++j) {
-      double* const out = sink_.params + j * sink_.stride;
-      for_each_lane(bits, [&](int lane) { out[places[lane]] = params[j][lane]; });
+  void converged(Batch& batch, const PackFlags& lanes) { ended(batch, lanes, Status::converged); }
+  void at_corner(Batch& batch, const PackFlags& lanes) { ended(batch, lanes, Status::singular); }
+
+  /// Regular minima inside the bounds, for a sink that takes no more than parameters.
+  CUBAFIT_INLINE void converged_at_trial(Batch& batch, unsigned lanes) {
+    const double first = batch.index()[0];
+    if (first >= 0 && !any(magnitude(batch.index() - lane_numbers() - first) > 0.0)) {
+      // Fresh lanes are stored whole. Those that have not finished will be written again.
+      const auto place = static_cast<Index>(first);
+      for (int j = 0; j < problem_.p; ++j)
+        batch.trial[j].store(sink_.params + j * sink_.stride + place);
+      std::fill_n(sink_.status + place, kLanes, Status::converged);
+    } else {
+      write(batch, batch.trial, lanes, Status::converged);
     }
-    for_each_lane(bits, [&](int lane) { status[places[lane]] = Status::converged; });
-    for_each_lane(bits & on_bound(params),
-                  [&](int lane) { status[places[lane]] = Status::on_bound; });
-    release(batch, lanes);
+    release(batch, from_bitset(lanes));
   }
 
   /// Minima at which the Jacobian has lost rank.
@@ -88,6 +90,27 @@ class Verdict {
   Index take_finished() { return std::exchange(finished_, 0); }
 
  private:
+  CUBAFIT_INLINE void write(Batch& batch, const Pack* params, unsigned lanes, Status status) const {
+    // Local copies, because a store of a status could change any member for all the compiler knows.
+    double* const out = sink_.params;
+    Status* const statuses = sink_.status;
+    const Index stride = sink_.stride, p = problem_.p;
+    const Pack& index = batch.index();
+    for_each_lane(lanes, [&](int lane) {
+      const auto place = static_cast<Index>(index[lane]);
+      for (Index j = 0; j < p; ++j) out[j * stride + place] = params[j][lane];
+      statuses[place] = status;
+    });
+  }
+
+  void ended(Batch& batch, const PackFlags& lanes, Status status) {
+    const Pack* params = to_params(batch.params);
+    const unsigned bits = to_bitset(lanes), bounded = on_bound(params);
+    write(batch, params, bits & ~bounded, status);
+    write(batch, params, bits & bounded, Status::on_bound);
+    release(batch, lanes);
+  }
+
   const Pack* to_params(const Pack* point, std::vector<Pack>& space) const {
     if (!problem_.is_rotated()) return point;
     for (int a = 0; a < problem_.p; ++a) {
