@@ -75,9 +75,9 @@ class Experiment:
 
     def bind(self, points: Points) -> Binding:
         """The model at other points."""
-        other = bind(self.function, points, self.binding)
-        if other.is_same_formula(self.binding):  # so it has neither changed nor coupled its points
+        if other := self.binding.as_same_formula(self.function, points):
             return other
+        other = bind(self.function, points, self.binding)
         self.require_unchanged()
         if not points.equals(self.binding.points):
             other.notes = self.coupling

@@ -17,6 +17,7 @@ from cubafit._inputs.arrays import Array, floats, number
 from cubafit._inputs.labels import by_name, entries, is_count, is_table, labels_of
 
 Bounds = dict[str, tuple[float, float]]
+_FEW = 16  # parameters: far below their limit
 
 
 @dataclass(frozen=True)
@@ -125,10 +126,24 @@ def _is_plain(function: Callable[..., Any]) -> bool:
     return not (starred or code.co_kwonlyargcount)
 
 
+def _one_for_each(signature: Signature, given: Any) -> Parameters | None:
+    """The commonest start, which needs no reading: a finite number for each argument, in order."""
+    names = tuple(signature.positional)
+    numbers = given.tolist() if type(given) is np.ndarray and given.dtype == float else given
+    if type(numbers) not in (list, tuple) or len(numbers) != len(names) or signature.keywords:
+        return None
+    is_plain = all(type(entry) in (float, int) and abs(entry) < 1e300 for entry in numbers)
+    if not (is_plain and 0 < len(names) <= _FEW):
+        return None
+    return Parameters(names, np.array(numbers, float), {}, {}, len(names))
+
+
 def read_parameters(
     model: Callable[..., Any], argument: str, given: Any, bounds: Any, fixed: Any
 ) -> Parameters:
     signature = Signature(model)
+    if bounds is None and fixed is None and (plain := _one_for_each(signature, given)):
+        return plain
     if hasattr(given, "valuesdict"):  # a mapping, but its bounds and constraints would be lost
         raise InputError(
             f"{argument} is lmfit's Parameters; pass its valuesdict(), bounds and fixed"

@@ -112,6 +112,9 @@ class Points:
 
     def like(self, name: str, x: Any) -> "Points":
         """Other points for the same model, in the layout of these."""
+        if type(x) is np.ndarray and len(self.shape) == x.ndim == 1 and x.dtype == float and x.size:
+            require_finite(name, x)
+            return Points(x.astype(float))
         if self.read and hasattr(x, "iloc") and x.ndim == 1 and self.read <= set(x.index):
             x = x.to_dict()  # one row of a data frame
         other = Points.of(name, x)

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from cubafit._model.compiled import CompiledModel
 from cubafit._model.function import Function
 from cubafit._model.joint import Joint
 from cubafit._model.scipy_watch import ScipyWatch
-from cubafit._model.trace import trace
+from cubafit._model.trace import record, trace
 
 _KEEPS_STATE = "it keeps state: the same arguments gave different values"
 
@@ -47,14 +47,34 @@ class Binding:
             return self.derived
         return (self.m,) * (self.m > 1) + (() if self.points.single else (self.points.n,))
 
-    def is_same_formula(self, other: "Binding") -> bool:
-        """They have one tape, which reads nothing but the inputs themselves."""
-        if not self.native.has_tape_of(other.native):
-            return False
-        own, others = self.points.numeric(), other.points.numeric()
-        inputs = {(own[key].tobytes(), others[key].tobytes()) for key in own if key in others}
-        columns = zip(self.native.x, other.native.x, strict=True)
-        return all((a.tobytes(), b.tobytes()) in inputs for a, b in columns)
+    @cached_property
+    def _inputs(self) -> list[Any] | None:
+        """The input that each column of its tape is, unless one is computed from them."""
+        if self.backend != "traced" or isinstance(self.function.function, Joint):
+            return None
+        keys = {row.tobytes(): key for key, row in self.points.numeric().items()}
+        found = [keys.get(column.tobytes(), self) for column in self.native.x]
+        return None if any(key is self for key in found) else found
+
+    def as_same_formula(self, function: Function, points: Points) -> "Binding | None":
+        """At other points, if the function gives the same tape there, on nothing but the inputs.
+
+        It has then neither changed nor coupled its points, and the tape needs no second trial.
+        """
+        if self._inputs is None:
+            return None
+        function = function.as_usual()
+        try:
+            with np.errstate(all="ignore"):
+                native = record(function, points, points.n, self.m)
+            rows = points.numeric()
+            is_same = [rows[key].tobytes() for key in self._inputs] == [
+                column.tobytes() for column in native.x
+            ]
+        except Exception:
+            return None
+        is_same = is_same and native.has_tape_of(self.native)
+        return Binding(function, points, native, self.m, "traced") if is_same else None
 
     def at(self, places: Any) -> "Binding":
         """One that is traced or compiled, at some of its points."""
@@ -93,10 +113,8 @@ def bind(function: Function, points: Points, earlier: Binding | None = None) -> 
     if isinstance(joint := function.function, Joint) and isinstance(joint.model, CompiledModel):
         native = joint.compiled(points)
         return Binding(function, points, native, native.m, "compiled")
-    if function.tolerance != _core.USUAL_TOLERANCE:
-        function = replace(function, tolerance=_core.USUAL_TOLERANCE)
     with np.errstate(all="ignore"):
-        function, values = function.probe(points)
+        function, values = function.as_usual().probe(points)
         if reason is None:
             try:
                 native = trace(function, points, values, earlier.native if earlier else None)

@@ -29,6 +29,11 @@ class Function:
     tolerance: float = _core.USUAL_TOLERANCE
     """Of its integrations. It is that of whatever its values are compared with."""
 
+    def as_usual(self) -> "Function":
+        """With the tolerance of a plain call."""
+        usual = _core.USUAL_TOLERANCE
+        return self if self.tolerance == usual else replace(self, tolerance=usual)
+
     def probe(self, points: Points) -> tuple["Function", Array]:
         """Finds out how to call it, and gives its values at the start. Its exceptions pass."""
         parameters = self.parameters

@@ -95,7 +95,7 @@ class Symbol:
         recorder.symbols.append(self)
 
     def _apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
-        # Symbols and numbers are all that an equation has, and it is traced at every call.
+        # Symbols, numbers and columns are all that most models have, and every call traces them.
         recorder = self.recorder
         operands: list[Any] = []
         shape: tuple[int, ...] = ()
@@ -105,6 +105,9 @@ class Symbol:
                 shape = x.shape if (len(x.shape), x.shape) > (len(shape), shape) else shape
             elif type(x) in _NUMBERS:
                 operands.append(float(x))
+            elif type(x) is np.ndarray and x.shape == (recorder.n,) and x.dtype.char == "d":
+                operands.append(x)
+                shape = x.shape if (1, x.shape) > (len(shape), shape) else shape
             else:
                 return self._apply_to_any(name, inputs)
         node, boolean = recorder.record(name, operands)

@@ -1,7 +1,9 @@
 """Records a function, with its real x and symbols for its parameters, and checks the record."""
 
 from dataclasses import replace
+from types import FunctionType
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,6 +19,8 @@ from cubafit._model.rows import Rows, rows_in
 from cubafit._model.symbol import Recorder, Symbol
 
 DISAGREES = "its record gives other values than the function itself"
+# For each plain function, the last record that passed its trial, at one point.
+_TRIED: WeakKeyDictionary[Any, _core.Model] = WeakKeyDictionary()
 
 
 def trace(
@@ -24,7 +28,8 @@ def trace(
 ) -> _core.Model:
     """`expected` are the function's values at its parameters. On any doubt, raises Untraceable.
 
-    `checked` is its record at other points. The same tape needs no second trial.
+    `checked` is its record at other points. The same tape needs no second trial, nor does the
+    one that the function gave in an earlier call.
     """
     if function.pointwise:
         raise Untraceable("it takes one point at a time, as with math.exp(x) or `if x > 0`")
@@ -36,11 +41,13 @@ def trace(
             function=joint.of_one_group,
             parameters=replace(inner, n_positional=len(inner.names)),
         )
-        model = joint.joined(_record(one, points, points.n, len(expected)), points)
+        model = joint.joined(record(one, points, points.n, len(expected)), points)
     else:
-        model = _record(function, points, points.n, len(expected))
+        model = record(function, points, points.n, len(expected))
     if not _core.agree(model, params, expected):
         raise Untraceable(DISAGREES)
+    is_plain = type(function.function) is FunctionType
+    checked = checked or (_TRIED.get(function.function) if is_plain else None)
     if checked and model.has_tape_of(checked):
         return model
     for other in _core.check_points(parameters.restrictions(), params):
@@ -50,10 +57,12 @@ def trace(
             raise Untraceable(f"it raises at other parameter values ({error!r:.200})") from None
         if not _core.agree(model, other, direct):
             raise Untraceable(DISAGREES)
+    if is_plain:
+        _TRIED[function.function] = model.take([0])
     return model
 
 
-def _record(function: Function, points: Points, n: int, m: int) -> _core.Model:
+def record(function: Function, points: Points, n: int, m: int) -> _core.Model:
     """For the first n points."""
     parameters, params = function.parameters, function.parameters.values
     recorder = Recorder(points.n, params)
@@ -67,7 +76,7 @@ def _record(function: Function, points: Points, n: int, m: int) -> _core.Model:
     except Ambiguous as error:
         if not may_pad(points, error):
             raise Untraceable(str(error)) from None
-        return _record(function, points.with_one_more(), n, m)
+        return record(function, points.with_one_more(), n, m)
     except BeforeStart as error:
         raise InputError(str(error)) from None
     except Exception as error:
