@@ -4,6 +4,8 @@ PYTHON ?= python3
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
 # `make wheel CERES=OFF` leaves out Ceres's header-only solver, and with it solver="ceres".
 CERES ?= ON
+# The commit that `make bench` compares its times with.
+EARLIER ?= 1cfb8c5
 
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -28,12 +30,13 @@ demo: $(DONE)/extension
 test: $(DONE)/tools-test
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target checks
 
-bench: $(DONE)/extension $(DONE)/tools-peers
+bench: $(DONE)/extension $(DONE)/tools-peers $(DONE)/earlier-$(EARLIER)
 	@test -d build/sundials || micromamba create --quiet --yes --prefix $(CURDIR)/build/sundials \
 	    --override-channels --channel conda-forge sundials || echo "Without micromamba, CVODES is left out"
 	$(BIN)/cmake -S . -B build/bench -DCUBAFIT_BUILD_BENCH=ON --log-level=WARNING
 	$(BIN)/cmake --build build/bench --target cubafit-bench cubafit-equation-peers cubafit-many-peer
 	$(RUN) -m speed --binary build/bench/bench/native/cubafit-bench
+	$(RUN) -m speed.answers --against build/$(EARLIER)/bin/python
 	$(RUN) -m many --binary build/bench/bench/native/cubafit-many-peer
 	$(RUN) -m equations --binary build/bench/bench/native/cubafit-equation-peers
 
@@ -74,6 +77,11 @@ $(DONE)/extension: $(CORE) $(DONE)/tools-build
 	$(BIN)/pip install --quiet --no-build-isolation -Cbuild-dir=build/python --editable '.[plot]'
 	$(MARK)
 
+$(DONE)/earlier-%: | $(DONE)/tools-peers
+	$(PYTHON) -m venv --clear --without-pip build/$*
+	$(BIN)/pip --python build/$*/bin/python install --quiet git+file://$(CURDIR)@$$(git rev-parse $*)
+	$(MARK)
+
 $(DONE)/data: tests/problems/public_data.py $(DONE)/tools-bench | $(DONE)/extension
 	PYTHONPATH=tests $(BIN)/python -m problems.public_data
 	$(MARK)
@@ -102,8 +110,8 @@ test-quick: $(DONE)/extension $(DONE)/tools-test $(DONE)/data
 	$(RUN) -m accuracy --quick
 	$(RUN) -m start --part all --quick
 
-# Two compilers and two vector widths between them.
-test-cpp: FLAGS := -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS='-O2 -march=native'
+# Two compilers, two vector widths and both sources of vector maths between them.
+test-cpp: FLAGS := -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS='-O2 -march=native -DCUBAFIT_NO_LIBMVEC'
 test-sanitizers: FLAGS := -DCMAKE_CXX_COMPILER=g++ -DCUBAFIT_OPTIMISE=OFF \
     -DCMAKE_CXX_FLAGS='-g1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS'
 test-cpp test-sanitizers: $(DONE)/tools-test

@@ -9,7 +9,7 @@ import numpy as np
 
 import cubafit
 
-from . import coverage, noise_coverage, noise_variances, noise_warnings, variances
+from . import coverage, hard, noise_coverage, noise_variances, noise_warnings, variances
 from .catalogue import PROBLEMS
 from .equations import EQUATIONS
 
@@ -17,6 +17,7 @@ STUDIES = (
     "variances",
     "equations",
     "coverage",
+    "hard",
     "noise-variances",
     "noise-coverage",
     "noise-warnings",
@@ -46,6 +47,8 @@ def main() -> int:
         met &= variances.study(EQUATIONS, 1 / 8, arguments.cache)
     if "coverage" in chosen:
         met &= coverage.quick_study() if arguments.quick else coverage.study(4000)
+    if "hard" in chosen:
+        met &= hard.study(300 if arguments.quick else 10_000)
     if "noise-variances" in chosen:
         met &= noise_variances.study(16_000 if arguments.quick else 64_000, arguments.quick)
     if "noise-coverage" in chosen:

@@ -12,7 +12,7 @@ import cubafit
 from problems.cases import exponential, michaelis_menten, saturation
 
 from . import models
-from .report import table
+from .report import span, table
 
 # What a 95 % band must achieve at every point: misses on each side, and coverage.
 MISSES, COVERAGE = (0.015, 0.035), (0.935, 0.97)
@@ -78,12 +78,8 @@ class Score:
         self.simultaneous += covers(truth, simultaneous=True).all()
 
     def row(self) -> list[str]:
-        def span(counts: Any) -> str:
-            shares = 100 * np.asarray(counts) / self.ran.total()
-            return " to ".join(dict.fromkeys(f"{end:.1f}" for end in (shares.min(), shares.max())))
-
-        counts = (self.below, self.above, self.predicted, self.simultaneous)
-        return [*map(span, counts), span(self.ran["profile"])]
+        counts = (self.below, self.above, self.predicted, self.simultaneous, self.ran["profile"])
+        return [span(count / self.ran.total()) for count in counts]
 
     def targets(self) -> list[tuple[Any, tuple[float, float]]]:
         """Counts, each with the range that its rate must lie in."""

@@ -35,9 +35,9 @@ def ratios(times: dict[str, dict[str, Timing]]) -> Iterator[Figure]:
         return np.array([times[n][peer].microseconds / times[n][ours].microseconds for n in names])
 
     for ours, peer, target in (
-        ("traced", "TinySolver", 5),
+        ("traced", "TinySolver", 10),
         ("traced", "curve_fit", 600),
-        ("compiled", "TinySolver", 8),
+        ("compiled", "TinySolver", 12),
     ):
         mean = np.exp(np.log(gains(ours, peer, SMALL)).mean())
         yield f"{ours} over {peer}, geometric mean of five", mean, "≥", target

@@ -34,7 +34,7 @@ def threads(problems: list[Problem]) -> Iterator[Figure]:
         _ratio(lambda p=p: p.monte_carlo(2**19, 1), lambda p=p: p.monte_carlo(2**19, 2))
         for p in problems
     ]
-    yield "two threads over one, 2¹⁹ samples", float(np.exp(np.log(gains).mean())), "≥", 1.8
+    yield "two threads over one, 2¹⁹ samples", float(np.exp(np.log(gains).mean())), "≥", 1.85
     same = all((p.monte_carlo(2**16, 1) == p.monte_carlo(2**16, 2)).all() for p in problems)
     yield "problems whose bits differ by thread count", 0 if same else 1, "≤", 0
 
@@ -70,20 +70,16 @@ def growth() -> Iterator[Figure]:
 def small_calls() -> Iterator[Figure]:
     x = np.linspace(-4, 4, 300)
     y = logistic(x, 0.1, 2, 0.3, 0.8) + np.random.default_rng(0).normal(0, 0.08, x.size)
-    for what, method, problem in (
-        (
-            "Puromycin: fit and lu-darmofal",
-            "lu-darmofal",
-            (FUNCTIONS["puromycin"], _CONC, _RATE, [200, 0.1]),
-        ),
-        ("logistic, n = 300: fit and auto", "auto", (logistic, x, y, [0, 1.5, 0, 1])),
+    for what, problem in (
+        ("Puromycin", (FUNCTIONS["puromycin"], _CONC, _RATE, [200, 0.1])),
+        ("logistic, n = 300", (logistic, x, y, [0, 1.5, 0, 1])),
     ):
         grid = np.linspace(problem[1].min(), problem[1].max(), 100)
         ratio = _ratio(
-            lambda p=problem, g=grid, m=method: cubafit.fit(*p).predict(g, m),
+            lambda p=problem, g=grid: cubafit.fit(*p).predict(g, threads=1),
             lambda p=problem: curve_fit(*p),
         )
-        yield f"{what}, in curve_fit calls", ratio, "≤", 5
+        yield f"{what}: fit and predict, in curve_fit calls", ratio, "≤", 1.5
 
     def importing(name: str) -> Callable[[], object]:
         return lambda: subprocess.run([sys.executable, "-c", f"import {name}"], check=True)
