@@ -34,7 +34,8 @@ def test_an_ec50_is_open_just_if_a_curve_without_a_plateau_fits(seed):
     is_open = rss_without_plateau(x, y) < most
     lower, upper = fit.intervals()
     ec90 = fit.band(lambda bottom, top, log_ec50, slope: log_ec50 + np.log10(9) / slope)
-    assert np.isinf([upper[1], upper[2], ec90.upper]).tolist() == [is_open] * 3
+    assert np.isinf(upper[1:3]).tolist() == [is_open] * 2
+    assert not is_open or ec90.upper > x.max() + 10
     assert np.isfinite(lower[1:3]).all()
 
 
@@ -72,3 +73,64 @@ def test_the_far_tail_of_a_peak_has_a_limit_many_decades_above_its_error(x):
 
     found = optimize.minimize(depth, [1, 0.05, 1.2], constraints={"type": "ineq", "fun": room})
     assert_allclose(np.log(plan.band([x], method="profile").upper), -found.fun, rtol=2e-3)
+
+
+DOSES = np.repeat([0.1, 0.3, 1, 3, 10], 2)
+
+
+def hill(x, bottom, effect, ec50, slope):
+    return bottom + effect * x**slope / (ec50**slope + x**slope)
+
+
+def hill_fit(seed, **options):
+    y = hill(DOSES, 0, 1, 6, 1.2) + np.random.default_rng(seed).normal(0, 0.05, 10)
+    fit = cubafit.fit(hill, DOSES, y, [0, 1, 6, 1.2], **options)
+    return fit, y, fit.rss * (1 + stats.t.ppf(0.975, 6) ** 2 / 6)
+
+
+@pytest.mark.parametrize("seed", [3, 5, 38, 77, 83, 99])
+@pytest.mark.parametrize("bounds", [None, ([-1, 0, 1e-3, 0.3], [1, np.inf, 1e3, 5])])
+def test_a_hill_curve_with_a_loose_ec50_has_its_whole_band_at_the_data(seed, bounds):
+    """For each EC50 and slope on a grid, the model is linear and its band is known."""
+    fit, y, most = hill_fit(seed, bounds=bounds)
+    ec50, slope = np.meshgrid(np.geomspace(0.5, 1e3, 80), np.geomspace(0.3, 5, 80))
+    shapes = hill(DOSES, 0, 1, ec50.reshape(-1, 1), slope.reshape(-1, 1))
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    room = most - (len(y) * y.var() - (shapes @ y) ** 2)
+    shapes, room = shapes[room > 0], room[room > 0]
+    centres = y.mean() + shapes @ y * shapes[:, -1]
+    reach = np.sqrt(room * (1 / len(y) + shapes[:, -1] ** 2))
+    expected = [np.min(centres - reach), np.max(centres + reach)]
+    assert_allclose(np.ravel([*fit.band([10])]), expected, atol=0.003)
+
+
+def test_no_limit_is_infinite_at_the_data():
+    for seed in range(40):
+        assert np.isfinite([*hill_fit(seed)[0].band([0.1, 3, 10])]).all(), seed
+
+
+def test_a_slope_that_may_be_a_step_is_open_and_not_where_the_model_overflows():
+    fit, y, _ = hill_fit(8, fixed={"bottom": 0})
+    step = np.sum(y[:6] ** 2) + 2 * y[6:8].var() + 2 * y[8:].var()
+    assert step < fit.rss * (1 + stats.t.ppf(0.975, 7) ** 2 / 7)
+    assert fit.intervals().upper[3] == np.inf
+
+
+def test_a_constant_that_has_run_away_keeps_its_lower_limit():
+    x = np.linspace(0.5, 5, 8)
+    y = 2 * x / (10 + x) + np.random.default_rng(2).normal(0, 0.05, 8)
+    fit = cubafit.fit(lambda x, top, half: top * x / (half + x), x, y, [2, 10])
+    most = fit.rss * (1 + stats.t.ppf(0.975, fit.dof) ** 2 / fit.dof)
+    least = optimize.brentq(
+        lambda k: np.linalg.lstsq((x / (k + x))[:, None], y)[1][0] - most, 0, 99
+    )
+    assert tuple(fit.band(lambda top, half: half)) == (pytest.approx(least, rel=0.01), np.inf)
+
+
+def test_a_prediction_meets_its_asymptote_although_the_parameters_diverge():
+    """A stretched exponential turns into a power law, which is 0.28 at most."""
+    x = np.linspace(0.1, 3, 12)
+    y = np.exp(-((x / 2) ** 0.7)) + np.random.default_rng(3).normal(0, 0.05, 12)
+    fit = cubafit.fit(lambda x, a, tau, b: a * np.exp(-((x / tau) ** b)), x, y, [1, 2, 0.7])
+    assert fit.band([9]).upper == pytest.approx(0.28, abs=0.01)

@@ -111,7 +111,8 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
   if (!loose && !moments && method == Method::profile)
     loose.emplace(request, target, reach, wanted.level);
   BandTable band = moments                     ? skewed_band(*moments, reach)
-                   : method == Method::profile ? profile_band(request, target, reach, search)
+                   : method == Method::profile ? profile_band(request, loose->for_profiles(target),
+                                                              reach, search, loose->traceable())
                                                : percentile_band(request, target, factor, reach);
   band.warnings.insert(band.warnings.begin(), doubts.begin(), doubts.end());
   if (band.method == Method::profile) mend_profile(request, target, reach, wanted.level, band);

@@ -75,18 +75,20 @@ class LaneProfiles {
       fits += count;
 
       const Vector reached = values_at(found, pulls);
+      const Vector between = costs_at_zeros(inner(going, all), found, sets);
       Index kept = 0;
       for (Index i = 0; i < count; ++i) {
         Limit& limit = limits[going[i]];
         const double residual = pulls(i, 0) * (pulls(i, 1) - reached[i]);
         const double rise = costs[i] - square(residual) - limit.least;
+        if (limit.walk.is_inside(rise, residual) && has_passed_pole(limit, between[i])) continue;
         const Next next = judge(limit, {status[i], costs[i], rise, residual, undefined[i] != 0});
         if (next == Next::give_up) continue;
         if (next == Next::step_from_here) {
           limit.walk.follow(valley_at(found.row(i), diagonals.row(i), inner.row(going[i]),
                                       estimates.row(limit.set), errors.row(limit.set),
                                       problem_.lower.data(), problem_.upper.data()),
-                            status[i] != Status::failed);
+                            residual, status[i] != Status::failed, undefined[i] != 0);
           inner.row(going[i]) = found.row(i);
         }
         starts.row(kept) = next == Next::start_afresh ? found.row(i) : inner.row(going[i]);
@@ -141,6 +143,47 @@ class LaneProfiles {
     if (!walk.take(fit.rise, fit.residual, true)) return Next::step_from_before;
     walk.spare_digits(fit.residual, fit.status != Status::failed, fit.met_undefined);
     return Next::step_from_here;
+  }
+
+  /// Where a parameter has changed its sign, the sum of squares on the way, as it is 0; otherwise
+  /// 0.
+  Vector costs_at_zeros(const Matrix& from, const Matrix& to, const Indices& sets) {
+    Indices crossing;
+    Matrix zeros(from.rows(), from.cols());
+    for (Index i = 0; i < from.rows(); ++i) {
+      // Of several, the one that has leapt furthest beside its size.
+      Index j = 0;
+      if (!((to.row(i).array() * from.row(i).array() < 0)
+                .select((to.row(i).array() / from.row(i).array()).abs(), 0)
+                .maxCoeff(&j) > 0))
+        continue;
+      const double share = from(i, j) / (from(i, j) - to(i, j));
+      zeros.row(count_of(crossing)) = from.row(i) + share * (to.row(i) - from.row(i));
+      crossing.push_back(i);
+    }
+    Vector costs = Vector::Zero(from.rows());
+    const Index count = count_of(crossing);
+    if (count == 0) return costs;
+    LaneProblem scoring = problem_;
+    scoring.own.pull = false;
+    scoring.max_iterations = 0;
+    Indices own;
+    for (const Index i : crossing) own.push_back(sets[i]);
+    Matrix unmoved(count, problem_.p);
+    Vector scores(count);
+    std::vector<Status> status(count);
+    ListedSource source(0, zeros, data_, own, 0, count);
+    ListedSink sink(unmoved, scores, status, workers_);
+    workers_.lanes().solve(scoring, model_, source, sink);
+    costs(crossing) = scores;
+    return costs;
+  }
+
+  /// A bold step may land on another branch of the model, as that of x / (k + x) for k < 0 is. The
+  /// careful solver keeps to the first.
+  static bool has_passed_pole(const Limit& limit, double cost_between) {
+    constexpr double kFarOutside = 4;  // times the rise at the limit; a curved valley explains less
+    return !limit.walk.is_inside((cost_between - limit.least) / kFarOutside, 0);
   }
 
   Vector values_at(const Matrix& params, const Matrix& pulls) {

@@ -59,6 +59,7 @@ class LooseRegion {
     if (count == 0) return found;
     Matrix values(rows, count), gradients;
     std::array<Matrix, kWays> reaches{values, values};
+    Matrix widths = values;
     for (Index a = 0; a < count; ++a) {
       Vector there;
       target.curve.linearise(anchors_[a].params, there, gradients);
@@ -68,6 +69,7 @@ class LooseRegion {
             finite_or_zero(experiment_.linear.times(gradients, anchors_[a].roots[way]))
                 .rowwise()
                 .norm();
+        widths.col(a) = spread.cwiseProduct(reach.factor);
         reaches[way].col(a) = generate(rows, [&](Index row) {
           return room(a, reach, row) * std::hypot(spread[row], reach.noise[row]);
         });
@@ -87,7 +89,7 @@ class LooseRegion {
                   std::fmax(side * limit, side * limit_from(best, way, target, reach, row, side));
         }
         found(row, (side + 1) / 2) =
-            is_endless(values.row(row), side, slight) ? side * kInfinity : limit;
+            is_endless(values.row(row), widths.row(row), side, slight) ? side * kInfinity : limit;
       }
     }
     return found;
@@ -174,12 +176,16 @@ class LooseRegion {
     return anchor.params;
   }
 
-  /// The quantity still moved that way at the end of a walk that met no limit.
-  [[nodiscard]] bool is_endless(const Vector& values, int side, double slight) const {
+  /// The quantity still moved that way at the end of a walk that met no limit, and had gone much
+  /// further than the `widths` that the other parameters left it at the start.
+  [[nodiscard]] bool is_endless(const Vector& values, const Vector& widths, int side,
+                                double slight) const {
+    constexpr double kMuchFurther = 5;
     return std::any_of(open_ends_.begin(), open_ends_.end(), [&](const auto& end) {
-      const auto [before, a] = end;
-      return side * (values[a] - values[before]) >
-                 slight + kSlight * std::abs(values[a] - values[0]) ||
+      const auto [first, before, a] = end;
+      const double gone = std::abs(values[a] - values[0]);
+      return (side * (values[a] - values[before]) > slight + kSlight * gone &&
+              gone > kMuchFurther * widths[first]) ||
              side * values[a] == kInfinity;
     });
   }
@@ -254,6 +260,12 @@ class LooseRegion {
     return rise < way.most;
   }
 
+  /// A parameter that has run away may have its limit decades nearer to 0.
+  [[nodiscard]] double scale_at(const Way& way, double distance) const {
+    const double value = experiment_.estimate[way.j] + way.side * way.inner;
+    return experiment_.linear.norms[way.j] > 0 ? std::min(distance, std::abs(value)) : distance;
+  }
+
   /// Closes in on the limit before `outer`. The sum of squares may jump there, and come down again
   /// further on: returns whether it does.
   bool passes_limit(Way& way, double outer) {
@@ -261,7 +273,7 @@ class LooseRegion {
     constexpr double kClose = 2e-3, kLookAhead = 0.25;
     constexpr double kJumped = 1.5;  // times the rise that was sought
     constexpr int kMostHalvings = 50, kLooks = 12;
-    for (int i = 0; i < kMostHalvings && outer - way.inner > kClose * outer; ++i) {
+    for (int i = 0; i < kMostHalvings && outer - way.inner > kClose * scale_at(way, outer); ++i) {
       const double middle = (way.inner + outer) / 2;
       if (!holds(way, middle)) outer = middle;
     }
@@ -299,12 +311,15 @@ class LooseRegion {
             experiment_.estimate};
     while (way.inner < std::min(way.furthest, end) && fits - fits_before < kMostFits) {
       const Index last = count_of(anchors_) - 1;
-      const double outer =
+      double outer =
           way.inner == 0 ? kFirst * size : way.inner * (way.inner < size ? kSlowly : kQuickly);
+      // Between a huge value and its negative, which may fit alike, lie those that do not.
+      if (side * centre < 0 && way.inner < size && experiment_.linear.norms[j] > 0)
+        outer = std::min(outer, size);
       const bool goes_on = holds(way, outer) || passes_limit(way, std::min(outer, way.furthest));
       // Where the arithmetic ends, it is not the data that end the walk.
       if (count_of(anchors_) - 1 > last && is_near_overflow(way)) {
-        open_ends_.emplace_back(last, count_of(anchors_) - 1);
+        open_ends_.push_back({anchors_before, last, count_of(anchors_) - 1});
         return;
       }
       if (goes_on) continue;
@@ -312,7 +327,7 @@ class LooseRegion {
       return;
     }
     if (way.inner < way.furthest && count_of(anchors_) > anchors_before)
-      open_ends_.emplace_back(count_of(anchors_) - 2, count_of(anchors_) - 1);
+      open_ends_.push_back({anchors_before, count_of(anchors_) - 2, count_of(anchors_) - 1});
   }
 
   const Experiment& experiment_;
@@ -322,8 +337,8 @@ class LooseRegion {
   Indices loose_;
   /// The first is the estimate.
   std::vector<Anchor> anchors_;
-  /// For each walk that met no limit, the anchors at the two ends of its last step.
-  std::vector<std::pair<Index, Index>> open_ends_;
+  /// For each walk that met no limit, its first anchor and those at the ends of its last step.
+  std::vector<std::array<Index, 3>> open_ends_;
 };
 
 }  // namespace cubafit::detail

@@ -47,6 +47,8 @@ class Profile {
   }
 
   Index fits = 0;
+  /// As in ProfileWalk.
+  bool has_jumped = false;
 
  private:
   double walk(double side) {
@@ -59,6 +61,7 @@ class Profile {
     ProfileWalk walk({value_, scale, noise_, spread_ > 0 ? 0 : t_ * scale, is_parameter_}, side,
                      t_);
     while (!walk.is_done()) pull(walk, start);
+    has_jumped = walk.has_jumped();
     return walk.limit();
   }
 
@@ -173,7 +176,7 @@ class Profile {
     const Vector errors = experiment_.linear.root.rowwise().norm();
     walk.follow(valley_at(point.params, diagonal, start, experiment_.estimate, errors,
                           data_.lower.data(), data_.upper.data()),
-                solution.status != Status::failed);
+                residual, solution.status != Status::failed, met_undefined);
     start = point.params;
   }
 

@@ -25,10 +25,12 @@ struct ProfileLimits {
 
   template <class Self>
   static auto fields(Self& self) {
-    return std::tie(self.limits, self.fits);
+    return std::tie(self.limits, self.jumps, self.fits);
   }
 
   Vector limits;
+  /// 1 for a limit at which the sum of squares has jumped. It lies outside the region.
+  Vector jumps;
   Index fits = 0;
 };
 
@@ -107,7 +109,7 @@ inline void trace_in_lanes(Request& request, const Target& target, bool derived,
 
 inline ProfileLimits trace_profiles(Request& request, const Target& target, bool derived,
                                     const Reach& reach, Index first, Index count) {
-  ProfileLimits found{Vector::Constant(count, kNaN)};
+  ProfileLimits found{Vector::Constant(count, kNaN), Vector::Zero(count)};
   trace_in_lanes(request, target, derived, reach, first, found);
   std::atomic<Index> fits{0};
   const bool thread_safe = target.curve.traits().thread_safe && request.traits().thread_safe;
@@ -117,6 +119,7 @@ inline ProfileLimits trace_profiles(Request& request, const Target& target, bool
     if (target.counts[row]) {
       Profile profile(request, target, row, reach, derived && target.has_one_slope[row]);
       found.limits[i] = profile.limit((first + i) % 2 == 0 ? -1 : 1);
+      found.jumps[i] = profile.has_jumped ? 1 : 0;
       fits += profile.fits;
     }
     request.workers.advance(1);
@@ -138,18 +141,25 @@ inline std::string do_profile_piece(Request& request, Curve curve, const std::st
   return Packer::pack(found, request.complaint());
 }
 
+/// In the `loose` rows, a limit at a jump is NaN.
 inline BandTable profile_band(Request& request, const Target& target, const Reach& reach,
-                              const WrapSearch& search) {
+                              const WrapSearch& search, const Indices& loose) {
   const Index count = 2 * target.rows();
   request.workers.expect(count);
-  ProfileLimits found{Vector(count)};
+  ProfileLimits found{Vector(count), Vector(count)};
   const auto take = [&](const ProfileLimits& part, Index offset) {
     found.limits.segment(offset, part.size()) = part.limits;
+    found.jumps.segment(offset, part.size()) = part.jumps;
     found.fits += part.fits;
   };
   if (!request.options.remote || !request.delegate<ProfileLimits>(
                                      {Packer::pack(search, reach), 0, count, 1, true, {}}, take)) {
     found = trace_profiles(request, target, search.derived, reach, 0, count);
+  }
+  for (const Index row : loose) {
+    for (const Index i : {2 * row, 2 * row + 1}) {
+      if (found.jumps[i] != 0) found.limits[i] = kNaN;
+    }
   }
   const Matrix sides = found.limits.reshaped(2, target.rows());
   BandTable band{{Method::profile, found.fits, 0, {}}, target.value, sides.row(0), sides.row(1)};

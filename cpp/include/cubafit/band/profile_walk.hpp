@@ -61,14 +61,27 @@ class ProfileWalk {
   }
 
   /// After a `take` that has returned true.
-  void follow(const Valley& valley, bool finished) {
+  void follow(const Valley& valley, double residual, bool finished, bool met_undefined) {
     constexpr double kUndiminished = 0.1;  // of the longest move
+    constexpr double kNoRise = 1e-2;       // in σ², as the distance grows by the factor e
     valley_ = valley;
-    if (is_done_ || closing_steps_ >= 0) return;
+    if (is_done_) {
+      // What has stopped a parameter on its way out along a flat profile is an overflow.
+      const bool is_outward = std::abs(inner_.reached) > std::abs(quantity_.value);
+      if (quantity_.is_parameter && is_flat_ && is_outward && !finished && met_undefined)
+        end_at(side_ * kInfinity);
+      return;
+    }
+    // The force of the pull is the slope of the profile.
+    if (finished)
+      is_flat_ =
+          gone() > kBeyond * t_ * scale_ && 2 * std::abs(residual) * weight_ * gone() < kNoRise;
+    if (closing_steps_ >= 0) return;
     if (finished || !has_levelled_) has_levelled_ = is_level() && has_come_far(kBeyond * t_);
     if (!valley.is_extreme) return;
     const bool goes_on = has_followed() || last_move_ > kUndiminished * longest_move_;
-    end_at(goes_on ? side_ * kInfinity : inner_.reached);
+    if (!goes_on) end_at(inner_.reached);
+    if (goes_on && (quantity_.is_parameter || is_flat_)) end_at(side_ * kInfinity);
   }
 
   /// Instead of `take`, for a fit outside the region that is no regular minimum. Where a
@@ -205,7 +218,8 @@ class ProfileWalk {
       end_at(inner_.reached + share * (outer_.reached - inner_.reached));
     } else if (closing_steps_ == kMostSteps || gap < kStandstill * outer_.distance) {
       // Far down a diverging valley, it is the fits that have lost their way.
-      const bool is_endless = has_levelled_ || has_come_far(kFlat);
+      const bool is_endless = quantity_.is_parameter ? has_levelled_ || has_come_far(kFlat)
+                                                     : is_flat_ && has_come_far(kFlat);
       end_at(is_endless ? side_ * kInfinity : traced ? outer_.reached : kNaN);
       has_jumped_ = !is_endless;
     }
@@ -223,6 +237,8 @@ class ProfileWalk {
   /// Negative while it walks out.
   int closing_steps_ = -1;
   bool is_done_ = false, has_jumped_ = false, has_levelled_ = false;
+  /// At the last fit that has finished.
+  bool is_flat_ = false;
   double limit_ = kNaN;
 };
 

@@ -125,8 +125,7 @@ CUBAFIT_INLINE double fold_lanes(Pack pack, const Join& join) {
   }
   Vec rest = pack.part[0];
   CUBAFIT_UNROLLED for (int half = kWidth / 2; half > 0; half /= 2) {
-    CUBAFIT_UNROLLED for (int i = 0; i < half; ++i) rest[i] =
-        join(double{rest[i]}, double{rest[half + i]});
+    CUBAFIT_UNROLLED for (int i = 0; i < half; ++i) rest[i] = join(+rest[i], +rest[half + i]);
   }
   return rest[0];
 }

@@ -30,7 +30,9 @@ class Workers {
   /// Only work on one thread has a budget.
   void limit_to(Index evaluations) { budget_ = evaluations; }
   void spend(Index evaluations) {
-    if (budget_ && (*budget_ -= evaluations) < 0) guarded([] { throw OverBudget(); });
+    if (!budget_) return;
+    *budget_ -= evaluations;
+    if (*budget_ < 0) guarded([] { throw OverBudget(); });
   }
   [[nodiscard]] const LaneRoutines& lanes() const { return *runtime_.lanes; }
   [[nodiscard]] int threads() const { return threads_; }

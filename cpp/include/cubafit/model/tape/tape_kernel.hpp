@@ -48,13 +48,7 @@ class TapeKernel final : public Kernel {
     for (Index first = 0; first < n; first += tile * kLanes) {
       const Index count = std::min(tile * kLanes, n - first);
       interpreter.run((count + kLanes - 1) / kLanes, [&](int column, Index i) {
-        if (shape.n_inputs == 1 && first + (i + 1) * kLanes <= n)
-          return Pack::load(x + first + i * kLanes, kLanes);
-        Pack pack;
-        for (int lane = 0; lane < kLanes; ++lane) {
-          pack[lane] = x[std::min(first + i * kLanes + lane, n - 1) * shape.n_inputs + column];
-        }
-        return pack;
+        return column_at(x, n, first + i * kLanes, column);
       });
       for (Index k = 0; k < m; ++k) {
         for (Index slot = 0; slot < slots; ++slot) {
@@ -97,6 +91,16 @@ class TapeKernel final : public Kernel {
     run.tape = tape_.get();
     run.solving_for = solving_for;
     return run;
+  }
+
+  /// From the point `first` on. Lanes past the last point repeat it.
+  [[nodiscard]] CUBAFIT_INLINE Pack column_at(const double* x, Index n, Index first,
+                                              int column) const {
+    if (shape.n_inputs == 1 && first + kLanes <= n) return Pack::load(x + first, kLanes);
+    Pack pack;
+    for (int lane = 0; lane < kLanes; ++lane)
+      pack[lane] = x[std::min(first + lane, n - 1) * shape.n_inputs + column];
+    return pack;
   }
 
   struct ByPoint {
