@@ -1,7 +1,6 @@
 """How often bands miss the truth, in simulated experiments whose noise level is estimated."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy import stats
 
 import cubafit
 from problems.cases import exponential, michaelis_menten, saturation
+from problems.hard import Experiment
 
 from . import models
 from .report import span, table
@@ -22,15 +22,6 @@ IMPROBABLE = 1e-4
 # about 90.5 %, and one with the normal quantile for Student's 89.3 %, each with an error of 0.55.
 QUICK_COUNT = 500
 COLUMNS = ["Truth below", "Truth above", "Prediction", "Simultaneous", "By profile"]
-
-
-@dataclass(frozen=True)
-class Experiment:
-    model: Callable[..., Any]
-    x: Any
-    params: tuple[float, ...]
-    sigma: float
-    at: Any
 
 
 EXPERIMENTS = {
@@ -107,11 +98,11 @@ def simulate(
     experiment: Experiment, count: int, methods: tuple[str, ...], seed: int = 0
 ) -> dict[str, Score]:
     model, params, sigma = experiment.model, experiment.params, experiment.sigma
-    x, at = np.asarray(experiment.x, float), np.asarray(experiment.at, float)
+    at = np.asarray(experiment.at, float)
     truth, rng = model(at, *params), np.random.default_rng(seed)
     scores = {method: Score() for method in methods}
     for _ in range(count):
-        fit = cubafit.fit(model, x, rng.normal(model(x, *params), sigma), params)
+        fit = cubafit.fit(model, *experiment.simulate(rng), params)
         new = rng.normal(truth, sigma)
         for method, score in scores.items():
             score.record(fit, method, at, truth, new)
