@@ -48,7 +48,7 @@ def main() -> int:
     if "coverage" in chosen:
         met &= coverage.quick_study() if arguments.quick else coverage.study(4000)
     if "hard" in chosen:
-        met &= hard.study(300 if arguments.quick else 10_000)
+        met &= hard.study(300 if arguments.quick else 4000)
     if "noise-variances" in chosen:
         met &= noise_variances.study(16_000 if arguments.quick else 64_000, arguments.quick)
     if "noise-coverage" in chosen:

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <limits>
 #include <vector>
 
 #include "cubafit/prediction/checked_cubature.hpp"
@@ -59,7 +60,7 @@ class Sampler {
       drawn += each;
       measure_error(scrambles, integral);
       if (is_enough(integral, rtol) || is_in_vain(integral) || 2 * drawn * kScrambles > room ||
-          has_taken_long())
+          2 * request_.evaluations > most_evaluations())
         break;
     }
     integral.spent = integral.moments.tally;
@@ -84,7 +85,9 @@ class Sampler {
     constexpr Index kEven = 4096, kCostly = 512;
     if (request_.traits().costly) return kCostly;
     if (widened_ > 0) return kFirstWideRound;
-    return cubature_.tail > rtol ? kEvenRoundOfTails : kEven;
+    const Index wanted = cubature_.tail > rtol ? kEvenRoundOfTails : kEven;
+    const Index each = request_.evaluations / std::max<Index>(cubature_.spent.total(), 1);
+    return std::clamp(most_evaluations() / std::max<Index>(each, 1), kFirstWideRound, wanted);
   }
 
   /// What runaways leave unsettled is a part of the error too, if there is room for it.
@@ -106,12 +109,12 @@ class Sampler {
   }
 
   /// A refit that runs away takes hundreds of evaluations, so the default budget counts those too.
-  [[nodiscard]] bool has_taken_long() const {
+  [[nodiscard]] Index most_evaluations() const {
     constexpr Index kMostRows = 400'000'000, kRowsOfParameter = 8;  // some seconds' worth
+    if (request_.options.max_refits || request_.traits().adaptive || request_.traits().costly)
+      return std::numeric_limits<Index>::max();
     const Experiment& experiment = request_.experiment;
-    const Index rows = experiment.curve.work() + kRowsOfParameter * experiment.parameters.size();
-    return !request_.options.max_refits && !request_.traits().adaptive &&
-           !request_.traits().costly && 2 * request_.evaluations > kMostRows / rows;
+    return kMostRows / (experiment.curve.work() + kRowsOfParameter * experiment.parameters.size());
   }
 
   /// Twice the standard error, plus what heavy tails may hide from it.
