@@ -10,6 +10,7 @@ import numpy as np
 import cubafit
 from problems import classic, nist
 from problems.cases import CASES, exponential, michaelis_menten, saturation
+from problems.hard import knee, peak
 
 from . import models
 
@@ -97,7 +98,7 @@ PROBLEMS: dict[str, Callable[[], Problem]] = {
     "three-peaks": own(
         models.three_peaks, grid(0, 10, 120), (1, 2.5, 0.6, 0.7, 5, 0.8, 1.2, 7.5, 0.7), 0.05
     ),
-    "weak-peak": own(models.peak, grid(-4, 4, 25), (1, 0, 1), 0.2),
+    "weak-peak": own(peak, grid(-4, 4, 25), (1, 0, 1), 0.2),
     "lorentzian": own(models.lorentzian, grid(-5, 5, 40), (1, 0.3, 0.8, 0.1), 0.06),
     "ringing": own(models.ringing, grid(0, 6, 40), (1, 0.3, 3, 0.5), 0.1),
     "gompertz": own(models.gompertz, grid(0, 10, 12), (10, 4, 0.5), 0.4),
@@ -105,7 +106,7 @@ PROBLEMS: dict[str, Callable[[], Problem]] = {
     "power-far": own(models.power, grid(1, 5, 8), (2, 0.7), 0.3, [3, 10, 30, 100]),
     "exponential-far": own(exponential, grid(0, 2, 8), (1, 0.8), 0.2, [1, 3, 5, 8]),
     "arrhenius-far": own(models.arrhenius, grid(320, 360, 6), (17, 6000), 0.04, [280, 340, 400]),
-    "corner": own(models.plateau, grid(0, 10, 15), (1, 0.5, 6.1), 0.2),
+    "corner": own(knee, grid(0, 10, 15), (1, 0.5, 6.1), 0.2),
     "bound-near": own(models.decay, TIMES, (2, 0.6, 0.04), 0.05, bounds={"floor": (0, np.inf)}),
     "bound-active": own(models.decay, TIMES, (2, 0.6, 0), 0.05, bounds={"floor": (0, np.inf)}),
     "bound-far": own(models.hill, doses(0.1, 30, 9), (0.93, 2, 1.3), 0.03, bounds={"top": (0, 1)}),
@@ -122,8 +123,8 @@ PROBLEMS: dict[str, Callable[[], Problem]] = {
     "ec90": own(
         models.hill, doses(0.1, 30, 10), (1, 2, 1.3), 0.04, lambda t, h, s: h * 9 ** (1 / s)
     ),
-    "peak-area": own(models.peak, grid(-4, 4, 25), (1, 0, 1), 0.1, lambda h, c, w: h * w),
-    "squared-offset": own(models.peak, grid(-4, 4, 25), (1, 0, 1), 0.05, lambda h, c, w: c**2),
+    "peak-area": own(peak, grid(-4, 4, 25), (1, 0, 1), 0.1, lambda h, c, w: h * w),
+    "squared-offset": own(peak, grid(-4, 4, 25), (1, 0, 1), 0.05, lambda h, c, w: c**2),
     "excess": own(saturation, TIMES, (10, 0.5), 0.2, lambda a, k: np.maximum(a, 9.75)),
     "efficiency": partial(textbook, "puromycin", lambda vm, k: vm / k),
     "bod-ultimate": partial(textbook, "bod", lambda a, k: a),

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from problems.hard import peak
+
 
 def logistic(x, bottom, top, midpoint, slope):
     return bottom + (top - bottom) / (1 + np.exp(slope * (midpoint - x)))
@@ -25,10 +27,6 @@ def power(x, a, b):
     return a * x**b
 
 
-def peak(x, height, centre, width):
-    return height * np.exp(-0.5 * ((x - centre) / width) ** 2)
-
-
 def three_peaks(x, h1, c1, w1, h2, c2, w2, h3, c3, w3):
     return peak(x, h1, c1, w1) + peak(x, h2, c2, w2) + peak(x, h3, c3, w3)
 
@@ -47,10 +45,6 @@ def arrhenius(kelvin, log_a, energy):
 
 def inhibition(c, vm, k, ki):
     return vm * c / (k + c + c**2 / ki)
-
-
-def plateau(x, start, slope, corner):
-    return start + slope * np.minimum(x, corner)
 
 
 def consecutive(t, k1, k2):

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ def ratios(times: dict[str, dict[str, Timing]]) -> Iterator[Figure]:
         ("traced", "curve_fit", 600),
         ("compiled", "TinySolver", 12),
     ):
-        mean = np.exp(np.log(gains(ours, peer, SMALL)).mean())
+        mean = geometric_mean(gains(ours, peer, SMALL))
         yield f"{ours} over {peer}, geometric mean of five", mean, "≥", target
     yield (
         "traced over curve_fit, least of five",

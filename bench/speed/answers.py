@@ -10,6 +10,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -69,10 +70,6 @@ def _times(python: str, name: str) -> Any:
     return np.array(json.loads(subprocess.run(command, capture_output=True, check=True).stdout))
 
 
-def _mean(ratios: Any) -> float:
-    return float(np.exp(np.log(ratios).mean()))
-
-
 def report(earlier: str) -> Iterator[Figure]:
     """Prints a table. `earlier` is the Python that has the release to compare with."""
     print(f"\nms on one core: the median and the longest of {SETS} data sets\n")
@@ -84,11 +81,11 @@ def report(earlier: str) -> Iterator[Figure]:
         gains = before[:, 1:3] / now[:, 1:3]
         cells = [f"{digits(np.median(t))} ({digits(t.max())})" for t in now.T[: len(CALLS)]]
         size = np.shape(experiment.x)[-1]
-        print_row(f"{name} ({size:,})", *cells, *(digits(_mean(each)) for each in gains.T))
-        sampled += [_mean(gains[before[:, -1] > 0, 0])] if before[:, -1].any() else []
-        banded += [_mean(gains[:, 1])] if name in HARD else []
+        print_row(f"{name} ({size:,})", *cells, *(digits(geometric_mean(each)) for each in gains.T))
+        sampled += [geometric_mean(gains[before[:, -1] > 0, 0])] if before[:, -1].any() else []
+        banded += [geometric_mean(gains[:, 1])] if name in HARD else []
         printed.append(np.max(now[:, 3] / np.maximum(3 * now[:, 0], 50)))
-    yield "gain of predict where it samples, geometric mean", _mean(sampled), "≥", 5
+    yield "gain of predict where it samples, geometric mean", geometric_mean(sampled), "≥", 5
     yield "gain of band on the hard problems, least of six", min(banded), "≥", 5
     yield "print over three fits or 50 ms, the most", max(printed), "≤", 1
 

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from statistics import geometric_mean
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def threads(problems: list[Problem]) -> Iterator[Figure]:
         _ratio(lambda p=p: p.monte_carlo(2**19, 1), lambda p=p: p.monte_carlo(2**19, 2))
         for p in problems
     ]
-    yield "two threads over one, 2¹⁹ samples", float(np.exp(np.log(gains).mean())), "≥", 1.85
+    yield "two threads over one, 2¹⁹ samples", geometric_mean(gains), "≥", 1.85
     same = all((p.monte_carlo(2**16, 1) == p.monte_carlo(2**16, 2)).all() for p in problems)
     yield "problems whose bits differ by thread count", 0 if same else 1, "≤", 0
 

@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 
 from problems.cases import exponential, saturation
+from problems.classic import two_exponentials
 
 
 def dose_response(log_dose, bottom, top, log_ec50, slope):
     return bottom + (top - bottom) / (1 + 10 ** (slope * (log_ec50 - log_dose)))
-
-
-def two_decays(t, a1, k1, a2, k2):
-    return a1 * np.exp(-k1 * t) + a2 * np.exp(-k2 * t)
 
 
 def peak(x, height, centre, width):
@@ -47,7 +44,7 @@ HARD = {
         dose_response, np.linspace(-9, -5, 10), (0, 100, -5.5, 1), 5, [-8.5, -6.5, -5.5, -4.5], 2
     ),
     "two exponentials": Experiment(
-        two_decays, np.linspace(0, 5, 14), (2, 2, 1, 0.4), 0.05, [0.2, 1, 3, 7], 3
+        two_exponentials, np.linspace(0, 5, 14), (2, 2, 1, 0.4), 0.05, [0.2, 1, 3, 7], 3
     ),
     # The design, estimate and noise of Marske's biochemical oxygen demand.
     "BOD": Experiment(saturation, [1, 2, 3, 4, 5, 7], (19.14, 0.531), 2.55, [0.5, 2, 5, 10], 0),
