@@ -28,10 +28,12 @@ from cubafit._errors import (
     RefitWarning,
     SlowModelWarning,
 )
-from cubafit._fit import Fit, fit
+from cubafit._fit import Fit
+from cubafit._fitting import fit
 from cubafit._many.fit_many import fit_many
 from cubafit._many.fits import Fits
-from cubafit._plan import Plan, plan
+from cubafit._plan import Plan
+from cubafit._planning import plan
 from cubafit._results import Band, Prediction, Refits
 from cubafit.rules import Rule
 

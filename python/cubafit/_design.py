@@ -19,7 +19,8 @@ from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding, bind
 from cubafit._model.function import Function
-from cubafit._plan import Plan, planned_points
+from cubafit._plan import Plan
+from cubafit._planning import planned_points
 from cubafit._results import Refitted
 
 if TYPE_CHECKING:

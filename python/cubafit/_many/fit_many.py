@@ -9,7 +9,7 @@ import numpy as np
 
 from cubafit import _core
 from cubafit._errors import CubafitWarning, InputError
-from cubafit._fit import CURVE_FIT_OPTIONS, FIT_OPTIONS, read_search
+from cubafit._fitting import CURVE_FIT_OPTIONS, FIT_OPTIONS, read_search
 from cubafit._inputs.arrays import choice, floats, whole_number
 from cubafit._inputs.labels import entries, is_table
 from cubafit._inputs.noise_model import read_model
