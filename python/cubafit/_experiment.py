@@ -26,9 +26,8 @@ class Experiment:
         function = binding.function
         self.parameters = function.parameters.at(native.params)
         tolerance = native.tolerance if binding.backend == "traced" else function.tolerance
-        self.function = Function(
-            function.function, self.parameters, function.pointwise, function.any_order, tolerance
-        )
+        manner = function.pointwise, function.any_order, tolerance, function.outputs
+        self.function = Function(function.function, self.parameters, *manner)
         self.__dict__["native"] = native
 
     def __getstate__(self) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, Mask, floats, masked, require_finite
 from cubafit._inputs.columns import as_whole, gaps_of, read_column
 from cubafit._inputs.labels import entries, is_table
+from cubafit._inputs.measures import PLAIN, Measure
 from cubafit._inputs.whole import Whole
 
 
@@ -47,6 +48,8 @@ class Columns(dict[Any, NDArray[Any]]):
 class Points:
     whole: Mapping[Any, NDArray[Any]] = {}
     """Of a table just read: its columns of booleans and integers, before they became floats."""
+    measures: Mapping[Any, Measure] = {}
+    """By the keys of `labelled`."""
     padding = 0
     """How many of the last points only repeat the first."""
 
@@ -61,6 +64,9 @@ class Points:
     def shape(self) -> tuple[int, ...]:
         """Of the array; named columns have none."""
         return () if isinstance(self.data, dict) else self.data.shape
+
+    def measure(self, key: Any) -> Measure:
+        return self.measures.get(key, PLAIN)
 
     @classmethod
     def of(cls, name: str, x: Any) -> "Points":
@@ -112,6 +118,9 @@ class Points:
 
     def like(self, name: str, x: Any) -> "Points":
         """Other points for the same model, in the layout of these."""
+        if isinstance(x, Points):  # they are the model's numbers already
+            x.read, x.measures = self.read, self.measures
+            return x
         if type(x) is np.ndarray and len(self.shape) == x.ndim == 1 and x.dtype == float and x.size:
             require_finite(name, x)
             return Points(x.astype(float))

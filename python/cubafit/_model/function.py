@@ -9,6 +9,7 @@ import numpy as np
 from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats
+from cubafit._inputs.measures import PLAIN, Measure
 from cubafit._inputs.parameters import Parameters
 from cubafit._inputs.points import Points
 from cubafit._model.evaluation import Ambiguous, Evaluation, may_pad
@@ -28,6 +29,11 @@ class Function:
     """It gets points in order and once each, as an ODE solver needs them, however they come."""
     tolerance: float = _core.USUAL_TOLERANCE
     """Of its integrations. It is that of whatever its values are compared with."""
+    outputs: tuple[Measure, ...] = ()
+    """One for each row of y, unless nothing is known of them."""
+
+    def output(self, k: int) -> Measure:
+        return self.outputs[k] if k < len(self.outputs) else PLAIN
 
     def as_usual(self) -> "Function":
         """With the tolerance of a plain call."""
