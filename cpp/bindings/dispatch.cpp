@@ -1,6 +1,8 @@
 // The instruction set, the build, and how errors reach Python.
 
+#ifndef _WIN32
 #include <dlfcn.h>
+#endif
 
 #include "bindings.hpp"
 
@@ -24,11 +26,22 @@ std::vector<std::string> supported_isas() {
   return isas;
 }
 
-void load_kernels(const std::string& path) {
+void* find_entry(const std::string& path, const char* name) {
+#ifdef _WIN32
+  // ctypes knows how Python searches for libraries, and spares us the macros of windows.h.
+  const py::module_ ctypes = py::module_::import("ctypes");
+  const py::object entry = ctypes.attr("CDLL")(path).attr(name);
+  return PyLong_AsVoidPtr(ctypes.attr("cast")(entry, ctypes.attr("c_void_p")).attr("value").ptr());
+#else
   void* const library = dlopen(path.c_str(), RTLD_NOW | RTLD_LOCAL);
-  void* const entry = library != nullptr ? dlsym(library, "cubafit_kernels") : nullptr;
+  void* const entry = library != nullptr ? dlsym(library, name) : nullptr;
   if (entry == nullptr) throw py::import_error(dlerror());
-  loaded = reinterpret_cast<const detail::Kernels* (*)()>(entry)();
+  return entry;
+#endif
+}
+
+void load_kernels(const std::string& path) {
+  loaded = reinterpret_cast<const detail::Kernels* (*)()>(find_entry(path, "cubafit_kernels"))();
 }
 
 void translate(std::exception_ptr thrown) {  // NOLINT(performance-*): pybind11's signature

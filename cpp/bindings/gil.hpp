@@ -3,10 +3,11 @@
 // Releasing and taking the GIL, safely even while the interpreter ends.
 
 #include <pybind11/pybind11.h>
-#include <unistd.h>
 
+#include <chrono>
 #include <exception>
 #include <memory>
+#include <thread>
 #include <utility>
 
 namespace cubafit::bindings {
@@ -18,7 +19,8 @@ void sleep_if_unwound(const Work& work) {
   struct Guard {
     bool returned = false;
     ~Guard() {
-      while (!returned && std::uncaught_exceptions() == 0) pause();
+      while (!returned && std::uncaught_exceptions() == 0)
+        std::this_thread::sleep_for(std::chrono::hours(1));
     }
   } guard;
   work();

@@ -53,7 +53,7 @@ TEST_CASE("functions of vectors agree with the C library's, whatever the other l
   CUBAFIT_CHECK_FUNCTION(atanh)
   // clang-format on
 #undef CUBAFIT_CHECK_FUNCTION
-#ifdef CUBAFIT_NO_LIBMVEC
+#if defined(CUBAFIT_NO_LIBMVEC) || defined(__aarch64__)
                           CHECK(detail::math::kHasHighway);
 #endif
 }

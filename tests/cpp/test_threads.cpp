@@ -1,6 +1,8 @@
 #include <array>
 #include <atomic>
 #include <exception>
+#include <mutex>
+#include <set>
 #include <thread>
 
 #include "support.hpp"
@@ -25,6 +27,18 @@ void check_against_one_thread(const std::array<double, kCallers>& found) {
 }
 
 }  // namespace
+
+TEST_CASE("a call gets the threads that it asks for, with or without OpenMP") {
+  const detail::Runtime& runtime = detail::local_runtime();
+  std::mutex mutex;
+  std::set<std::thread::id> seen;
+  runtime.run_team(runtime.usable_threads(2), [&] {
+    const std::scoped_lock lock(mutex);
+    seen.insert(std::this_thread::get_id());
+  });
+  CHECK(seen.size() == 2);
+  CHECK(seen.count(std::this_thread::get_id()) == 1);
+}
 
 TEST_CASE("the number of threads changes no bit") {
   CHECK(sampled_variance(puromycin(), 0, 1) == sampled_variance(puromycin(), 0, 3));

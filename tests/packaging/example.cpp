@@ -1,4 +1,4 @@
-// The example of docs/cpp.md, with a check of its results.
+// The example of docs/cpp.md, with a check of its results and of its threads.
 
 #include <cmath>
 #include <cstdio>
@@ -24,5 +24,6 @@ int main() {
 
   // Vm as published; the variance of michaelis-menten-12 in cases.json, whose sigma is rounded.
   std::printf("Vm = %.1f, variance = %.2f\n", vm, v);
+  if (cubafit::detail::usable_threads(2) != 2) return 2;  // by any route, with or without OpenMP
   return std::abs(vm - 212.7) < 0.05 && std::abs(v / 23.418 - 1) < 2e-3 ? 0 : 1;
 }

@@ -13,6 +13,8 @@
 
 namespace cubafit::detail {
 
+inline constexpr bool kHasOpenMp = true;
+
 /// Whether this process may be a fork that has not called exec. Elsewhere than on Linux, OpenMP
 /// itself survives a fork.
 inline bool may_have_inherited_a_pool() {

@@ -1,10 +1,12 @@
 #pragma once
 
-// Threads without OpenMP. The wheel can bring no runtime for that: libgomp is under the GPL, a bare
-// system lacks it, and LLVM's aborts a process that holds a second copy. ThreadSanitizer also sees
-// how these threads are synchronised, which it does not with libgomp.
+// Threads without OpenMP, which Apple's compiler lacks. Nor can a wheel bring a runtime for it:
+// libgomp is under the GPL, a bare system lacks it, and LLVM's aborts a process that holds a second
+// copy. ThreadSanitizer also sees how these threads are synchronised, unlike those of libgomp.
 
+#ifdef __linux__
 #include <sched.h>
+#endif
 
 #include <algorithm>
 #include <condition_variable>
@@ -16,6 +18,8 @@
 #include <thread>
 
 namespace cubafit::detail {
+
+inline constexpr bool kHasOpenMp = false;
 
 /// Threads that sleep between teams, shared by all callers.
 class ThreadPool {

@@ -1,35 +1,28 @@
 #pragma once
 
-#include <functional>
+// Threads come from OpenMP where the program is compiled with it, and otherwise from a pool.
 
-#if defined(CUBAFIT_THREAD_POOL)
-#include "cubafit/runtime/thread_pool.hpp"
-#elif defined(_OPENMP)
+#if defined(_OPENMP) && !defined(CUBAFIT_THREAD_POOL)
 #include "cubafit/runtime/openmp.hpp"
+#else
+#include "cubafit/runtime/thread_pool.hpp"
 #endif
 
-#if defined(CUBAFIT_THREAD_POOL) || defined(_OPENMP)
+#ifndef _WIN32
 #include <unistd.h>
 #endif
 
 namespace cubafit::detail {
 
-#if defined(_OPENMP) && !defined(CUBAFIT_THREAD_POOL)
-inline constexpr bool kHasOpenMp = true;
+#ifdef _WIN32
+inline int usable_threads(int requested) { return team_size(requested); }
 #else
-inline constexpr bool kHasOpenMp = false;
-#endif
-
-#if defined(CUBAFIT_THREAD_POOL) || defined(_OPENMP)
 inline const pid_t kLoadingProcess = getpid();
 
 /// A pool does not survive a fork, and whoever forks has shared out the cores already.
 inline int usable_threads(int requested) {
   return getpid() == kLoadingProcess ? team_size(requested) : 1;
 }
-#else
-inline int usable_threads(int /*requested*/) { return 1; }
-inline void run_team(int /*threads*/, const std::function<void()>& work) { work(); }
 #endif
 
 }  // namespace cubafit::detail

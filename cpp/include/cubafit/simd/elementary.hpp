@@ -13,6 +13,10 @@
 #if !defined(CUBAFIT_HAS_ALL_OF_LIBMVEC) && !defined(CUBAFIT_NO_HIGHWAY) && \
     defined(__OPTIMIZE__) && (CUBAFIT_WIDTH > 2 || defined(__aarch64__)) && \
     __has_include(<hwy/highway.h>)
+// Without this, Highway 1.0.3 refuses the flags of Ice Lake, Zen 4 and their successors.
+#if defined(__AVX512VBMI2__) && !defined(HWY_WANT_AVX3_DL)
+#define HWY_WANT_AVX3_DL
+#endif
 #include <hwy/highway.h>
 #if HWY_MAJOR >= 1 && !HWY_HAVE_SCALABLE && HWY_MAX_BYTES >= 8 * CUBAFIT_WIDTH && \
     HWY_TARGET != HWY_EMU128
@@ -21,8 +25,11 @@
 #endif
 #endif
 
+// These libraries have it, but their headers hide it.
 #if defined(__APPLE__) && !defined(_REENTRANT)
-extern "C" double lgamma_r(double, int*);  // in the library, but hidden by its header
+extern "C" double lgamma_r(double, int*);
+#elif defined(__MINGW32__)
+extern "C" double lgamma_r(double, int*) __asm__("__lgamma_r");
 #endif
 
 namespace cubafit::detail::math {

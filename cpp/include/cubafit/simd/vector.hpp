@@ -7,7 +7,7 @@
 #include <cmath>
 #include <cstdint>
 
-#if !defined(__has_builtin)
+#if !defined(__has_builtin) || !(defined(__GNUC__) || defined(__clang__))
 #error "cubafit needs GCC 11, Clang 9 or later"
 #elif !__has_builtin(__builtin_bit_cast)
 #error "cubafit needs GCC 11, Clang 9 or later"
@@ -15,9 +15,15 @@
 
 #if defined(__SSE2__)
 #include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
 #endif
 
-#if defined(__AVX512F__) && defined(__AVX512DQ__)
+// On Windows, GCC aligns its stack to 16 bytes but moves wider vectors as if they were aligned (its
+// bug 54412). Whoever passes -Wa,-muse-unaligned-vector-move, as CMake's targets do, says so here.
+#if defined(_WIN32) && !defined(__clang__) && !defined(CUBAFIT_UNALIGNED_MOVES)
+#define CUBAFIT_WIDTH 2
+#elif defined(__AVX512F__) && defined(__AVX512DQ__)
 #define CUBAFIT_WIDTH 8
 #elif defined(__AVX2__) && defined(__FMA__)
 #define CUBAFIT_WIDTH 4
@@ -85,7 +91,11 @@ CUBAFIT_INLINE Vec select(Flags flags, Vec a, Vec b) {
   return from_bits((flags & to_bits(a)) | (~flags & to_bits(b)));
 }
 CUBAFIT_INLINE unsigned to_bitset(Flags flags) { return (flags[0] & 1U) | (flags[1] & 2U); }
+#if defined(__aarch64__)
+CUBAFIT_INLINE Vec square_root(Vec x) { return vsqrtq_f64(x); }
+#else
 CUBAFIT_INLINE Vec square_root(Vec x) { return Vec{std::sqrt(x[0]), std::sqrt(x[1])}; }
+#endif
 #endif
 
 #endif
