@@ -2,10 +2,11 @@ cmake_minimum_required(VERSION 3.21)
 project(cubafit VERSION 0.1.0 LANGUAGES CXX)
 
 option(CUBAFIT_USE_CERES "Offer cubafit::ceres if Ceres is found" ON)
-option(CUBAFIT_USE_OPENMP "Spread refits over cores if OpenMP is found" ON)
+option(CUBAFIT_USE_OPENMP "Take threads from OpenMP if it is found" ON)
 option(CUBAFIT_OPTIMISE "Optimise the compiled library, whatever the build type" ON)
 option(CUBAFIT_TINY_SOLVER "Give the Python extension Ceres's header-only solver, not its library" OFF)
-option(CUBAFIT_THREAD_POOL "Take threads from std::thread, not from OpenMP" OFF)
+option(CUBAFIT_THREAD_POOL "Take threads from std::thread, even in a program that uses OpenMP" OFF)
+option(CUBAFIT_NATIVE_KERNELS "Give the Python extension only the kernels for this machine" OFF)
 option(CUBAFIT_BUILD_TESTS "Build the C++ tests" OFF)
 option(CUBAFIT_BUILD_BENCH "Build the benchmark binary" OFF)
 
@@ -15,11 +16,14 @@ endif()
 set(CUBAFIT_WARNINGS -Wall -Wextra)
 
 if(SKBUILD)
+  set(CMAKE_CXX_FLAGS_RELEASE -DNDEBUG) # each target has its own level of optimisation
+
   # PyPI's cmeel-eigen stands in where the system has no Eigen. The system's comes first, because
   # Ceres accepts only the version that it was built with.
   find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
   execute_process(COMMAND ${Python_EXECUTABLE} -c "import sys; print(*sys.path, sep=';', end='')"
                   OUTPUT_VARIABLE fallbacks)
+  string(REPLACE "\\" / fallbacks "${fallbacks}")
   list(TRANSFORM fallbacks APPEND /cmeel.prefix)
   find_package(Eigen3 CONFIG QUIET PATHS ${fallbacks})
   message(STATUS "cubafit: Eigen from ${Eigen3_DIR}")
@@ -28,6 +32,7 @@ endif()
 set(CUBAFIT_INCLUDE_DIR ${PROJECT_SOURCE_DIR}/cpp/include)
 include(cpp/cmake/library.cmake)
 include(cpp/cmake/cubafitTargets.cmake)
+target_compile_options(cubafit_core PRIVATE ${_cubafit_platform_options})
 
 include(CMakePackageConfigHelpers)
 if(SKBUILD)

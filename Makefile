@@ -11,6 +11,14 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export CMAKE_GENERATOR := Ninja
 export PIP_DISABLE_PIP_VERSION_CHECK := 1
+# Only the modules that are imported are compiled to bytecode, which must then be kept.
+unexport PYTHONDONTWRITEBYTECODE
+# The wheel and the other copies reuse what the first build compiled. Their paths match as long as
+# each is built two folders below its sources.
+export CMAKE_CXX_COMPILER_LAUNCHER = $(shell command -v ccache)
+export CCACHE_DIR ?= $(CURDIR)/build/ccache
+export CCACHE_BASEDIR := $(CURDIR)
+export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
 RUN := PYTHONPATH=bench:tests $(BIN)/python
 
 # A file in build/done marks a step as up to date.
@@ -18,17 +26,25 @@ DONE := build/done
 MARK = @mkdir -p $(DONE) && touch $@
 CPP := $(shell find .ci cpp bench examples tests -name '*.[ch]pp' -not -path '*/build/*')
 CORE := CMakeLists.txt $(shell find cpp -type f)
-PACKAGE := $(CORE) pyproject.toml NOTICE examples/puromycin.py $(shell find python -name '*.py*' -not -name '*.pyc')
+PACKAGE := $(CORE) pyproject.toml NOTICE README.md examples/puromycin.py $(shell find python -name '*.py*' -not -name '*.pyc')
 CONSUMERS := .ci/consumers.sh $(shell find tests/packaging examples/reactor -type f -not -name '*.py*' -not -path '*/build/*')
 
-.PHONY: demo test bench study accuracy start wheel format clean
+PORTABLE := test-aarch64 test-windows test-libcxx test-macos test-oldest test-newest
+
+.PHONY: demo test test-portable $(PORTABLE) bench study accuracy start wheel format clean
 .PHONY: checks lint test-python test-quick test-cpp test-sanitizers test-races
 
-demo: $(DONE)/extension
+demo: $(DONE)/native-extension
 	$(BIN)/python examples/puromycin.py
 
+# The extension comes first and has every core: make would leave all that waits for it to the end.
 test: $(DONE)/tools-test
+	@$(MAKE) --no-print-directory $(DONE)/extension $(DONE)/data
 	@$(MAKE) --no-print-directory --jobs=$(JOBS) --output-sync=target checks
+
+# One at a time, because each installs packages.
+test-portable:
+	@$(MAKE) --no-print-directory --jobs=1 --keep-going $(PORTABLE)
 
 bench: $(DONE)/extension $(DONE)/tools-peers $(DONE)/earlier-$(EARLIER)
 	@test -d build/sundials || micromamba create --quiet --yes --prefix $(CURDIR)/build/sundials \
@@ -67,15 +83,20 @@ $(BIN)/pip:
 $(DONE)/tools-%: pyproject.toml .ci/system.sh | $(BIN)/pip
 	@.ci/system.sh $*
 	@echo "Installing the group '$*' of pyproject.toml into .venv"
-	$(BIN)/pip install --quiet --group $*
+	$(BIN)/pip install --quiet --no-compile --group $*
 	$(MARK)
-$(DONE)/tools-bench: | $(DONE)/tools-build
+$(DONE)/tools-bench $(DONE)/tools-macos: | $(DONE)/tools-build
 $(DONE)/tools-test $(DONE)/tools-peers: | $(DONE)/tools-bench
 
-$(DONE)/extension: $(CORE) $(DONE)/tools-build
+# The demo needs the kernels of one instruction set only. The whole extension serves it too.
+$(DONE)/extension: NATIVE := OFF
+$(DONE)/native-extension: NATIVE := ON
+$(DONE)/extension $(DONE)/native-extension: $(CORE) $(DONE)/tools-build
 	@echo "Building cubafit, and installing it into .venv with NumPy, tqdm and matplotlib"
-	$(BIN)/pip install --quiet --no-build-isolation -Cbuild-dir=build/python --editable '.[plot]'
-	$(MARK)
+	@rm -f $(DONE)/extension
+	$(BIN)/pip install --quiet --no-compile --no-build-isolation -Cbuild-dir=build/python \
+	    -Ccmake.define.CUBAFIT_NATIVE_KERNELS=$(NATIVE) --editable '.[plot]'
+	$(MARK) $(DONE)/native-extension
 
 $(DONE)/earlier-%: | $(DONE)/tools-peers
 	$(PYTHON) -m venv --clear --without-pip build/$*
@@ -88,12 +109,13 @@ $(DONE)/data: tests/problems/public_data.py $(DONE)/tools-bench | $(DONE)/extens
 
 # The parts of `make test`. Each also runs alone.
 
-checks: export OMP_WAIT_POLICY := passive
-checks: export MPLBACKEND := Agg
+checks $(PORTABLE): export OMP_WAIT_POLICY := passive
+checks $(PORTABLE): export MPLBACKEND := Agg
 # Ninja cannot join the job server of older versions of make, and would call that an error.
 OWN_JOBS := MAKEFLAGS=
-checks: lint $(DONE)/extension test-sanitizers test-python test-quick test-cpp test-races \
-        $(DONE)/wheel $(DONE)/git-install $(DONE)/consumers $(DONE)/tidy
+# The long ones come early, so that no core idles at the end.
+checks: lint test-python $(DONE)/consumers $(DONE)/tidy test-quick test-sanitizers test-cpp \
+        $(DONE)/git-install $(DONE)/wheel test-races
 	@echo "All checks passed"
 
 lint: $(DONE)/tools-test
@@ -138,3 +160,10 @@ $(DONE)/consumers: $(CONSUMERS) $(DONE)/extension $(DONE)/tools-test
 $(DONE)/tidy: $(CPP) .clang-tidy .ci/tidy.sh $(DONE)/tools-test
 	.ci/tidy.sh
 	$(MARK)
+
+# The parts of `make test-portable`.
+
+test-macos: $(DONE)/tools-macos
+$(PORTABLE): test-%: $(DONE)/tools-build
+	@.ci/system.sh $*
+	$(OWN_JOBS) .ci/portable/$*.sh

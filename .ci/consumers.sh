@@ -33,8 +33,10 @@ run() {
   [ $source = "$2" ] || fail "$1 should use the $2, but uses the $source"
 }
 
-cmake -S . -B "$work/library" --log-level=WARNING -DCMAKE_BUILD_TYPE=None -DCUBAFIT_OPTIMISE=OFF
-cmake --install "$work/library" --prefix "$work/installed" >/dev/null
+library=build/library-to-install # here, ccache knows it from the Python extension
+rm -rf $library
+cmake -S . -B $library --log-level=WARNING -DCMAKE_BUILD_TYPE=None
+cmake --install $library --prefix "$work/installed" >/dev/null
 mv "$work/installed" "$work/moved" # an install must not depend on where it is
 configure examples/reactor g++ "" -DCMAKE_PREFIX_PATH="$work/moved"
 run reactor library
@@ -76,7 +78,8 @@ if grep CUBAFIT_WITH_CERES "$build/compile_commands.json"; then fail "That Ceres
 
 echo "== g++ with the headers and Eigen only"
 include=$(python -c 'import cubafit; print(cubafit.get_include())')
-eigen=$(sed -n 's|^Eigen3_DIR:PATH=\(.*\)/share/eigen3/cmake$|\1|p' "$work/library/CMakeCache.txt")
+eigen=$(sed -n 's|^Eigen3_DIR:PATH=\(.*\)/share/eigen3/cmake$|\1|p' $library/CMakeCache.txt)
+rm -r $library
 g++ -std=c++17 -O2 $strict -I"$include" -isystem "${eigen:-/usr}/include/eigen3" \
   tests/packaging/example.cpp -o "$work/example"
 "$work/example"

@@ -1,7 +1,9 @@
 #!/bin/bash
-# Installs cubafit into a new environment outside the checkout, and runs the Puromycin example there.
+# Installs cubafit into a new environment outside the checkout, and runs the README's example and
+# the demo there.
 #   install.sh wheel FILE   a wheel of wheel.sh
 #   install.sh git          a git URL, in a build that sees neither the system's Eigen nor its Ceres
+#                           and, as only the route is in question, optimises only the kernels
 set -euo pipefail
 checkout=$PWD
 work=$(mktemp -d)
@@ -18,13 +20,17 @@ else
   snapshot=(git --git-dir="$work/repository" --work-tree=. -c user.name=cubafit -c user.email= -c commit.gpgsign=false)
   "${snapshot[@]}" add --all
   "${snapshot[@]}" commit --quiet --no-verify --message=snapshot
-  CMAKE_ARGS="-DCMAKE_IGNORE_PREFIX_PATH=/;/usr;/usr/local" \
-    "${install[@]}" --verbose "cubafit[plot] @ git+file://$work/repository" >"$work/log" 2>&1 ||
+  TMPDIR=$work CCACHE_BASEDIR=$work CMAKE_ARGS="-DCMAKE_IGNORE_PREFIX_PATH=/;/usr;/usr/local -DCUBAFIT_OPTIMISE=OFF" \
+    "${install[@]}" --verbose -Cbuild-dir=build/python "cubafit[plot] @ git+file://$work/repository" >"$work/log" 2>&1 ||
     { cat "$work/log"; exit 1; }
   grep 'cubafit: Eigen from .*cmeel' "$work/log"
 fi
 
 cd "$work"
 env/bin/python "$checkout/tests/packaging/check_install.py" "$1"
+awk '/^```python$/ { inside = 1; next } inside && /^```/ { exit } inside' "$checkout/README.md" >readme.py
+grep -q 'cubafit\.fit(' readme.py || { echo "The first Python block of the README fits nothing" >&2; exit 1; }
 cp "$checkout/examples/puromycin.py" .
-MPLBACKEND=Agg env/bin/python puromycin.py
+export MPLBACKEND=Agg
+env/bin/python readme.py
+env/bin/python puromycin.py

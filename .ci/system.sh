@@ -1,11 +1,16 @@
 #!/bin/bash
-# Installs the system packages that a group of tools needs (build, bench, peers, wheel or test).
+# Installs the system packages that a group of tools needs (build, bench, peers, wheel or test), or a
+# part of `make test-portable`.
 set -euo pipefail
 
-packages=(g++ python3-venv python3-dev libeigen3-dev libceres-dev libhwy-dev)
-if [ "$1" = test ]; then
-  packages+=(git clang libomp-dev doctest-dev nlohmann-json3-dev)
-fi
+packages=(g++ ccache python3-venv python3-dev libeigen3-dev libceres-dev libhwy-dev)
+for_tests=(doctest-dev nlohmann-json3-dev)
+case $1 in
+  test) packages+=("${for_tests[@]}" git clang libomp-dev) ;;
+  aarch64) packages+=("${for_tests[@]}" g++-aarch64-linux-gnu qemu-user) ;;
+  windows) packages+=("${for_tests[@]}" g++-mingw-w64-x86-64-posix wine wine64) ;;
+  libcxx) packages+=("${for_tests[@]}" clang libc++-dev libc++abi-dev) ;;
+esac
 
 if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
   echo "This is not Debian or Ubuntu. Unless you have them, install your system's counterparts of:"

@@ -6,7 +6,8 @@ output=$1 ceres=$2
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-python -m build --outdir "$work/built" -Ccmake.define.CMAKE_INSTALL_MESSAGE=NEVER \
+TMPDIR=$work CCACHE_BASEDIR=$work \
+  python -m build --outdir "$work/built" -Cbuild-dir=build/python -Ccmake.define.CMAKE_INSTALL_MESSAGE=NEVER \
   -Ccmake.define.CUBAFIT_USE_CERES="$ceres" -Ccmake.define.CUBAFIT_TINY_SOLVER=ON -Ccmake.define.CUBAFIT_THREAD_POOL=ON
 auditwheel repair --wheel-dir "$work/tagged" "$work"/built/*.whl # only for the manylinux tag
 if python -m zipfile --list "$work"/tagged/*.whl | grep '^cubafit\.libs/.*\.so'; then

@@ -8,6 +8,11 @@ if(TARGET cubafit::cubafit)
   return()
 endif()
 
+if(MSVC)
+  message(FATAL_ERROR "cubafit needs the vector extensions and the options of GCC or Clang, so neither cl nor "
+                      "clang-cl can build it. Install MinGW-w64 and Ninja, set the environment variables "
+                      "CXX=g++ and CMAKE_GENERATOR=Ninja, and build in a new folder.")
+endif()
 # The first versions with __builtin_bit_cast.
 if((CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 11) OR
    (CMAKE_CXX_COMPILER_ID STREQUAL "Clang" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 9))
@@ -33,12 +38,25 @@ if((NOT DEFINED CUBAFIT_USE_OPENMP OR CUBAFIT_USE_OPENMP) AND NOT CUBAFIT_THREAD
   endif()
 endif()
 
+# Windows's objects have too few sections for a file of templates. For the moves, see simd/vector.hpp.
+set(_cubafit_platform_options "")
+if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  include(CheckCXXCompilerFlag)
+  check_cxx_compiler_flag(-Wa,-muse-unaligned-vector-move CUBAFIT_UNALIGNED_MOVES)
+  set(_cubafit_platform_options -Wa,-mbig-obj)
+  if(CUBAFIT_UNALIGNED_MOVES)
+    list(APPEND _cubafit_platform_options -Wa,-muse-unaligned-vector-move -DCUBAFIT_UNALIGNED_MOVES)
+  endif()
+  list(TRANSFORM _cubafit_platform_options REPLACE ".+" "$<$<COMPILE_LANGUAGE:CXX>:\\0>")
+endif()
+
 # Neither links the other, so that the property SYSTEM of each decides whether warnings show.
 foreach(_cubafit_target cubafit::cubafit cubafit::headers)
   add_library(${_cubafit_target} INTERFACE IMPORTED GLOBAL)
   target_include_directories(${_cubafit_target} INTERFACE "${CUBAFIT_INCLUDE_DIR}")
   target_compile_features(${_cubafit_target} INTERFACE cxx_std_17)
   target_compile_definitions(${_cubafit_target} INTERFACE EIGEN_DONT_PARALLELIZE)
+  target_compile_options(${_cubafit_target} INTERFACE ${_cubafit_platform_options})
   if(CUBAFIT_THREAD_POOL)
     target_compile_definitions(${_cubafit_target} INTERFACE CUBAFIT_THREAD_POOL)
   endif()

@@ -10,14 +10,22 @@ _FOLDER = os.path.dirname(_core.__file__)
 _ISAS = ("baseline", "avx2", "avx512")
 
 
-def _chosen_isa() -> str:
+def _kernels_file() -> str:
     highest = os.environ.get("CUBAFIT_ISA") or _ISAS[-1]
     if highest not in _ISAS:
         raise InputError(f"CUBAFIT_ISA is {highest!r}; the valid ones are {', '.join(_ISAS)}")
-    return _core.supported_isas()[: _ISAS.index(highest) + 1][-1]
+    usable = _core.supported_isas()[: _ISAS.index(highest) + 1]
+    for isa in reversed(usable):
+        path = os.path.join(_FOLDER, f"_kernels_{isa}{'.dll' if os.name == 'nt' else '.so'}")
+        if os.path.exists(path):
+            return path
+    raise ImportError(
+        f"{_FOLDER} has no kernels for {' or '.join(usable)}. A build with CUBAFIT_NATIVE_KERNELS, "
+        "as by `make demo`, has only the best for its machine; install cubafit again without that."
+    )
 
 
-_core.load_kernels(os.path.join(_FOLDER, f"_kernels_{_chosen_isa()}.so"))
+_core.load_kernels(_kernels_file())
 
 
 def build_info() -> dict[str, Any]:

@@ -1,5 +1,5 @@
-find_package(doctest REQUIRED)
-find_package(nlohmann_json REQUIRED)
+find_path(CUBAFIT_DOCTEST_DIR doctest/doctest.h REQUIRED)
+find_path(CUBAFIT_JSON_DIR nlohmann/json.hpp REQUIRED)
 
 # So that warnings in the library's headers show.
 set_target_properties(cubafit::cubafit PROPERTIES SYSTEM OFF)
@@ -9,8 +9,8 @@ function(cubafit_add_tests target)
   add_executable(${target} ${ARGN})
   target_compile_options(${target} PRIVATE ${CUBAFIT_WARNINGS} -Werror)
   target_compile_definitions(${target} PRIVATE CUBAFIT_CASES="${PROJECT_SOURCE_DIR}/tests/cases.json")
-  target_link_libraries(${target} PRIVATE
-    cubafit::cubafit $<TARGET_NAME_IF_EXISTS:cubafit::ceres> doctest::doctest nlohmann_json::nlohmann_json)
+  target_include_directories(${target} SYSTEM PRIVATE ${CUBAFIT_DOCTEST_DIR} ${CUBAFIT_JSON_DIR})
+  target_link_libraries(${target} PRIVATE cubafit::cubafit $<TARGET_NAME_IF_EXISTS:cubafit::ceres>)
 endfunction()
 
 # One translation unit, so that the headers are compiled once. test_descent.cpp renames Eigen.
