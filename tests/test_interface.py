@@ -23,10 +23,13 @@ PUBLIC = {
 }
 REFITTED = "method n_failed n_refits warnings"
 PLAN = (
-    "backend backend_reason band covariance intervals names noise params predict propagate refit "
-    "sigma stderr summary warnings"
+    "backend backend_reason band correlation covariance intervals names noise params predict "
+    "propagate refit sigma stderr summary to_frame warnings"
 )
-FIT = "converged dof invert minima n_omitted next_experiments outliers plot residuals rss"
+FIT = (
+    "aic bic converged dof invert log_likelihood minima n_omitted next_experiments outliers plot "
+    "residuals rss"
+)
 
 
 def public(thing):

@@ -28,6 +28,20 @@ void register_methods(py::class_<Plan>& plan) {
            [](const Plan& self, Method method, const Options& options) {
              return released([&] { return self.refit(method, options); });
            })
+      .def("brief_intervals",
+           [](const Plan& self, double level, double allowance, const BandOptions& options) {
+             const Model each = detail::parameters_as_model(self.params.size());
+             const auto found = released([&] {
+               return core::band_briefly(*Access::inside(self), {Access::inside(each), {0, 1}},
+                                         detail::request_of(level, options, true), allowance,
+                                         options);
+             });
+             return found ? std::optional(detail::as_band(*found)) : std::nullopt;
+           })
+      .def("confidence_radius",
+           [](const Plan& self, double level, Index dimension) {
+             return core::confidence_radius(*Access::inside(self), level, dimension);
+           })
       .def("linearisation_error", [](const Plan& self, const Options& options) {
         const auto found =
             released([&] { return detail::core::compare_briefly(*Access::inside(self), options); });
@@ -100,6 +114,9 @@ void register_plans(py::module_& module) {
       .def_readonly("residuals", &Fit::residuals, kCopy)
       .def_readonly("rss", &Fit::rss)
       .def_readonly("dof", &Fit::dof)
+      .def_property_readonly(
+          "likelihood",
+          [](const Fit& self) { return py::make_tuple(self.log_likelihood, self.aic, self.bic); })
       .def_readonly("converged", &Fit::converged)
       .def_readonly("searched", &Fit::searched)
       .def_readonly("in_doubt", &Fit::in_doubt)
@@ -121,6 +138,7 @@ void register_plans(py::module_& module) {
         });
       });
 
+  module.def("correlation", detail::correlation_of);
   module.def("fit", [](const BoundModel& bound, const MatrixXd& x, const MatrixXd& y,
                        const VectorXd& p0, const FitOptions& options) {
     return released([&] { return fit(bound.model, x, y, p0, options); });

@@ -96,4 +96,6 @@ class Experiment:
             native.spread_by(Spreader(options, self, target))
         with Progress(options.progress) as report:
             native.report_to(report)
-            return work(options.fill(native))
+            found = work(options.fill(native))
+            report.finish(getattr(found, "n_refits", 0))
+            return found

@@ -31,7 +31,8 @@ class Fit(Plan):
     It adds ``residuals`` (observed − fitted), ``rss`` (weighted by ``sigma`` as it was stated),
     ``dof``, ``converged``, ``n_omitted`` and ``minima``: the distinct ones that were found, best
     first, each with its ``params`` and ``rss``. ``y[fit.outliers]`` are the values that a robust
-    loss all but ignored. Like curve_fit's result, it unpacks as a pair.
+    loss all but ignored. ``log_likelihood`` is that of y itself, and ``aic`` and ``bic`` count what
+    was estimated of the noise as parameters. Like curve_fit's result, it unpacks as a pair.
 
     >>> params, covariance = fit
     >>> fit.dof, round(fit.sigma, 2)
@@ -41,6 +42,9 @@ class Fit(Plan):
     residuals: Array
     rss: float
     dof: int
+    log_likelihood: float
+    aic: float
+    bic: float
     converged: bool
     n_omitted: int
     minima: tuple[Minimum, ...]
@@ -53,6 +57,7 @@ class Fit(Plan):
         native: Any = experiment.native
         self.residuals = shaped(native.residuals, y.shape[len(y) == 1 :], len(y))
         self.rss, self.dof, self.converged = native.rss, native.dof, native.converged
+        self.log_likelihood, self.aic, self.bic = native.likelihood
         self.minima = tuple(starmap(Minimum, native.minima))
         self._searched, self._in_doubt = native.searched, native.in_doubt
         places = np.array(native.outliers, np.intp)

@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any
 
 from cubafit import _core
-from cubafit._display.summary import summarise
-from cubafit._display.tables import Printable
-from cubafit._errors import CubafitWarning, emit
+from cubafit._display.summary import report
+from cubafit._errors import CubafitWarning, InputError, emit
 from cubafit._experiment import Experiment
-from cubafit._inputs.arrays import Array
+from cubafit._inputs.arrays import Array, choice, number
 from cubafit._inputs.bands import BandRequest
 from cubafit._inputs.noise import Noise
 from cubafit._inputs.options import read_options
@@ -17,11 +16,12 @@ from cubafit._model.binding import Binding, bind_parameters, bind_quantity
 from cubafit._results import Band, Prediction, Refits
 
 
-class Plan(Printable):
+class Plan:
     """A model, its points and their noise, centred at given parameters. Made by `plan`.
 
-    Attributes: ``params`` (fixed ones included), ``names``, ``stderr`` and ``covariance`` (both
-    linearised), ``sigma``, ``noise``, ``backend``, ``backend_reason`` and ``warnings``.
+    Attributes: ``params`` (fixed ones included), ``names``, ``stderr``, ``covariance`` and
+    ``correlation`` (all linearised), ``sigma``, ``noise``, ``backend``, ``backend_reason`` and
+    ``warnings``.
 
     >>> plan = cubafit.plan(rate, conc, [212.7, 0.0641], sigma=10.9)
     >>> plan.names, plan.backend
@@ -50,6 +50,11 @@ class Plan(Printable):
     def noise(self) -> Any:
         """The whole model of the noise, with its ``level`` and settings, as `plan` takes it."""
         return self._noise.filled_in(self._experiment.native.noise, self.sigma)
+
+    @property
+    def correlation(self) -> Array:
+        """That of ``covariance``: 0 with a fixed parameter, and NaN with one not identified."""
+        return _core.correlation(self.covariance)
 
     def predict(self, x: Any, method: str = "auto", **options: Any) -> Prediction:
         """The mean and variance of the fitted curve at x, had the noise fallen differently.
@@ -126,23 +131,41 @@ class Plan(Printable):
         target = bind_parameters(self._experiment.parameters)
         return self._limits(target, wanted.at(target, None, self._noise))
 
-    def summary(self) -> str:
-        """Parameters, errors, noise, how far linearisation is off, and any warnings.
+    def to_frame(self, level: float = 0.95, method: str = "auto", **options: Any) -> Any:
+        """A pandas DataFrame with a row for each parameter, under its name, and its `intervals`.
+
+        >>> fit.to_frame().loc["vm"].round(1).to_dict()
+        {'value': 212.7, 'stderr': 6.9, 'lower': 197.8, 'upper': 228.8}
+        """
+        import pandas
+
+        lower, upper = self.intervals(level, method, **options)
+        columns = {"value": self.params, "stderr": self.stderr, "lower": lower, "upper": upper}
+        return pandas.DataFrame(columns, pandas.Index(self.names, name="parameter"))
+
+    def summary(self, level: float = 0.95, *, quick: bool = True) -> str:
+        """Each parameter with its interval, then strong correlations, noise and any warnings.
+
+        Where `intervals` would take long, it gives linearised ones and says so, unless ``quick`` is
+        False.
 
         >>> print(fit.summary())
         Fit of rate to 12 observations (traced)
         <BLANKLINE>
-        parameter      value      stderr
-        vm           212.684     6.94716
-        k          0.0641213  0.00828095
-        <BLANKLINE>
-        Noise: sigma = 10.93, estimated
+        parameter   value     95 % interval  stderr
+        vm          212.7   197.8 to 228.8      6.9
         ...
         """
-        return summarise(self, self._experiment, self._noise)
+        choice("quick", quick, (True, False))
+        if not 0 < (level := number("level", level)) < 1:
+            raise InputError(f"level is {level:g}; it must be between 0 and 1, such as 0.95")
+        return report(self, level, quick).text()
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        return report(self).html()
 
     def _limits(self, target: Binding, wanted: BandRequest) -> Band:
         experiment, at = self._experiment, target.native

@@ -27,6 +27,15 @@ TEST_CASE("the noise is estimated from the residuals") {
   CHECK(found.covariance(1, 1) == near(1.9 / 3 / 10));
 }
 
+TEST_CASE("the criteria count the estimated noise as a parameter") {
+  const Fit found = line();
+  const double deviance = 5 * (std::log(8 * std::atan(1.0) * 1.9 / 5) + 1);
+  CHECK(found.log_likelihood == near(-deviance / 2));
+  CHECK(found.aic == near(deviance + 6));
+  CHECK(found.bic == near(deviance + 3 * std::log(5.0)));
+  CHECK(found.correlation().isIdentity(1e-12));  // x is centred
+}
+
 TEST_CASE("known noise sets the errors, unless only its pattern counts") {
   CHECK(line(with_noise(Noise::sigma(0.5))).covariance(1, 1) == near(0.25 / 10));
   CHECK(line(with_noise(Noise::sigma(0.5).up_to_a_factor())).covariance(1, 1) == near(1.9 / 30));

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from .laws import EFFICIENCY, Law
 from .noise import covariance, is_known, standard_deviation
@@ -76,6 +77,8 @@ def fit(
     if absolute_sigma is None:
         absolute_sigma = is_known(sigma, output_covariance)
     level = 1.0 if absolute_sigma else np.sqrt(rss / dof)
+    likeliest = 1.0 if absolute_sigma else np.sqrt(rss / observed.size)
+    density = stats.norm.logpdf(problem.whiten(residuals), scale=likeliest).sum()
     return Fit(
         problem=replace(problem, noise_factor=level * problem.noise_factor),
         names=start.names,
@@ -86,6 +89,8 @@ def fit(
         rss=rss,
         dof=dof,
         converged=status[0] not in ("runaway", "failed"),
+        log_likelihood=density - np.log(np.diag(problem.noise_factor)).sum(),
+        n_estimated=int(problem.free.sum()) + (not absolute_sigma),
     )
 
 
@@ -111,6 +116,8 @@ def _fit_under(stated: Law, start: Plan, observed: np.ndarray, known: bool) -> F
         rss=float(np.sum(replace(law, level=stated.level).residuals(y, mean) ** 2)),
         dof=len(y) - p,
         converged=converged,
+        log_likelihood=law.log_likelihood(y, mean, known),
+        n_estimated=p + (not known) + (stated.setting is None and law.setting is not None),
     )
 
 

@@ -70,6 +70,29 @@ class Law:
         bend, weight, _ = LOSSES[self.loss]
         return weight(self.distance(y, mean) / bend)
 
+    def log_likelihood(self, y: np.ndarray, mean: np.ndarray, known: bool) -> float:
+        """Of y itself. An unknown level of normal noise takes its most likely value."""
+        if self.loss:
+            return np.nan
+        if self.counts:
+            return self._count(mean).logpmf(np.round(y * self.trials)).sum()
+        factor = 1 if known else np.sqrt(np.mean(self.residuals(y, mean) ** 2))
+        if self.name == "lognormal":
+            return stats.lognorm.logpdf(y, factor * self.level, scale=mean).sum()
+        return stats.norm.logpdf(y, mean, factor * self.deviation(mean)).sum()
+
+    def _count(self, mean: np.ndarray) -> Any:
+        """Its variance is level² times the usual one, but no less than that."""
+        excess = np.max(self.level) ** 2 - 1
+        if self.name == "poisson":
+            return (
+                stats.nbinom(mean / excess, 1 / (1 + excess)) if excess > 0 else stats.poisson(mean)
+            )
+        if excess <= 0:
+            return stats.binom(self.trials, mean)
+        size = (self.trials - 1) / excess - 1
+        return stats.betabinom(self.trials, size * mean, size * (1 - mean))
+
     def skewness(self, mean: np.ndarray) -> np.ndarray:
         """Of counts."""
         third = 1 - 2 * mean if self.name == "binomial" else 1

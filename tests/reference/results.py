@@ -29,6 +29,12 @@ class Plan:
     def stderr(self) -> np.ndarray:
         return np.sqrt(np.diag(self.covariance))
 
+    @property
+    def correlation(self) -> np.ndarray:
+        free, matrix = np.ix_(self.problem.free, self.problem.free), np.eye(len(self.params))
+        matrix[free] = self.covariance[free] / np.outer(self.stderr, self.stderr)[free]
+        return matrix
+
     def refit(self, method: str, **options: Any) -> Refits:
         return methods.refit(self.problem, self.params, method, **options)
 
@@ -60,3 +66,13 @@ class Fit(Plan):
     rss: float  # Weighted by the noise as stated, before any level is estimated.
     dof: int
     converged: bool
+    log_likelihood: float
+    n_estimated: int  # The free parameters, and what was estimated of the noise.
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.n_estimated - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        return np.log(self.residuals.size) * self.n_estimated - 2 * self.log_likelihood

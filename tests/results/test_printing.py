@@ -62,8 +62,8 @@ class TestSummary:
         plan = cubafit.plan(
             line, [3, 4], [7, 2], sigma=5, fixed={"intercept": 7}, bounds={"slope": (-8, 9)}
         )
-        assert ["intercept", "7", "0", "fixed"] in rows(plan)
-        assert ["slope", "2", "1", "in", "[-8,", "9]"] in rows(plan)
+        assert ["intercept", "7", "fixed"] in rows(plan)
+        assert ["slope", "2.0", "0.040", "to", "4.0", "1.0", "in", "[-8,", "9]"] in rows(plan)
 
     def test_no_parameter_is_left_out(self):
         plan = cubafit.plan(
@@ -72,7 +72,7 @@ class TestSummary:
             np.arange(12) + 1,
             sigma=2,
         )
-        assert all([f"p{k}", str(k + 1), "2"] in rows(plan) for k in range(12))
+        assert [row[:2] for row in rows(plan)[3:15]] == [[f"p{k}", f"{k + 1}.0"] for k in range(12)]
 
     def test_uneven_and_correlated_noise(self):
         spread = np.arange(1.0, 7)

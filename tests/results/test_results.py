@@ -3,6 +3,7 @@
 import copy
 import math
 import pickle
+import time
 import warnings
 
 import numpy as np
@@ -150,11 +151,12 @@ def test_a_summary_of_a_doubtful_result_neither_raises_nor_warns(make):
 
 @allow_slow
 @pytest.mark.parametrize(("p", "words"), [(2, "are off by"), (7, "because refits take long")])
-def test_a_summary_calls_a_model_no_more_than_three_fits_do(p, words):
+def test_a_summary_calls_a_slow_model_no_more_than_three_fits_do(p, words):
     x, calls = np.linspace(0, 1, 20), []
 
     def growth(x, *terms):
         calls.append(terms)
+        time.sleep(2e-4)  # a model that is quicker may be called more often
         return np.exp(np.polyval([float(term) for term in terms], x))
 
     y = np.exp(x) + np.random.default_rng(0).normal(0, 0.1, 20)

@@ -15,15 +15,18 @@ class Printable:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
-def table(columns: Mapping[str, Any], most_rows: int | None = 10) -> str:
-    """Numbers to the right and words to the left. A long table shows its two ends."""
+def table(columns: Mapping[str, Any], most_rows: int | None = 10, right: Sequence[str] = ()) -> str:
+    """Numbers go to the right, and words to the left unless their heading is among `right`.
+
+    A long table shows its two ends.
+    """
     rendered = []
     for heading, entries in columns.items():
         shown = entries
         if most_rows and len(entries) > most_rows:
             shown = [*entries[: most_rows // 2], "...", *entries[-(most_rows // 2) :]]
         cells = [str(heading), *(f"{e:.6g}" if isinstance(e, float) else str(e) for e in shown)]
-        align = str.ljust if isinstance(entries[0], str) else str.rjust
+        align = str.ljust if isinstance(entries[0], str) and heading not in right else str.rjust
         rendered.append([align(cell, max(map(len, cells))) for cell in cells])
     return "\n".join("  ".join(row).rstrip() for row in zip(*rendered, strict=True))
 

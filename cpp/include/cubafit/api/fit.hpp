@@ -116,7 +116,7 @@ class Fit : public Plan {
     band.replicates = options.replicates;
     band.is_inverted = true;
     const auto [low, high] = options.within;
-    return as_band(detail::core::invert(
+    return detail::as_band(detail::core::invert(
         *inside_, {y, band, observed, low, high, options.output, model_at}, options));
   }
 
@@ -125,6 +125,9 @@ class Fit : public Plan {
   /// The sum of the squared residuals, weighted by the noise as it was stated.
   double rss;
   std::ptrdiff_t dof;
+  /// Of y itself, so that models of noise compare; NaN under a robust loss. The criteria count the
+  /// free parameters and all that was estimated of the noise.
+  double log_likelihood, aic, bic;
   /// False if the fit has no finite minimum.
   bool converged;
   /// The distinct minima that were found, best first.
@@ -142,6 +145,9 @@ class Fit : public Plan {
         residuals(found.report.residuals.as<Eigen::VectorXd>()),
         rss(found.report.rss),
         dof(found.report.dof),
+        log_likelihood(found.report.log_likelihood),
+        aic(found.report.aic),
+        bic(found.report.bic),
         converged(found.report.converged),
         searched(found.report.searched),
         in_doubt(found.report.in_doubt),

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -52,6 +53,25 @@ inline Model as_model(const std::function<double(const Eigen::VectorXd&)>& g, In
 inline Model parameters_as_model(Index count) {
   return Access::make<Model>(
       core::KernelPointer(std::make_shared<IdentityKernel>(static_cast<int>(count))));
+}
+
+inline Band as_band(const BandTable& found) {
+  return {found, found.value.as<Eigen::VectorXd>(), found.lower.as<Eigen::VectorXd>(),
+          found.upper.as<Eigen::VectorXd>()};
+}
+
+inline Eigen::MatrixXd correlation_of(const Eigen::MatrixXd& covariance) {
+  const Eigen::ArrayXd errors = covariance.diagonal().cwiseSqrt();
+  Eigen::MatrixXd correlation(errors.size(), errors.size());
+  for (Index j = 0; j < errors.size(); ++j) {
+    for (Index i = 0; i < j; ++i) {
+      const bool is_fixed = errors[i] == 0 || errors[j] == 0;
+      correlation(i, j) = correlation(j, i) =
+          is_fixed ? 0 : std::clamp(covariance(i, j) / errors[i] / errors[j], -1.0, 1.0);
+    }
+    correlation(j, j) = 1;
+  }
+  return correlation;
 }
 
 }  // namespace detail
@@ -122,6 +142,9 @@ class Plan {
     return detail::core::compare_linearisation(*inside_, options);
   }
 
+  /// That of `covariance`. It is 0 with a fixed parameter, and NaN with one that is not identified.
+  [[nodiscard]] Eigen::MatrixXd correlation() const { return detail::correlation_of(covariance); }
+
   /// Fixed parameters are included, with no variance.
   Eigen::VectorXd params;
   std::vector<std::string> names;
@@ -158,13 +181,8 @@ class Plan {
 
   [[nodiscard]] Band limits_of(const detail::core::ModelAt& target, bool derived, double level,
                                const BandOptions& options) const {
-    return as_band(
+    return detail::as_band(
         detail::core::band(*inside_, target, detail::request_of(level, options, derived), options));
-  }
-
-  static Band as_band(const detail::BandTable& found) {
-    return {found, found.value.as<Eigen::VectorXd>(), found.lower.as<Eigen::VectorXd>(),
-            found.upper.as<Eigen::VectorXd>()};
   }
 
   Model model_;

@@ -54,7 +54,8 @@ class NewValues {
     }
     if (outside.empty()) return;
     warn(band.warnings, Warning::Kind::accuracy, "the model leaves the range of noise '",
-         law_.name(), "'", at_points(target, outside), ", so the band of new values is NaN there");
+         law_.name(), "'", at_points(target, outside),
+         ", so the band of new values is NaN there. Ask only where the model is in that range");
   }
 
   /// Of a new value, at the fitted mean.

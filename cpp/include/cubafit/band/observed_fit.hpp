@@ -26,7 +26,10 @@ class ObservedFit {
 
  private:
   ObservedFit(Request& request, const Experiment& experiment)
-      : checkpoint_([&request] { request.workers.checkpoint(); }),
+      : checkpoint_([&request] {
+          request.workers.spend(careful_cost(request.traits()));
+          request.workers.checkpoint();
+        }),
         data_(experiment.observations.data()),
         objective(least_squares(experiment.curve, experiment.observations, data_,
                                 experiment.parameters, checkpoint_)),

@@ -84,6 +84,12 @@ CUBAFIT_CORE LinearisationError compare_linearisation(const Refitter& refitter,
 /// Within the budget of a printed summary, or not at all.
 CUBAFIT_CORE std::optional<LinearisationError> compare_briefly(const Refitter& refitter,
                                                                const Options& options);
+/// Likewise, with `allowance` times that budget.
+CUBAFIT_CORE std::optional<BandTable> band_briefly(const Refitter& refitter, const ModelAt& target,
+                                                   const BandRequest& wanted, double allowance,
+                                                   Options options);
+/// In standard errors, of the linearised confidence region of so many parameters.
+CUBAFIT_CORE double confidence_radius(const Refitter& refitter, double level, Index dimension);
 
 /// `existing_noise`, and for a fit `noise`, are null if they are not stated.
 CUBAFIT_CORE Designed design(const Runtime& runtime, const KernelPointer& kernel,

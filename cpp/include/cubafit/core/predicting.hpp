@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <memory>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -80,6 +81,34 @@ CUBAFIT_CORE LinearisationError compare_linearisation(const Refitter& refitter,
 CUBAFIT_CORE std::optional<LinearisationError> compare_briefly(const Refitter& refitter,
                                                                const Options& options) {
   return brief_linearisation_error(refitter, options);
+}
+
+CUBAFIT_CORE std::optional<BandTable> band_briefly(const Refitter& refitter, const ModelAt& target,
+                                                   const BandRequest& wanted, double allowance,
+                                                   Options options) {
+  // No method takes fewer evaluations for a parameter, and to find that out is slow for many.
+  constexpr Index kLeastEach = 16;
+  const Experiment& experiment = refitter.experiment;
+  require_level(wanted.level);
+  const auto budget =
+      static_cast<Index>(allowance * static_cast<double>(summary_budget(experiment)));
+  if (kLeastEach * experiment.parameters.size() > budget) return {};
+  experiment.curve.kernel().set_complaint("");
+  options.threads = 1;
+  Request request(refitter, options, budget);
+  try {
+    return make_band(request, target_curve(refitter, target, wanted.derived), wanted);
+  } catch (const OverBudget&) {
+    return {};
+  }
+}
+
+CUBAFIT_CORE double confidence_radius(const Refitter& refitter, double level, Index dimension) {
+  require_level(level);
+  const double dof = refitter.experiment.observations.dof.minCoeff();
+  return invert_tail(
+      [&](double radius) { return radius_tail(radius, static_cast<double>(dimension), dof); },
+      1 - level);
 }
 
 CUBAFIT_CORE std::pair<Table, Table> tabulate(const LaneRoutines& lanes, const Rule& rule) {

@@ -169,7 +169,8 @@ inline Rating choose_design(const DesignSpace& space, const DesignRequest& wante
   if (std::isinf(chosen.value)) chosen.value = kNaN;
   if (space.n_undefined > 0) {
     warn(chosen.provenance.warnings, Warning::Kind::accuracy, space.n_undefined,
-         " candidates were left out, because the model is ", space.fault(), " there");
+         " candidates were left out, because the model is ", space.fault(),
+         " there. Remove them, or mend the model");
   }
   return chosen;
 }

@@ -58,7 +58,8 @@ inline void warn_of_bounds(const Parameters& parameters, const Vector& estimate,
     if (!low && estimate[j] < parameters.upper[j]) continue;
     warn(warnings, Warning::Kind::accuracy, parameters.name(j), " is on its ",
          low ? "lower" : "upper", " bound, ", estimate[j],
-         ". Standard errors and method 'linear' ignore ", "the bound; refits honour it");
+         ". Standard errors and method 'linear' ignore the bound, so use intervals and band, which "
+         "honour it. If the value may lie beyond, widen the bound");
   }
 }
 
@@ -80,7 +81,7 @@ inline void warn_of_solution(const Experiment& experiment, const Solution& solut
     warn(warnings, Warning::Kind::identifiability,
          "the minimum is singular, or at a corner of the model, in ",
          experiment.parameters.names_of(involved), ": standard errors and ",
-         "method 'linear' do not hold there");
+         "method 'linear' do not hold there. Use intervals and band, or simplify the model");
   }
 }
 

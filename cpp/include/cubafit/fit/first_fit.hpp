@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "cubafit/fit/diagnosis.hpp"
+#include "cubafit/fit/likelihood.hpp"
 #include "cubafit/fit/minima.hpp"
 #include "cubafit/fit/residual_checks.hpp"
 
@@ -121,6 +122,8 @@ inline Experiment first_fit(Curve curve, Observations observations, const Matrix
   estimate_noise(attempt, request.noise, report);
   Experiment experiment(std::move(attempt.curve), std::move(attempt.parameters),
                         std::move(attempt.observations), runtime, request.solver);
+  const Index levels = own_levels ? experiment.observations.n_outputs() : 1;
+  report_likelihood(experiment, request.noise.known ? 0 : levels, report);
   if (separated) {
     report.converged = false;
     report.status = Status::runaway;

@@ -61,6 +61,7 @@ struct FitReport {
   Table params, covariance, sigma, residuals;
   double rss = 0;  // weighted by the noise as it was stated
   Index dof = 0;
+  double log_likelihood = kNaN, aic = kNaN, bic = kNaN;
   bool converged = true, searched = false, in_doubt = false;
   /// The parameters and the sum of squares of each.
   std::vector<std::pair<Table, double>> minima;

@@ -40,7 +40,8 @@ inline bool survives_failures(const Request& request, const Tally& tally, bool s
 inline void warn_of_target(const Target& target, Warnings& warnings) {
   if (!target.undefined.empty()) {
     warn(warnings, Warning::Kind::accuracy, "the model is NaN or infinite",
-         at_points(target, target.undefined), ", so its uncertainty there is NaN",
+         at_points(target, target.undefined),
+         ", so its uncertainty there is NaN. Ask only where it is defined",
          target.curve.kernel().complaint());
   }
   if (const Indices& rows = target.precision.swamped; !rows.empty()) {
@@ -49,7 +50,8 @@ inline void warn_of_target(const Target& target, Warnings& warnings) {
   }
   if (!target.blind.empty()) {
     warn(warnings, Warning::Kind::identifiability, "the data cannot identify the prediction",
-         at_points(target, target.blind), ", so its uncertainty is infinite");
+         at_points(target, target.blind),
+         ", so its uncertainty is infinite. Add data that fix it, or hold a parameter with fixed");
   }
 }
 
@@ -97,7 +99,7 @@ inline MomentTable present(const Request& request, const Target& target, const I
       !request.experiment.observations.law.follows_mean()) {
     warn(result.warnings, Warning::Kind::refit, result.n_failed, " of ", result.n_refits,
          " refits failed. They only served to choose and check the method, and are not in the "
-         "result",
+         "result. Bounds that keep the model defined may help",
          request.complaint());
   }
   Indices negative, undefined, moving;

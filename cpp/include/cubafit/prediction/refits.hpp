@@ -45,7 +45,8 @@ inline RefitTable collect_refits(Request& request, Method method) {
   }
   if (result.n_failed > 0) {
     warn(result.warnings, Warning::Kind::refit, result.n_failed, " of ", total,
-         " refits failed; their parameters are NaN", request.complaint());
+         " refits failed; their parameters are NaN. Bounds that keep the model defined may help",
+         request.complaint());
   }
   return result;
 }

@@ -14,6 +14,9 @@
 
 namespace cubafit::detail {
 
+/// The careful solver takes as long for one evaluation as the lanes do for all of theirs.
+inline Index careful_cost(const Traits& traits) { return traits.costly ? 1 : 2 * kLanes; }
+
 /// Refits an experiment: spreads lanes over threads, and gives those that fail a second try. Safe
 /// to share between threads: nothing is computed under a lock, so at worst two do the same work.
 class Refitter {
@@ -106,9 +109,8 @@ class Refitter {
     }
 
     void failed(Index i, const double* data) override {
-      // The careful solver takes as long for one evaluation as the lanes do for all of theirs.
       const std::function<void()> checkpoint = [this] {
-        const Index cost = merged_.curve.traits().costly ? 1 : 2 * kLanes;
+        const Index cost = careful_cost(merged_.curve.traits());
         careful_evaluations += cost;
         workers_.spend(cost);
         workers_.checkpoint();

@@ -4,6 +4,7 @@
 // and of profiles.
 
 #include <algorithm>
+#include <utility>
 #include <vector>
 
 #include "cubafit/model/curve.hpp"
@@ -130,10 +131,14 @@ class ListedSink final : public LaneSink {
   }
   void ran_away(Index /*index*/, const double* /*earlier*/) override {}
   void failed(Index /*index*/, const double* /*data*/) override {}
-  bool proceed(Index /*finished*/) override { return !workers_.cancelled(); }
+  bool proceed(Index /*finished*/) override {
+    workers_.spend(kLanes * (sweeps - std::exchange(spent_sweeps_, sweeps)));
+    return !workers_.cancelled();
+  }
 
  private:
   Workers& workers_;
+  Index spent_sweeps_ = 0;
 };
 
 }  // namespace cubafit::detail
