@@ -17,7 +17,7 @@ TEST_CASE("bad data are refused, with the cause") {
   CHECK_REFUSED(fit(Line{}, x, x, vec({1})), "p0 has 1 values");
   CHECK_REFUSED(fit(Line{}, rows({{1, 2, 3}, {1, 2, 3}}), x, p0), "one row for each input");
   CHECK_REFUSED(fit(Slopes{}, x, x, p0), "outputs");
-  CHECK_REFUSED(fit(Line{}, vec({1, 2}), vec({1, 2}), p0), "degrees of freedom");
+  CHECK_REFUSED(fit(Line{}, vec({1, 2}), vec({1, 2}), p0).refit(), "degrees of freedom");
   CHECK_REFUSED(fit(Rate{}, x, x, vec({1, -1})), "p0");
   CHECK_THROWS_AS(fit(Line{}, VectorXd(), VectorXd(), p0), InputError);
 }

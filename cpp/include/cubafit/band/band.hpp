@@ -9,6 +9,7 @@
 #include "cubafit/band/percentile.hpp"
 #include "cubafit/band/profile_band.hpp"
 #include "cubafit/band/skewed.hpp"
+#include "cubafit/prediction/unknown_noise.hpp"
 
 namespace cubafit::detail {
 
@@ -85,6 +86,8 @@ inline BandTable make_band(Request& request, Curve curve, const BandRequest& wan
   constexpr double kBeyondT = 1.5;
   const Experiment& experiment = request.experiment;
   require_level(wanted.level);
+  if (experiment.observations.has_no_level())
+    return band_of_unknown_noise({experiment, std::move(curve)}, wanted.kind);
   const double pointwise = student_factor(wanted.level, experiment.observations.dof.minCoeff());
   const WrapSearch search{wanted.derived,
                           std::max(ContinuedTarget::kUsualReach, kBeyondT * pointwise)};

@@ -74,6 +74,12 @@ inline Centred centred(Experiment experiment, FitReport report = {}) {
   if (common.size() == 0) report.noise.values = table;
   if (observations.trials.size() > 0)
     report.noise.trials = observations.cells.table(observations.trials, 1);
+  if (observations.has_no_level()) {
+    const Indices& free = experiment.parameters.free;
+    view(report.covariance)(free, free).setConstant(kInfinity);
+    view(report.sigma).setConstant(kNaN);
+    view(report.noise.values).setConstant(kNaN);
+  }
   return {std::make_shared<const Refitter>(std::move(experiment)), std::move(report)};
 }
 

@@ -4,6 +4,7 @@
 
 #include "cubafit/core/arguments.hpp"
 #include "cubafit/design/refinement.hpp"
+#include "cubafit/prediction/unknown_noise.hpp"
 
 // NOLINTBEGIN(misc-definitions-in-headers): see support/build.hpp
 namespace cubafit::detail::core {
@@ -69,6 +70,7 @@ CUBAFIT_CORE Designed extend(const Refitter& fitted, const KernelPointer& kernel
                              const StatedNoise* noise, const DesignRequest& wanted,
                              const Options& options) {
   const Experiment& experiment = fitted.experiment;
+  require_noise(experiment);
   const Shape &shape = kernel->shape, &own = experiment.curve.kernel().shape;
   Pool pool(*kernel, wanted);
   require(shape.n_params == own.n_params && shape.n_outputs == own.n_outputs &&

@@ -46,8 +46,10 @@ CUBAFIT_CORE Predicted predict(const RefitterPointer& refitter, const ModelAt& t
                                Method method, const Options& options) {
   Request request = begin(*refitter, options);
   ContinuedTarget continued(request.experiment, target_curve(*refitter, target, derived), derived);
-  Integral integral = integrate(request, continued.target, method);
-  MomentTable moments = present(request, continued.target, integral);
+  const bool has_no_level = request.experiment.observations.has_no_level();
+  Integral integral = integrate(request, continued.target, has_no_level ? Method::linear : method);
+  MomentTable moments = has_no_level ? moments_of_unknown_noise(continued.target)
+                                     : present(request, continued.target, integral);
   auto record = std::make_shared<const PredictionRecord>(
       PredictionRecord{refitter, std::move(continued.target), std::move(integral.simulations),
                        moments.variance.as<Vector>(), options.threads});
@@ -64,6 +66,7 @@ CUBAFIT_CORE Table covariance(const PredictionRecord& record, const Progress& pr
 
 CUBAFIT_CORE RefitTable refit(const Refitter& refitter, Method method, const Options& options) {
   Request request = begin(refitter, options);
+  require_noise(request.experiment);
   return collect_refits(request, method);
 }
 
@@ -75,11 +78,13 @@ CUBAFIT_CORE BandTable band(const Refitter& refitter, const ModelAt& target,
 
 CUBAFIT_CORE LinearisationError compare_linearisation(const Refitter& refitter,
                                                       const Options& options) {
+  require_noise(refitter.experiment);
   return linearisation_error(refitter, options);
 }
 
 CUBAFIT_CORE std::optional<LinearisationError> compare_briefly(const Refitter& refitter,
                                                                const Options& options) {
+  if (refitter.experiment.observations.has_no_level()) return {};
   return brief_linearisation_error(refitter, options);
 }
 

@@ -64,9 +64,10 @@ inline void estimate_noise(Attempt& attempt, const StatedNoise& noise, FitReport
   report.rss = attempt.rss();
   report.dof = observations.rows() - linear.rank;
   const auto dof = static_cast<double>(report.dof);
-  require_dof(noise.known || dof > 0, observations, linear);
+  if (!noise.known && dof == 0)
+    warn(report.warnings, Warning::Kind::identifiability, "the errors are infinite: ", kNoLevel);
   report.first_against_noise = count_of(report.warnings);
-  if (!report.in_doubt) check_noise(attempt, noise, report.warnings);
+  if (!report.in_doubt && dof > 0) check_noise(attempt, noise, report.warnings);
   report.n_against_noise = count_of(report.warnings) - report.first_against_noise;
   // Counts that scatter too much look like a poor minimum.
   if (report.in_doubt && observations.law.counts()) warn_of_stated_noise(attempt, report.warnings);
@@ -74,9 +75,9 @@ inline void estimate_noise(Attempt& attempt, const StatedNoise& noise, FitReport
     observations.dof = dof_by_output(observations, linear);
   } else if (!noise.known) {
     // Data without noise still need a scale to whiten by. This one is far below their rounding.
-    const double level = attempt.is_levelled()
-                             ? attempt.levels()[0]
-                             : std::max(std::sqrt(report.rss / dof), kEpsilon * linear.inexact);
+    const double scatter = std::sqrt(report.rss / std::max(dof, 1.0));
+    const double level =
+        attempt.is_levelled() ? attempt.levels()[0] : std::max(scatter, kEpsilon * linear.inexact);
     if (!attempt.is_levelled())
       observations.rescale(Vector::Constant(observations.n_outputs(), level));
     observations.dof.setConstant(dof);

@@ -14,11 +14,6 @@
 
 namespace cubafit::detail {
 
-inline void require_dof(bool has_some, const Observations& observations, const Linearisation& at) {
-  require(has_some, "no degrees of freedom are left to estimate the noise: ", observations.rows(),
-          " observations fix ", at.rank, " parameters. Add points, or state sigma");
-}
-
 class NoiseRounds {
  public:
   /// Gives a robust loss its first bend, from the model's `values` at the start. A far start thus
@@ -122,9 +117,7 @@ class NoiseRounds {
           static_cast<double>(k < 0 ? residuals.size()
                                     : count_of(observations_.cells.rows_of_output(k))) -
           dof;
-      if (k < 0) {
-        require_dof(dof > kLeastDof, observations_, tangent);
-      } else {
+      if (k >= 0) {
         require(dof > kLeastDof && (!law.is_plain() || !own.isZero(0)), kNoneLeft,
                 "estimate the noise of output ", k, kAddPoints);
       }
@@ -132,8 +125,9 @@ class NoiseRounds {
       require(!law.is_robust() || count + kLeastDof > 2 * spent, "loss: ", own.size(),
               " values are too few to tell outliers from noise; it takes twice as many as there ",
               "are parameters", kAddPoints);
-      const double level =
-          law.is_robust() ? scaled_median(own) : std::sqrt(own.squaredNorm() / dof);
+      const double level = law.is_robust()
+                               ? scaled_median(own)
+                               : std::sqrt(own.squaredNorm() / std::max(dof, kLeastDof));
       return law.is_plain()
                  ? level
                  : std::max(level, kAboveRounding * std::fmax(tangent.rounding, 0) + kEpsilon);

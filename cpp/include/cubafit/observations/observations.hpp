@@ -30,6 +30,10 @@ struct Weighed {
   Vector residual, weight, deviance;
 };
 
+inline constexpr const char* kNoLevel =
+    "no degrees of freedom are left to estimate the noise, for there are as many parameters as "
+    "observations. Add points, or state sigma";
+
 class Observations {
  public:
   Observations() = default;
@@ -70,6 +74,9 @@ class Observations {
     if (law.kind == Law::Kind::binomial) read_trials(noise.trials, n);
     if (law.follows_mean()) scale = sigma.cwiseQuotient(roots_of_trials());
   }
+
+  /// The fit is exact, so `sigma` only serves to weigh.
+  [[nodiscard]] bool has_no_level() const { return dof.maxCoeff() == 0; }
 
   // Which values exist.
 
