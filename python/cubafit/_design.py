@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,12 +14,11 @@ from cubafit._inputs.arrays import choice, whole_number
 from cubafit._inputs.noise import Noise, noise_of_plan, stated_noise
 from cubafit._inputs.noise_model import new_trials_at, read_model, trials_at
 from cubafit._inputs.options import read_options
-from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
+from cubafit._inputs.times import from_days
 from cubafit._model.binding import Binding, bind
-from cubafit._model.function import Function
 from cubafit._plan import Plan
-from cubafit._planning import planned_points
+from cubafit._planning import in_units_of_noise, planned_problem
 from cubafit._results import Refitted
 
 if TYPE_CHECKING:
@@ -50,7 +48,7 @@ class Design(Refitted):
         super().__init__(found)
         self.indices, self.value, self.criterion = np.array(found.indices), found.value, criterion
         self._offered, self._measured, self._wanted = pool.parts
-        self.x = self._offered.take(self.indices).data
+        self.x = self._offered.take(self.indices).restored()
         # The plan keeps the pool's native model, and knows its own places in that.
         places, whole = np.append(pool.places[1], pool.places[0][self.indices]), pool.binding
         function = replace(whole.function, any_order=whole.backend == "python")
@@ -74,12 +72,14 @@ class Design(Refitted):
         if shown.n < self._offered.n:  # a few points that matter are shown among the candidates
             shown = Points.join([self._offered, shown])
         shown = shown.distinct()[0]
-        std = np.reshape(self.plan.predict(shown.data, method).std, (-1, shown.n))
+        std = np.reshape(self.plan.predict(shown, method).std, (-1, shown.n))
         return plot_design(shown, std, self._measured, self._offered.take(self.indices), ax)
 
     def __repr__(self) -> str:
         chosen, repeats = np.unique(self.indices, return_counts=True)
-        columns = {**self._offered.take(chosen).labelled(), "repeats": repeats}
+        points = self._offered.take(chosen)
+        columns = {key: points.measure(key).restored(row) for key, row in points.labelled().items()}
+        columns["repeats"] = repeats
         return self._describe(f"Design with {self.criterion} = {self.value:.6g}", columns)
 
 
@@ -115,23 +115,26 @@ def optimal_design(
     >>> cubafit.optimal_design(rate, [200, 0.125], candidates, 4, sigma=1, criterion="D").x
     array([0.1, 0.1, 1. , 1. ])
     """
-    parameters = read_parameters(model, "params", params, bounds, fixed)
-    function = Function(model, parameters)
-    offered, measured = planned_points("candidates", function, candidates), None
+    stated, starts = read_model(noise, sigma, output_covariance), ("params", params, bounds, fixed)
+    function, offered = planned_problem(model, "candidates", candidates, starts, stated)
+    parameters, measured = function.parameters, None
     if existing is not None and Points.of("existing", existing).n > 0:
+        offered = _counted_from_earliest(offered, candidates, existing)
         measured = offered.like("existing", existing)
     elif existing_sigma is not None:
         raise InputError("existing_sigma is given, but there are no existing points")
-    pool = _Pool(offered, measured, at, partial(bind, function))
-    stated, m = read_model(noise, sigma, output_covariance), pool.binding.m
-    known = noise_of_plan(stated, candidates, offered.n, m, "candidates")
+    pool = _Pool(offered, measured, at, lambda x: in_units_of_noise(bind(function, x), stated))
+    outputs = pool.binding.function.outputs
+    known = noise_of_plan(stated, candidates, offered.n, outputs, "candidates")
     earlier = pool.noise_of_equal_candidates(known)
     if measured is not None and isinstance(getattr(known.model, "trials", None), str):
         earlier = replace(known, trials=trials_at(known.model, existing, "existing"))
     if measured is not None and existing_sigma is not None:
-        own = stated_noise(existing_sigma, None, measured.n, m, (), "existing_sigma")
+        layout = measured.n, len(outputs), (), "existing_sigma"
+        manner: dict[str, Any] = {"measures": outputs, "is_level": known.model._is_relative}
+        own = stated_noise(existing_sigma, None, *layout, **manner)
         earlier = replace(own, model=known.model, trials=(earlier or known).trials)
-    emit(pool.binding.slowness())
+    emit(offered.notes() + pool.binding.slowness())
     found = _core.optimal_design(
         *pool.request(n, criterion, method, {"seed": seed, **options}),
         parameters.values,
@@ -142,6 +145,15 @@ def optimal_design(
     design = Design(found, criterion, pool, known)
     emit(design.plan._experiment.coupling)
     return design
+
+
+def _counted_from_earliest(offered: Points, candidates: Any, existing: Any) -> Points:
+    """Dates count as they will in a fit of the existing and the new points together."""
+    measured, earlier = offered.like("existing", existing), offered
+    for key, days in measured.numeric().items():
+        if (measure := offered.measure(key)).time == "dates" and days.min() < 0:
+            earlier = earlier.with_measure(key, origin=from_days(days.min(), measure.origin, None))
+    return offered if earlier is offered else earlier.like("candidates", candidates)
 
 
 def next_experiments(
@@ -168,7 +180,8 @@ def next_experiments(
     pool, noise = _Pool(offered, experiment.observed, at, experiment.bind), None
     if sigma is not None or output_covariance is not None:
         layout = offered.n, pool.binding.m, own.outputs
-        noise = stated_noise(sigma, output_covariance, *layout).native()
+        outputs = experiment.function.outputs
+        noise = stated_noise(sigma, output_covariance, *layout, measures=outputs).native()
     emit(pool.binding.notes)
     fit: Any = experiment.native
     request = pool.request(n, criterion, method, options)

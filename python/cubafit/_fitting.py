@@ -12,19 +12,24 @@ from cubafit._errors import AccuracyWarning, CubafitWarning, FitError
 from cubafit._experiment import Experiment
 from cubafit._fit import Fit
 from cubafit._inputs.arrays import Mask, choice, whole_number
-from cubafit._inputs.labels import entries, is_table
+from cubafit._inputs.labels import entries, is_pandas, is_table
 from cubafit._inputs.noise import noise_of_fit
 from cubafit._inputs.noise_model import read_model
-from cubafit._inputs.observations import find_gaps, index_notes, loss_notes, match_lengths, read_y
+from cubafit._inputs.observations import (
+    find_gaps,
+    index_notes,
+    loss_notes,
+    match_lengths,
+    read_policy,
+    read_y,
+)
 from cubafit._inputs.options import refuse_unknown
-from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding
 from cubafit._model.function import Function
-from cubafit._model.per import read_joint
-from cubafit._model.reading import readable_points
 from cubafit._model.start import bind_at_some_start, misplaced_x
 from cubafit._model.trace import DISAGREES
+from cubafit._problem import read_problem
 
 FIT_OPTIONS = (
     *("p0", "sigma", "absolute_sigma", "output_covariance"),
@@ -62,7 +67,7 @@ def fit(
     output_covariance: Any = None,
     bounds: Any = None,
     fixed: Any = None,
-    nan_policy: str = "raise",
+    nan_policy: str | None = "raise",
     solver: str = "auto",
     search: bool | str = "auto",
     seed: int = 0,
@@ -75,12 +80,14 @@ def fit(
 
     Args:
         model: any callable, or one of `cubafit.models`. It returns shape (n,), or (m, n).
-        x: shape (n,), (d, n) for d inputs, or a mapping or DataFrame of named columns.
-        y: shape (n,), or (m, n) for m outputs.
+        x: shape (n,), (d, n) for d inputs, or a mapping or DataFrame of named columns. Dates and
+            durations reach the model as days, and quantities as numbers in their own unit.
+        y: shape (n,), or (m, n) for m outputs. A complex one counts as two: real and imaginary.
         p0: a sequence or a mapping by name. Parameters that it leaves out, and that have no
             default in the signature, are searched for.
         sigma: the noise's standard deviation: one number; (n,) or an (n, n) covariance; for m
-            outputs (m,), (m, n) or "per-output". By default one level is estimated.
+            outputs (m,), (m, n) or "per-output". By default one level is estimated. A value
+            whose sigma is infinite is left out.
         absolute_sigma: True if the noise is known, False if only its pattern counts. By default
             one number or an ``output_covariance`` is known, and an array is a pattern.
         output_covariance: (m, m), between the outputs of one observation.
@@ -101,27 +108,24 @@ def fit(
     >>> cubafit.fit(rate, conc, observed).params.round(4).tolist()
     [212.6837, 0.0641]
     """
-    refuse_unknown("fit", unknown, FIT_OPTIONS, CURVE_FIT_OPTIONS)
+    if unknown:
+        refuse_unknown("fit", _beyond_defaults(unknown), FIT_OPTIONS, CURVE_FIT_OPTIONS)
     choice("solver", solver, _core.SOLVERS)
     choice("loss", loss, (None, *_core.LOSSES))
     stated = read_model(noise, sigma, output_covariance, absolute_sigma)
     when = read_search(search)
-    if per:
-        observed, hidden = read_y(y, given := Points.of("x", x))
-        starts, omits = ("p0", p0, bounds, fixed), nan_policy != "raise"
-        function, points = read_joint(model, per, x, match_lengths(given, observed), starts, omits)
-    else:
-        function = Function(model, read_parameters(model, "p0", p0, bounds, fixed))
-        observed, hidden = read_y(y, given := Points.of("x", x))
-        points = readable_points(function, match_lengths(given, observed))
+    nan_policy = read_policy(nan_policy)
+    observed, hidden, outputs = read_y(y, given := Points.of("x", x))
+    starts, given = ("p0", p0, bounds, fixed), match_lengths(given, observed)
+    function, points = read_problem(model, x, given, starts, outputs, per, nan_policy != "raise")
     if when == "never":
         function = replace(function, parameters=replace(function.parameters, unknown=()))
     parameters = function.parameters
-    points.single = False
-    labels = tuple(entries(y)) if is_table(y) else (), y.index if hasattr(y, "iloc") else ()
-    scatter = noise_of_fit(stated, x, points.n, len(observed), *labels)
+    labels = tuple(entries(y)) if is_table(y) else (), y.index if is_pandas(y) else ()
+    scatter = noise_of_fit(stated, x, points.n, outputs, *labels)
     scatter.loss = None if loss == "linear" else loss
     notes = [*index_notes(x=x, y=y, sigma=None if scatter.aligned else sigma), *scatter.notes]
+    notes += points.notes()
     if scatter.trials.size > 1:
         notes += index_notes(y=y, trials=getattr(scatter.model, "trials", None))
 
@@ -135,13 +139,13 @@ def fit(
         places, kept, omit = np.maximum(seen.cumsum() - 1, 0), ~gaps[1], gaps[1].nonzero()[0]
         notes += loss_notes(observed, *gaps) if nan_policy == "omit" else []
 
+    has_gaps = nan_policy == "omit-values" or scatter.weightless() is not None
+
     def solve(binding: Binding) -> Experiment:
         start = binding.function.parameters
         settings = start.restrictions(), scatter.native(), solver, omit
         searching = when, start.unknown, points.scales(), whole_number("seed", seed)
-        options = _core.FitOptions(
-            *settings, *searching, nan_policy == "omit-values", loss or "linear"
-        )
+        options = _core.FitOptions(*settings, *searching, has_gaps, loss or "linear")
         native = _core.fit(
             binding.native, binding.native.x[:, places], observed, start.values, options
         )
@@ -168,6 +172,12 @@ def fit(
     if scatter.form == "covariance" and gaps is not None:
         scatter.values = scatter.values[np.ix_(kept, kept)]
     return Fit(experiment, scatter, notes, observed[:, kept], points.n)
+
+
+def _beyond_defaults(options: dict[str, Any]) -> list[str]:
+    """A wrapper of curve_fit may pass on options that ask for nothing."""
+    idle = {"method": None, "jac": None, "check_finite": None, "full_output": False}
+    return [name for name, value in options.items() if value is not idle.get(name, idle)]
 
 
 def read_search(search: bool | str) -> str:

@@ -63,6 +63,8 @@ class NRTL(_CompiledModel):
     array([1.9363, 1.1538])
     """
 
+    _units = (("x0", ""), ("x1", "K"))
+
     def __init__(
         self,
         alpha: float = 0.3,

@@ -20,6 +20,8 @@ class _Model:
     _name: _ClassVar[str]
     _setting: _ClassVar[str] = ""
     _counts: _ClassVar[bool] = False
+    _is_relative: _ClassVar[bool] = True
+    """Its level is not in the unit of y."""
     level: Any = None
 
 
@@ -31,7 +33,7 @@ class Constant(_Model):
     10.93
     """
 
-    _name = "constant"
+    _name, _is_relative = "constant", False
     _correlated: dict[str, Any] | None = _field(
         default=None, kw_only=True, repr=False, compare=False
     )
@@ -69,7 +71,7 @@ class Combined(_Model):
     array([3. , 4.2, 6.2])
     """
 
-    _name, _setting = "combined", "ratio"
+    _name, _setting, _is_relative = "combined", "ratio", False
     ratio: float | None = None
 
 

@@ -44,7 +44,9 @@ class BandRequest(NamedTuple):
             trials = new_trials_at(noise.model, x, trials)
         if sigma is not None:
             layout = target.points.n, target.m, noise.outputs if target.derived is None else ()
-            sigma = stated_noise(sigma, None, *layout, "new_sigma")
+            sigma = stated_noise(
+                sigma, None, *layout, "new_sigma", measures=target.function.outputs
+            )
         return self._replace(new_sigma=sigma, new_trials=trials)
 
     def native(self) -> _core.BandOptions:

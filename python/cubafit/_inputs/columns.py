@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, Mask, floats, is_missing, masked
+from cubafit._inputs.quantities import first_unit
+from cubafit._inputs.units import in_unit
 
 Column = NDArray[Any]
 
@@ -15,6 +17,10 @@ def read_column(given: Any) -> tuple[Column, type | None]:
     """With bool or int, if the floats were given as such."""
     if hasattr(given, "to_pylist") and given.null_count:  # Arrow's arrays lose nulls in categories
         given = given.to_pylist()
+    if (unit := first_unit(given)) is not None:
+        return floats("a column", in_unit("a column", given, unit, "its first")), None
+    if isinstance(given, np.ndarray) and given.dtype.kind == "S" and hasattr(given, "unit"):
+        given = given.astype(str)  # astropy lets the bytes of a FITS file pass for text
     try:
         numbers = floats("", given)
     except InputError:

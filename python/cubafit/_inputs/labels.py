@@ -25,6 +25,11 @@ def is_table(value: Any) -> bool:
     return hasattr(value, "columns") or (hasattr(value, "keys") and not hasattr(value, "ndim"))
 
 
+def is_pandas(value: Any) -> bool:
+    """An astropy table has iloc too, but no index."""
+    return hasattr(value, "iloc") and hasattr(value, "index")
+
+
 def entries(value: Any) -> dict[Any, Any]:
     return {label: value[label] for label in labels_of(value) or ()}
 
@@ -49,7 +54,7 @@ def by_name(argument: str, given: Any, names: Sequence[Any]) -> dict[Any, Any] |
     if (labels := labels_of(given)) is None:
         return None
     if not _refer_to(labels, names):
-        rows = given.index if hasattr(given, "iloc") and given.ndim == 2 else ()
+        rows = given.index if is_pandas(given) and given.ndim == 2 else ()
         across = any(isinstance(row, str) for row in rows) and _refer_to(list(rows), names)
         return by_name(argument, given.T, names) if across else None
     if len(set(labels)) < len(labels):

@@ -10,6 +10,8 @@ from cubafit._errors import CubafitWarning, InputError
 from cubafit._inputs.arrays import Array, Mask, choice, floats, masked, shaped
 from cubafit._inputs.labels import in_order, is_table, matrix_in_order
 from cubafit._inputs.noise_model import CONSTANT, NO_TRIALS, Stated, setting_of, trials_at
+from cubafit._inputs.outputs import Outputs, deviations, deviations_of_parts, is_complex
+from cubafit._inputs.units import ratios
 from cubafit.noise import Constant, _Model
 
 Labels = tuple[Any, ...]
@@ -41,6 +43,10 @@ class Noise:
     @property
     def follows_mean(self) -> bool:
         return not isinstance(self.model, Constant)
+
+    def weightless(self) -> Mask | None:
+        """The values whose sigma is infinite, if there are any."""
+        return found if self.by_point and (found := self.values == np.inf).any() else None
 
     def native(self) -> _core.Noise:
         if self.form == "pooled" and self.model is CONSTANT:
@@ -78,56 +84,69 @@ def stated_noise(
     outputs: Labels = (),
     name: str = "sigma",
     index: Any = (),
+    *,
+    measures: Outputs = (),
+    is_level: bool = False,
 ) -> Noise:
     """Known noise for n points of m outputs: a sigma, or `between` them an output_covariance.
 
-    What has the labels of y, which are its `outputs` and its `index`, follows their order.
+    What has the labels of y, which are its `outputs` and its `index`, follows their order. It gets
+    the units of the `measures`, unless it `is_level` of noise that scales with the mean.
     """
     if given is not None and between is not None:
         raise InputError("give sigma or output_covariance, not both")
     if (given is None and between is None) or isinstance(given, str):
         raise InputError(f"{name} is {given!r}; here the noise must be stated, in numbers")
+    count = m // 2 if is_complex(measures) else m
     if between is not None:
         name, given = "output_covariance", between
         if hasattr(given, "columns"):
             given = matrix_in_order(name, given, outputs, "y has the columns")
     elif m == 1 and hasattr(given, "columns") and min(given.shape) > 1:
         given = matrix_in_order(name, given, list(index), "y has the index")
-    elif m > 1 or is_table(given):  # for one output, a Series is labelled by point
+    elif count > 1 or is_table(given):  # for one output, a Series is labelled by point
         given = in_order(name, given, outputs, "y has the columns") or given
     shape: tuple[int, ...] = getattr(given, "shape", ())
     if len(shape) == 2 and shape[0] == shape[1] > _core.MAX_COVARIANCE_ROWS:
         raise InputError(
             f"{name}: the limit for a covariance matrix is {_core.MAX_COVARIANCE_ROWS} rows"
         )
-    values = floats(name, given)
+    is_square = between is not None or (m == 1 and shape == (n, n) and n > 1)
+    values = ratios(name, given) if is_level else deviations(name, given, measures, is_square)
     if values.ndim > 2 or values.size == 0:
         raise InputError(f"{name} has shape {values.shape}, which fits no form of noise")
     if between is not None:
-        return Noise("output_covariance", values, outputs)
+        return Noise("output_covariance", floats(name, values), outputs)
     if hasattr(given, "columns") and m > 1:
         values = values.T
+    hidden = masked(given)
+    if count < m:
+        values = deviations_of_parts(name, values, m, n)
+        hidden = None if hidden is None else np.isnan(values)
+    values = floats(name, values)
     if m == 1 and values.ndim == 2 and min(values.shape) > 1 and n in values.shape:
         return Noise("covariance", values, outputs, aligned=isinstance(given, np.ndarray))
     if n > 1 and values.size == n * m and (m == 1 or values.shape == (m, n)):
-        return Noise("sigma", values.reshape(m, n), outputs, by_point=True, hidden=masked(given))
+        return Noise("sigma", values.reshape(m, n), outputs, by_point=True, hidden=hidden)
     return Noise("sigma", values, outputs)
 
 
-def noise_of_plan(stated: Stated, x: Any, n: int, m: int, name: str = "x") -> Noise:
-    noise = stated_noise(stated.sigma, stated.between, n, m)
+def noise_of_plan(stated: Stated, x: Any, n: int, measures: Outputs, name: str = "x") -> Noise:
+    manner: dict[str, Any] = {"measures": measures, "is_level": stated.model._is_relative}
+    noise = stated_noise(stated.sigma, stated.between, n, len(measures), **manner)
     return replace(noise, model=stated.model, trials=trials_at(stated.model, x, name))
 
 
-def noise_of_fit(stated: Stated, x: Any, n: int, m: int, outputs: Labels, index: Any) -> Noise:
-    noise = _level_of_fit(*stated[1:], n, m, outputs, index)
+def noise_of_fit(
+    stated: Stated, x: Any, n: int, measures: Outputs, outputs: Labels = (), index: Any = ()
+) -> Noise:
+    noise = _level_of_fit(stated, n, measures, outputs, index)
     noise.model, noise.trials = stated.model, trials_at(stated.model, x)
     return noise
 
 
-def _level_of_fit(
-    sigma: Any, between: Any, absolute: Any, n: int, m: int, outputs: Labels, index: Any
-) -> Noise:
+def _level_of_fit(stated: Stated, n: int, measures: Outputs, outputs: Labels, index: Any) -> Noise:
+    model, sigma, between, absolute = stated
     choice("absolute_sigma", absolute, (None, True, False))
     if isinstance(sigma, str):
         choice("sigma", sigma, ("per-output",))
@@ -135,9 +154,15 @@ def _level_of_fit(
         if absolute:
             raise InputError("absolute_sigma is True, but sigma does not state the noise")
         return Noise(sigma or "pooled", np.empty((0, 0)), outputs, known=False)
-    noise = stated_noise(sigma, between, n, m, outputs, index=index)
+    manner: dict[str, Any] = {"measures": measures, "is_level": model._is_relative}
+    noise = stated_noise(sigma, between, n, len(measures), outputs, index=index, **manner)
     if absolute is not None:
         noise.known = bool(absolute)
-    elif sigma is not None and noise.values.size > 1:
+    elif sigma is not None and noise.values.size > 1 and not _is_one(sigma):
         noise.known, noise.notes = False, (_PATTERN,)
     return noise
+
+
+def _is_one(sigma: Any) -> bool:
+    """As a complex one is, although it has a value for each part."""
+    return np.isscalar(sigma) or getattr(sigma, "ndim", 1) == 0

@@ -8,7 +8,7 @@ import numpy as np
 from cubafit import noise as models
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, choice, floats, number
-from cubafit._inputs.labels import entries, is_table
+from cubafit._inputs.labels import entries, is_pandas, is_table
 from cubafit.noise import Binomial, Constant, _Model
 
 CONSTANT = Constant()
@@ -100,6 +100,6 @@ def read_trials(name: str, given: Any) -> Array:
 
 
 def _column(x: Any, key: str) -> Any:
-    if hasattr(x, "iloc") and x.ndim == 1:  # one row of a data frame
+    if is_pandas(x) and x.ndim == 1:  # one row of a data frame
         return x.get(key)
     return entries(x).get(key) if is_table(x) else None

@@ -3,21 +3,36 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cubafit._errors import CubafitWarning, InputError
-from cubafit._inputs.arrays import Array, Mask, choice, floats, masked, require_finite
-from cubafit._inputs.labels import entries, is_table
+from cubafit._inputs.arrays import Array, Mask, as_array, choice, masked, require_finite
+from cubafit._inputs.labels import entries, is_pandas, is_table
+from cubafit._inputs.measures import PLAIN, Measure
 from cubafit._inputs.noise import Noise
+from cubafit._inputs.outputs import Outputs, has_rows, in_parts, parts_of, read_output
 from cubafit._inputs.points import Points
 
 NAN_POLICIES = ("raise", "omit", "omit-values")
 
 
-def read_y(y: Any, points: Points) -> tuple[Array, Mask]:
+def read_policy(nan_policy: str | None) -> str:
+    """None is curve_fit's default, under which it raises too."""
+    choice("nan_policy", nan_policy, (*NAN_POLICIES, None))
+    return nan_policy or "raise"
+
+
+def read_y(y: Any, points: Points) -> tuple[Array, Mask, Outputs]:
     """As (m, n), with the points at which it is masked."""
-    if is_table(y):
-        y = list(entries(y).values())
-    values = floats("y", y)
+    if type(y) is np.ndarray and y.dtype.kind == "f":
+        values, outputs = y.astype(np.float64), [PLAIN]
+    elif is_table(y) or has_rows(y):
+        columns = entries(y) if is_table(y) else dict(enumerate(y))
+        values, outputs = _read_rows(columns)
+        y = list(columns.values())
+    else:
+        values, output = read_output("y", y)
+        outputs = [output]
     if values.ndim > 2:
         raise InputError(f"y has shape {values.shape}; it must have shape (n,) or (m, n)")
     if values.size == 0:
@@ -25,9 +40,22 @@ def read_y(y: Any, points: Points) -> tuple[Array, Mask]:
     one_point = points.n == 1 and points.shape != values.shape
     values = values.T if values.shape[1:] == (1,) and not one_point else np.atleast_2d(values)
     mask = masked(y)
-    if mask is None:
-        return values, np.zeros(values.shape[1], bool)
-    return values, np.asarray(mask.reshape(values.shape).any(axis=0))
+    hidden = np.zeros(values.shape[1], bool) if mask is None else mask.reshape(values.shape).any(0)
+    if len(outputs) != len(values):
+        outputs = outputs[:1] * len(values)
+    if values.dtype.kind == "c":
+        return in_parts(values), np.asarray(hidden), parts_of(outputs)
+    return values, np.asarray(hidden), tuple(outputs)
+
+
+def _read_rows(columns: dict[Any, Any]) -> tuple[NDArray[Any], list[Measure]]:
+    found = [read_output("y", column, key) for key, column in columns.items()]
+    if len({row.dtype for row, _ in found}) > 1:
+        raise InputError(
+            "y has both real and complex outputs. Give the real and imaginary parts as outputs of "
+            "their own, in y and in the model"
+        )
+    return as_array("y", [row for row, _ in found]), [output for _, output in found]
 
 
 def match_lengths(points: Points, y: Array) -> Points:
@@ -65,7 +93,7 @@ def _indexed(value: Any) -> list[Any]:
     parts = list(value.values()) if isinstance(value, dict) else [value]
     if isinstance(value, list | tuple) and value and hasattr(value[0], "__len__"):
         parts = list(value)
-    return [part for part in parts if hasattr(part, "iloc")]
+    return [part for part in parts if is_pandas(part)]
 
 
 def find_gaps(
@@ -74,11 +102,14 @@ def find_gaps(
     """The points that have no x, and all that are left out: masked, or NaN under "omit".
 
     Under "omit-values" a point stays if any of its values does, and y gets NaN for the others.
+    So it is under any policy for values that have no weight.
     """
-    choice("nan_policy", nan_policy, NAN_POLICIES)
     absent = points.missing(x, nan_policy != "raise")
     if nan_policy != "raise" and noise.trials.shape in (y.shape, (1, points.n)):
         y[np.broadcast_to(np.isnan(noise.trials), y.shape)] = np.nan
+    if (weightless := noise.weightless()) is not None:
+        hidden = hidden | weightless.all(axis=0)
+        y[weightless] = np.nan if nan_policy == "omit-values" else 0
     if nan_policy == "omit-values":
         if noise.by_point:
             y[np.isnan(noise.values)] = np.nan
@@ -94,8 +125,12 @@ def find_gaps(
     points.require_sound("x", True, some)
     policy = "omit" if len(y) == 1 else "omit-values"
     require_finite("y", y if some is None else np.where(omitted, 0, y), True, policy)
+    if weightless is not None:
+        y[weightless] = np.nan
     if some is None:
         return None
+    if weightless is not None and weightless.all():
+        raise InputError("sigma is infinite at every point, so no data have any weight")
     if omitted.all():
         hint = "; nan_policy='omit-values' keeps the other outputs" * (not np.isnan(y).all())
         raise InputError("there are no data: every point is masked or NaN" + hint * (len(y) > 1))

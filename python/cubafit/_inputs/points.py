@@ -1,60 +1,39 @@
 """The points x: an array of shape (n,) or (d, n), or named columns."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cubafit._errors import InputError
+from cubafit._errors import CubafitWarning, InputError
 from cubafit._inputs.arrays import Array, Mask, floats, masked, require_finite
-from cubafit._inputs.columns import as_whole, gaps_of, read_column
-from cubafit._inputs.labels import entries, is_table
+from cubafit._inputs.columns import as_whole, gaps_of
+from cubafit._inputs.labels import entries, is_pandas, is_table
 from cubafit._inputs.measures import PLAIN, Measure
-from cubafit._inputs.whole import Whole
-
-
-class MissingColumn(InputError):
-    def __str__(self) -> str:
-        if not isinstance(self.args[0], Hashable):
-            return f"the model reads x[{self.args[0]!r}], but must read one column at a time"
-        return "x has no column {!r}, which the model reads; it has {}".format(*self.args)
-
-
-class Columns(dict[Any, NDArray[Any]]):
-    """Named columns as a model gets them. It notes which are read, for only those must be sound."""
-
-    def __init__(self, columns: dict[Any, NDArray[Any]], read: set[Any]) -> None:
-        super().__init__(columns)
-        self._read = read
-
-    def __getitem__(self, key: Any) -> Any:
-        if not isinstance(key, Hashable) or key not in self:
-            raise MissingColumn(key, list(self))
-        self._read.add(key)
-        column = np.array(super().__getitem__(key))
-        return Whole(column, column.dtype) if column.dtype.kind in "bi" else column
-
-    def get(self, key: Any, default: Any = None) -> Any:
-        return self[key] if key in self else default  # noqa: SIM401
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in self:
-            raise AttributeError(f"x has no column {name!r}; it has {list(self)}")
-        return self[name]
+from cubafit._inputs.model_columns import Columns
+from cubafit._inputs.read_x import NO_MEASURES, Measures, read_array, read_table
 
 
 class Points:
     whole: Mapping[Any, NDArray[Any]] = {}
     """Of a table just read: its columns of booleans and integers, before they became floats."""
-    measures: Mapping[Any, Measure] = {}
-    """By the keys of `labelled`."""
+    given: Mapping[Any, Any] = {}
+    """Of a table just read: its columns as they came."""
     padding = 0
     """How many of the last points only repeat the first."""
 
-    def __init__(self, data: Array | dict[Any, NDArray[Any]], *, single: bool = False) -> None:
+    def __init__(
+        self,
+        data: Array | dict[Any, NDArray[Any]],
+        measures: Measures = NO_MEASURES,
+        *,
+        single: bool = False,
+    ) -> None:
         self.data = data
+        self.measures = measures
+        """By the keys of `labelled`. That of "x" holds for all the rows of an array."""
         self.single = single
         """Given as one bare point, so results have no axis for it."""
         self.read: set[Any] = set()
@@ -66,87 +45,95 @@ class Points:
         return () if isinstance(self.data, dict) else self.data.shape
 
     def measure(self, key: Any) -> Measure:
-        return self.measures.get(key, PLAIN)
+        shared = PLAIN if isinstance(self.data, dict) else self.measures.get("x", PLAIN)
+        return self.measures.get(key, shared)
 
     @classmethod
-    def of(cls, name: str, x: Any) -> "Points":
-        """May hold NaN."""
+    def of(cls, name: str, x: Any, earlier: "Points | None" = None) -> "Points":
+        """May hold NaN. Dates and quantities are reckoned as those of any `earlier` points."""
+        known = None if earlier is None else {k: earlier.measure(k) for k in earlier.labelled()}
         if is_table(x):
-            return cls._of_table(name, entries(x))
-        array = floats(name, x)
-        if array.ndim > 2:
-            raise InputError(
-                f"{name} has shape {array.shape}; it must have shape (n,), or (d, n) for d inputs. "
-                "Flatten a grid with reshape(d, -1)"
-            )
-        return cls(np.atleast_1d(array), single=array.ndim == 0)
-
-    @classmethod
-    def _of_table(cls, name: str, given: dict[Any, Any]) -> "Points":
-        columns, kinds = {}, {}
-        for key, column in given.items():
-            array, kinds[key] = read_column(column)
-            columns[key] = array[:, 0] if array.shape[1:] == (1,) else array
-        shapes = {column.shape for column in columns.values()} - {()}
-        if not columns or len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
-            found = {key: column.shape for key, column in columns.items()}
-            raise InputError(f"{name} must have flat columns of one length, but has {found}")
-        shape = next(iter(shapes), (1,))
-        whole = {}
-        for key, column in columns.items():
-            columns[key] = column = column if column.ndim else column.repeat(shape[0])
-            column.flags.writeable = False
-            if kinds[key]:
-                with suppress(InputError):  # a list such as [1, 2.5]
-                    whole[key] = as_whole(name, column, kinds[key])
-        points = cls(columns, single=not shapes)
-        points.whole = whole
-        return points
+            given = entries(x)
+            columns, measures, whole, single = read_table(name, given, known)
+            points = cls(columns, measures, single=single)
+            points.whole, points.given = whole, given
+            return points
+        array, measures = read_array(name, x, known)
+        return cls(np.atleast_1d(array), measures, single=array.ndim == 0)
 
     def with_columns(self, columns: Mapping[Any, NDArray[Any]]) -> "Points":
         """These in place of its own. What a model reads of either counts for both."""
         assert isinstance(self.data, dict)
-        other = Points({**self.data, **columns})
+        return self._with({**self.data, **columns}, self.measures)
+
+    def with_input(self, key: Any, row: Array) -> "Points":
+        if isinstance(self.data, dict):
+            return self.with_columns({key: row})
+        rows = [row if k == key else own for k, own in self.labelled().items()]
+        return self._with(np.reshape(rows, self.shape), self.measures)
+
+    def with_measure(self, key: Any, **changes: Any) -> "Points":
+        return self._with(self.data, {**self.measures, key: replace(self.measure(key), **changes)})
+
+    def in_model_unit(self, key: Any, unit: Any) -> "Points":
+        other = self.with_measure(key, model_unit=unit)
+        return other.with_input(key, other.measure(key).for_model(self.numeric()[key]))
+
+    def _with(self, data: Array | dict[Any, NDArray[Any]], measures: Measures) -> "Points":
+        other = Points(data, measures)
         other.read = self.read
         return other
 
     def flattened(self) -> "Points":
         """A column vector as a plain one."""
         if isinstance(self.data, np.ndarray) and self.shape[1:] == (1,):
-            return Points(self.data[:, 0])
+            return Points(self.data[:, 0], self.measures)
         return self
 
+    def as_array(self) -> "Points":
+        """Of a table just read, for a model that does not read columns by name."""
+        numbers, measure = self.lone_input(self._lone_column("x"))
+        return Points(numbers, {"x": measure}, single=self.single)
+
+    def lone_input(self, key: Any) -> tuple[Array, Measure]:
+        """A column of a table just read, as if it were x itself. So dates become days."""
+        numbers, measure = Measure.of(f"x[{key!r}]", self.given[key])
+        named = replace(measure, name=key if isinstance(key, str) else None)
+        return np.resize(numbers, self.n), named
+
     def like(self, name: str, x: Any) -> "Points":
-        """Other points for the same model, in the layout of these."""
-        if isinstance(x, Points):  # they are the model's numbers already
-            x.read, x.measures = self.read, self.measures
-            return x
-        if type(x) is np.ndarray and len(self.shape) == x.ndim == 1 and x.dtype == float and x.size:
+        """Other points for the same model, in the layout of these. x is as users give it, or else
+        `Points` that hold the model's own numbers."""
+        is_flat = type(x) is np.ndarray and len(self.shape) == x.ndim == 1 and x.dtype == float
+        if is_flat and x.size and not self.measures:
             require_finite(name, x)
             return Points(x.astype(float))
-        if self.read and hasattr(x, "iloc") and x.ndim == 1 and self.read <= set(x.index):
+        if self.read and is_pandas(x) and x.ndim == 1 and self.read <= set(x.index):
             x = x.to_dict()  # one row of a data frame
-        other = Points.of(name, x)
+        other = x if isinstance(x, Points) else Points.of(name, x, self)
         if isinstance(self.data, dict):
             other = self._as_table(name, other)
         else:
             other = self._as_array(name, self.data, other)
         if other.n == 0:
             raise InputError(f"{name} is empty")
+        other.measures = self.measures
         other.require_sound(name)
         return other
 
     def _as_table(self, name: str, other: "Points") -> "Points":
-        if not isinstance(other.data, dict) and other.data.ndim == 1 and len(self.read) == 1:
-            other = Points({next(iter(self.read)): other.data}, single=other.single)
-        if not isinstance(other.data, dict) or not self.read <= set(other.data):
+        data = other.data
+        if not isinstance(data, dict) and data.ndim == 1 and len(self.read) == 1:
+            data = {next(iter(self.read)): data}
+        if not isinstance(data, dict) or not self.read <= set(data):
             raise InputError(f"{name} must have the columns {sorted(self.read, key=str)}")
-        other.read = self.read
+        found = self._with(data := dict(data), self.measures)
+        found.single = other.single
         numbers = {k: c.dtype for k, c in self.labelled().items() if c.dtype.kind in "fbi"}
-        other.require_numbers(name, numbers)
+        found.require_numbers(name, numbers)
         whole = {key: kind for key, kind in numbers.items() if kind != np.float64}
-        other.data |= {k: as_whole(f"{name}[{k!r}]", other.data[k], whole[k]) for k in whole}
-        return other
+        data |= {key: as_whole(f"{name}[{key!r}]", data[key], whole[key]) for key in whole}
+        return found
 
     @staticmethod
     def _as_array(name: str, own: Array, other: "Points") -> "Points":
@@ -166,13 +153,17 @@ class Points:
         """As (d, n), for a model that does not read columns by name."""
         if not isinstance(self.data, dict):
             return np.atleast_2d(self.data)
+        key = self._lone_column(name)
+        return floats(name, [self.data[key]], key)
+
+    def _lone_column(self, name: str) -> Any:
         if len(self.data) > 1:
             raise InputError(
                 f"{name} has the named columns {list(self.data)}, but the model does not read them "
                 "by name. Give an array with one row for each input, or write a model that reads "
                 f"x[{next(iter(self.data))!r}]"
             )
-        return floats(name, list(self.data.values()))
+        return next(iter(self.data))
 
     def require_numbers(self, name: str, keys: Iterable[Any]) -> None:
         columns = self.labelled()
@@ -227,18 +218,42 @@ class Points:
 
     def argument(self) -> Any:
         """What the model is called with. It is free to change it."""
-        return Columns(self.data, self.read) if isinstance(self.data, dict) else self.data.copy()
+        if isinstance(self.data, dict):
+            return Columns(self.data, self.read, self.measures)
+        return self._wrapped(self.data.copy()) if self.measures else self.data.copy()
 
     def point(self, i: int) -> Any:
         """What a model written for one point at a time is called with."""
         if isinstance(self.data, dict):
             scalars = {key: np.asarray(np.asarray(column)[i]) for key, column in self.data.items()}
-            return Columns(scalars, self.read)
-        return self.data[..., i].copy()[()]
+            return Columns(scalars, self.read, self.measures)
+        return self._wrapped(self.data[..., i].copy()[()])
+
+    def _wrapped(self, numbers: Any) -> Any:
+        if not any(measure.wrap for measure in self.measures.values()):
+            return numbers
+        wraps = [self.measure(key).wrap or np.asarray for key in self.labelled()]
+        if len(self.shape) == 1:
+            return wraps[0](numbers)
+        return [wrap(row) for wrap, row in zip(wraps, numbers, strict=True)]
+
+    def restored(self) -> Any:
+        """As the user would give them: a list of rows, if an array has dates among other inputs."""
+        if isinstance(self.data, dict):
+            return {key: self.measure(key).restored(row) for key, row in self.data.items()}
+        rows = [self.measure(key).restored(row) for key, row in self.labelled().items()]
+        if self.data.ndim == 1:
+            return rows[0]
+        return np.array(rows) if len({row.dtype for row in rows}) == 1 else rows
+
+    def notes(self) -> list[CubafitWarning]:
+        """Of inputs that the model may mistake."""
+        doubts = ((measure.name or key, measure.doubt) for key, measure in self.measures.items())
+        return [CubafitWarning(f"{name} {doubt}") for name, doubt in doubts if doubt]
 
     def take(self, indices: Any) -> "Points":
         if not isinstance(self.data, dict):
-            return Points(self.data[..., indices])
+            return Points(self.data[..., indices], self.measures)
         return self.with_columns({key: column[indices] for key, column in self.data.items()})
 
     def with_one_more(self) -> "Points":
@@ -263,8 +278,7 @@ class Points:
     def join(parts: Sequence["Points"]) -> "Points":
         tables = [part.data for part in parts if isinstance(part.data, dict)]
         if not tables:
-            return Points(np.concatenate([part.data for part in parts], axis=-1))
+            return Points(np.concatenate([part.data for part in parts], -1), parts[0].measures)
         shared = [key for key in tables[0] if all(key in table for table in tables)]
-        joined = Points({key: np.concatenate([table[key] for table in tables]) for key in shared})
-        joined.read = parts[0].read
-        return joined
+        joined = {key: np.concatenate([table[key] for table in tables]) for key in shared}
+        return parts[0]._with(joined, parts[0].measures)

@@ -11,9 +11,9 @@ from cubafit import _core
 from cubafit._errors import CubafitWarning, InputError
 from cubafit._fitting import CURVE_FIT_OPTIONS, FIT_OPTIONS, read_search
 from cubafit._inputs.arrays import choice, floats, whole_number
-from cubafit._inputs.labels import entries, is_table
+from cubafit._inputs.labels import entries, is_pandas, is_table
 from cubafit._inputs.noise_model import read_model
-from cubafit._inputs.observations import NAN_POLICIES, index_notes
+from cubafit._inputs.observations import index_notes, read_policy
 from cubafit._inputs.options import read_options, refuse_unknown
 from cubafit._inputs.parameters import Parameters, read_parameters
 from cubafit._many.fits import Fits
@@ -22,6 +22,7 @@ from cubafit._many.job import Settings, fit_task, run
 from cubafit._many.long_table import LongTable
 from cubafit._many.sets import Sets, own_copy
 from cubafit._model.function import Function
+from cubafit._problem import plain_starts
 
 _OPTIONS = (
     *(name for name in FIT_OPTIONS if name != "per"),
@@ -49,7 +50,7 @@ def fit_many(
     output_covariance: Any = None,
     bounds: Any = None,
     fixed: Any = None,
-    nan_policy: str = "raise",
+    nan_policy: str | None = "raise",
     solver: str = "auto",
     search: bool | str = "auto",
     seed: int = 0,
@@ -78,23 +79,25 @@ def fit_many(
     refuse_unknown("fit_many", unknown, _OPTIONS, _ADVICE)
     choice("solver", solver, _core.SOLVERS)
     choice("loss", loss, (None, *_core.LOSSES))
-    choice("nan_policy", nan_policy, NAN_POLICIES)
+    nan_policy = read_policy(nan_policy)
     options = read_options(
         "linear", {"threads": threads, "executor": executor, "progress": progress}
     )
     stated, when = read_model(noise, sigma, output_covariance, absolute_sigma), read_search(search)
     sets = Grid(x, y, stated, nan_policy) if by is None else LongTable(x, y, by, stated, nan_policy)
     sets.noise.loss = None if loss == "linear" else loss
+    _, p0, bounds, fixed = plain_starts(("p0", p0, bounds, fixed), sets.given, sets.outputs)
     parameters = _read_starts(
         partial(read_parameters, model, "p0", bounds=bounds, fixed=fixed), p0, sets
     )
     if when == "never":
         parameters = replace(parameters, unknown=())
-    sets.bind(Function(model, parameters))
+    sets.bind(Function(model, parameters, outputs=sets.outputs))
 
     def learn() -> tuple[Settings, list[Any], bool]:
         start, whole = sets.binding.function.parameters, whole_number("seed", seed)
-        settings = Settings(start, sets.shared_noise(), solver, when, whole, sets.omits)
+        omits = sets.omits or sets.has_weightless
+        settings = Settings(start, sets.shared_noise(), solver, when, whole, omits)
         sample = _core.sample_of(len(sets), sets.binding.native)
         block = settings.open(sets.read(np.array(sample)), options.numbers.get("threads", 0))
         lessons, minima, is_against_noise = block.learn(sample)
@@ -111,6 +114,7 @@ def fit_many(
     per_set = 2 * len(parameters.names) + 2
     found = run(sets, partial(fit_task, settings), options, per_set, (), sample_speaks)
     notes = [*index_notes(x=x, y=y, by=by), *sets.noise.notes, *sets.binding.slowness()]
+    notes += sets.binding.points.notes()
     return Fits(sets, settings, found, notes + [_DROPS] * sets.has_lost_values)
 
 
@@ -118,7 +122,7 @@ def _read_starts(read: Callable[[Any], Parameters], p0: Any, sets: Sets) -> Para
     """Gives the sets their own starts, if p0 has any. The first without a NaN stands for all."""
     count = len(sets)
     if is_table(p0):
-        if hasattr(p0, "iloc") and len(p0) == count and set(p0.index) == set(sets.labels):
+        if is_pandas(p0) and len(p0) == count and set(p0.index) == set(sets.labels):
             p0 = p0.loc[list(sets.labels)]
         columns = {name: floats(f"p0[{name!r}]", column) for name, column in entries(p0).items()}
         is_rows = not isinstance(p0, Mapping) and len(p0) == count > 1

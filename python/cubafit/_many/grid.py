@@ -6,11 +6,15 @@ import numpy as np
 
 from cubafit import _core
 from cubafit._errors import InputError
-from cubafit._inputs.arrays import Array, floats
-from cubafit._inputs.labels import entries, in_order, is_table, labels_of
+from cubafit._inputs.arrays import Array, floats, masked, real_or_complex
+from cubafit._inputs.labels import entries, in_order, is_pandas, is_table, labels_of
+from cubafit._inputs.measures import PLAIN, Measure
 from cubafit._inputs.noise import noise_of_fit
 from cubafit._inputs.noise_model import Stated
+from cubafit._inputs.outputs import deviations, in_parts, is_complex, parts_of, read_output
 from cubafit._inputs.points import Points
+from cubafit._inputs.quantities import first_unit
+from cubafit._inputs.units import ratios
 from cubafit._many.sets import Indices, Sets, own_copy
 from cubafit._model.binding import Binding
 from cubafit._model.function import Function
@@ -21,15 +25,20 @@ from cubafit._model.trace import DISAGREES
 
 class Grid(Sets):
     def __init__(self, x: Any, y: Any, stated: Stated, nan_policy: str) -> None:
-        self._given, self._x = Points.of("x", x), x
-        self.y, names = _rows("y", y), labels_of(y) if is_table(y) else None
+        self.given, self._x = Points.of("x", x), x
+        names = labels_of(y) if is_table(y) else None
+        self.y, output = (own_copy(y), PLAIN) if _is_lazy(y) else read_output("y", _listed("y", y))
         self._require_shape()
+        self._stated_shape, output = self.y.shape, Measure(unit=output.unit)
+        self.outputs = (output,) * (self.y.shape[1] if self.y.ndim == 3 else 1)
+        if self.y.dtype.kind == "c":
+            self.y, self.outputs = self._in_parts(self.y), parts_of(self.outputs)
         self.labels = np.arange(len(self.y)) if names is None else np.fromiter(names, object)
-        self.m, n = (1, *self.y.shape)[-2] if self.y.ndim == 3 else 1, self.y.shape[-1]
+        self.m, n = len(self.outputs), self.y.shape[-1]
         self.nan_policy = nan_policy
-        self.omits = nan_policy != "raise" or any(map(np.ma.isMaskedArray, (self.y, stated.sigma)))
+        self.omits = nan_policy != "raise" or any(map(_has_mask, (y, stated.sigma)))
 
-        self.sigma = self._by_set("sigma", stated.sigma, names)
+        self.sigma = self._by_set("sigma", stated.sigma, names, stated.model._is_relative)
         if self.sigma is not None:
             first = floats("sigma", self.sigma[0])
             is_flat = first.shape[-1] == 1
@@ -38,15 +47,18 @@ class Grid(Sets):
         self.trials = self._by_set("trials", getattr(model, "trials", None), names)
         if self.trials is not None:
             stated = stated._replace(model=type(model)(1, level=model.level))
-        self.noise = noise_of_fit(stated, x, n, self.m, (), ())
+        self.noise = noise_of_fit(stated, x, n, self.outputs)
         self.noise.model = model
+        sigma = self.noise.values if self.sigma is None else self.sigma
+        if self.noise.by_point and type(sigma) is np.ndarray:
+            self.has_weightless = bool((sigma == np.inf).any())
         if self.sigma is None and self.noise.values.size == len(self) not in (1, n, self.m):
             raise InputError(
                 "sigma differs by set, so it needs as many axes as y: use sigma[:, None]"
             )
 
     def bind(self, function: Function) -> None:
-        points = readable_points(function, self._given)
+        points = readable_points(function, self.given)
         points.single = False
         absent = points.missing(self._x, self.nan_policy != "raise")
         points.require_sound("x", True, absent)
@@ -57,7 +69,8 @@ class Grid(Sets):
         if absent.any() and noise.form == "covariance":
             noise.values = noise.values[np.ix_(~absent, ~absent)]
         # What may have gaps is read along with y.
-        if self.sigma is None and noise.by_point and (absent.any() or np.isnan(noise.values).any()):
+        has_gaps = absent.any() or not np.isfinite(noise.values).all()
+        if self.sigma is None and noise.by_point and has_gaps:
             self.sigma = noise.values.reshape(1, *self.y.shape[1:])
         if self.trials is None and noise.trials.size > 1 and (absent.any() or self.omits):
             self.trials = _spread(noise.trials, self.m, points.n).reshape(1, *self.y.shape[1:])
@@ -79,27 +92,41 @@ class Grid(Sets):
             )
         if 0 in shape:
             raise InputError("y is empty: there are no data")
-        if self._given.n != shape[-1]:
-            self._given = self._given.flattened()
-        if (n := self._given.n) != shape[-1]:
+        if self.given.n != shape[-1]:
+            self.given = self.given.flattened()
+        if (n := self.given.n) != shape[-1]:
             hint = ". Flatten each with reshape(K, -1)" if np.prod(shape[1:]) == n else ""
             hint = ". Give a row for each data set: use y.T" if shape[0] == n else hint
             raise InputError(f"x has {n} points, but y has shape {shape}{hint}")
 
-    def _by_set(self, name: str, given: Any, names: list[Any] | None) -> Any:
+    def _by_set(self, name: str, given: Any, names: list[Any] | None, is_ratio: bool = True) -> Any:
         """None unless it has as many axes as y, or y's labels."""
         if given is None or isinstance(given, str):
             return None
         if names and (ordered := in_order(name, given, names, "y has the columns")) is not None:
-            given = floats(name, ordered).reshape(len(self), -1)
-        if np.ndim(given) != self.y.ndim:
+            given = ordered
+        else:
+            ordered, given = None, _listed(name, given)
+        shape, n = self._stated_shape, self.y.shape[-1]
+        if ordered is None and _axes_of(given) != len(shape):
             return None
-        rows, n = _rows(name, given), self.y.shape[-1]
-        if all(own in (1, size) for own, size in zip(rows.shape, self.y.shape, strict=True)):
-            return rows
-        if name == "sigma" and np.shape(given) == (n, n):
+        if _is_lazy(given):
+            rows = own_copy(given)
+        else:
+            rows = ratios(name, given) if is_ratio else deviations(name, given, self.outputs, False)
+        rows = rows if ordered is None else rows.reshape(len(self), -1)
+        if all(own in (1, size) for own, size in zip(rows.shape, shape, strict=True)):
+            return self._in_parts(rows) if is_complex(self.outputs) else rows
+        if name == "sigma" and rows.shape == (n, n):
             return None
-        raise InputError(f"{name} has shape {rows.shape}, which does not fit y's {self.y.shape}")
+        raise InputError(f"{name} has shape {rows.shape}, which does not fit y's {shape}")
+
+    def _in_parts(self, rows: Any) -> Array:
+        """A real sigma holds for both parts."""
+        rows = rows[:] if rows.dtype.kind == "c" else floats("sigma", rows[:]) * (1 + 1j)
+        rows = rows[:, None] if rows.ndim == 2 else rows
+        count = self._stated_shape[1] if len(self._stated_shape) == 3 else 1
+        return in_parts(np.broadcast_to(rows, (len(rows), count, rows.shape[-1])), 1)
 
     def lengths(self) -> int:
         return self.binding.points.n
@@ -126,13 +153,31 @@ def _spread(values: Array, m: int, n: int) -> Array:
     return np.broadcast_to(values, (m, n))
 
 
-def _rows(name: str, given: Any) -> Any:
-    """What has numbers and can be sliced, as an array on disk can, is read later and in parts."""
-    if is_table(given):
-        has_pandas = hasattr(given, "iloc")
-        return floats(name, given.to_numpy().T if has_pandas else list(entries(given).values()))
+def _axes_of(given: Any) -> int:
+    """np.ndim fails on a list of quantities."""
+    return 1 + _axes_of(given[0]) if isinstance(given, list | tuple) and given else np.ndim(given)
+
+
+def _has_mask(given: Any) -> bool:
+    columns = entries(given).values() if is_table(given) and not is_pandas(given) else [given]
+    return any(masked(column) is not None for column in columns)
+
+
+def _is_lazy(given: Any) -> bool:
+    """What has plain numbers and can be sliced, as an array on disk can, is read later in parts."""
     kind = getattr(getattr(given, "dtype", None), "kind", None)
     is_array = kind in tuple("fiub") and hasattr(given, "shape") and not hasattr(given, "dims")
-    if is_array and not isinstance(given, np.matrix):
-        return own_copy(given)
-    return floats(name, given)
+    return is_array and not isinstance(given, np.matrix) and first_unit(given) is None
+
+
+def _listed(name: str, given: Any) -> Any:
+    """With a row for each column of a table."""
+    if not is_table(given):
+        return given
+    if is_pandas(given):  # whose labels may repeat
+        if all(isinstance(own, np.dtype) and own.kind in "fiubc" for own in given.dtypes):
+            return given.to_numpy().T
+        columns = given.items()
+    else:
+        columns = entries(given).items()
+    return [c if first_unit(c) is not None else real_or_complex(name, c, key) for key, c in columns]

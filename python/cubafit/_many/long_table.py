@@ -10,6 +10,7 @@ from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array, floats, masked
 from cubafit._inputs.groups import read_groups
 from cubafit._inputs.labels import entries, is_table
+from cubafit._inputs.measures import PLAIN
 from cubafit._inputs.noise import noise_of_fit
 from cubafit._inputs.noise_model import Stated
 from cubafit._inputs.observations import match_lengths, read_y
@@ -30,10 +31,11 @@ class LongTable(Sets):
         is_plain = type(y) in (np.ndarray, np.memmap) and y.dtype.kind in "fiub"
         if is_plain and y.size and y.ndim in (1, 2) and y.shape[-1] > 1:
             self.y = np.atleast_2d(own_copy(y))
+            self.outputs = (PLAIN,) * len(self.y)
         else:
-            self.y = read_y(y, given)[0]
-        self._given, self.m = match_lengths(given, self.y), len(self.y)
-        n, self.nan_policy = self._given.n, nan_policy
+            self.y, _, self.outputs = read_y(y, given)
+        self.given, self.m = match_lengths(given, self.y), len(self.y)
+        n, self.nan_policy = self.given.n, nan_policy
         self.omits = nan_policy != "raise" or any(masked(v) is not None for v in (y, stated.sigma))
 
         name, column = "by", by
@@ -45,13 +47,14 @@ class LongTable(Sets):
         self.labels, self._codes = read_groups(name, column, n, nan_policy != "raise")
 
         self.noise = noise_of_fit(
-            stated, x, n, self.m, tuple(entries(y)) if is_table(y) else (), ()
+            stated, x, n, self.outputs, tuple(entries(y)) if is_table(y) else ()
         )
         if self.noise.form == "covariance":
             raise InputError(
                 "sigma: with by, the data sets cannot have a covariance between points"
             )
         self.sigma = self.noise.values if self.noise.by_point else None
+        self.has_weightless = self.noise.weightless() is not None
         if (trials := self.noise.trials).size > 1:
             if trials.shape not in ((1, n), (self.m, n)):
                 raise InputError(f"trials must be one number, or one for each of the {n} points")
@@ -60,10 +63,10 @@ class LongTable(Sets):
     def bind(self, function: Function) -> None:
         x, by = self._x, self._by
         if np.ndim(by) == 0:
-            points = readable_beside(function, self._given, [by])
+            points = readable_beside(function, self.given, [by])
             x = x if points.read else {key: c for key, c in entries(x).items() if key != by}
         else:
-            points = readable_points(function, self._given)
+            points = readable_points(function, self.given)
         absent = points.missing(x, self.nan_policy != "raise") | (self._codes < 0)
         points.require_sound("x", True, absent)
         if absent.all():

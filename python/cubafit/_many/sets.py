@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from cubafit import _core
 from cubafit._inputs.arrays import Array
 from cubafit._inputs.noise import Noise
+from cubafit._inputs.outputs import Outputs
+from cubafit._inputs.points import Points
 from cubafit._model.binding import Binding
 
 Indices = NDArray[np.intp]
@@ -40,12 +42,17 @@ class Sets:
     noise: Noise
     nan_policy: str
     m: int
+    outputs: Outputs
+    given: Points
+    """x as it was read, before the model was tried on it."""
     omits: bool
     """A NaN is a value that was not measured."""
     sigma: Any = None
     trials: Any = None
     starts: Any = None
     has_lost_values = False
+    has_weightless = False
+    """Some sigma is infinite. Its value is left out, whatever becomes of others."""
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -84,6 +91,9 @@ class Sets:
             gaps = np.isnan(y)
             self.has_lost_values |= bool((gaps.any(axis=1) & ~gaps.all(axis=1)).any())
             y = np.where(gaps.any(axis=1, keepdims=True), np.nan, y)
+        if self.has_weightless:
+            y = y if self.omits else np.where(np.isnan(y), np.inf, y)  # so that its set still fails
+            y = np.where(sigma == np.inf, np.nan, y)
         models, scales, ends, is_apart = self._models(chosen)
         first = chosen.start if isinstance(chosen, slice) else 0
         starts = NOTHING if self.starts is None else self.starts[chosen]

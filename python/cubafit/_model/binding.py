@@ -10,7 +10,8 @@ import numpy as np
 
 from cubafit import _core
 from cubafit._errors import CubafitWarning, InputError, SlowModelWarning
-from cubafit._inputs.arrays import Array, floats
+from cubafit._inputs.arrays import Array, real_or_complex
+from cubafit._inputs.outputs import result_in_units
 from cubafit._inputs.parameters import Parameters, signature_of
 from cubafit._inputs.points import Points
 from cubafit._model.compiled import CompiledModel
@@ -166,8 +167,9 @@ def bind_quantity(g: Callable[..., Any], function: Function) -> Binding:
     if isinstance(joint, Joint):
         g = partial(joint.quantity, g)
     with np.errstate(all="ignore"):
-        value: Array = floats("the result of g", parameters.call(g, parameters.values))
+        result = result_in_units(parameters.call(g, parameters.values), ())
+    value = real_or_complex("the result of g", result)
     if value.ndim > 1 or value.size == 0:
         raise InputError(f"g returns shape {value.shape}; it must return a number or a flat array")
     binding = bind(Function(partial(_as_model, g), parameters), Points(np.zeros(1)))
-    return replace(binding, derived=value.shape)
+    return replace(binding, derived=(binding.m,) if value.dtype.kind == "c" else value.shape)

@@ -7,9 +7,13 @@ from cubafit import _core
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import floats
 from cubafit._inputs.points import Points
+from cubafit._inputs.units import named_like
 
 
 class CompiledModel:
+    _units: tuple[tuple[str, str], ...] = ()
+    """Of the inputs for which it needs a certain one."""
+
     def __init__(
         self,
         name: str,
@@ -26,12 +30,22 @@ class CompiledModel:
     def _at(self, rows: Any) -> _core.Model:
         return _core.compiled_model(self._name, self._constants, rows)
 
+    def _in_own_units(self, points: Points) -> Points:
+        for key, name in self._units:
+            if (unit := points.measure(key).unit) is not None:
+                points = points.in_model_unit(key, named_like(unit, name))
+        return points
+
     def __call__(self, x: Any, *params: Any, **named: Any) -> Any:
         try:
             values = self.__signature__.bind(x, *params, **named).args[1:]
         except TypeError as error:
             raise InputError(f"{self!r} takes {self.__signature__}: {error}") from None
-        points = Points.of("x", x)
+        points = self._in_own_units(Points.of("x", x))
+        if any(measure.time for measure in points.measures.values()):
+            raise InputError(
+                f"{self!r} takes numbers; for dates or durations use the fit's predict"
+            )
         rows = points.rows()
         single = points.single or (self._inputs > 1 and points.shape == (self._inputs,))
         numbers = floats("params", values)

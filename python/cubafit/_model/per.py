@@ -60,11 +60,13 @@ def read_joint(
 
     assert isinstance(points.data, dict)
     inputs = tuple(key for key in points.data if key not in labels)
-    if not isinstance(model, CompiledModel):
+    if not isinstance(model, CompiledModel) or len(inputs) == 1:
         read = readable_beside(Function(model, inner), points, labels)
         if isinstance(read.data, dict):
-            points, inputs = points.with_columns(read.data), ()
-            points.read = read.read
+            points, inputs = read, ()
+        else:
+            points = points.with_columns({inputs[0]: read.data})
+            points.measures = {inputs[0]: read.measure("x")}
     points.read.update(labels, inputs)
     for key in labels:  # so that they count as labels, and not as measurements
         if points.data[key].dtype == np.float64:

@@ -6,7 +6,6 @@ The columns are blamed for an exception only if the model runs once they are put
 import re
 import sys
 from collections.abc import Callable, Collection
-from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import Any
@@ -15,17 +14,23 @@ import numpy as np
 
 from cubafit._errors import InputError
 from cubafit._inputs.columns import gaps_of, with_gaps
-from cubafit._inputs.points import Columns, MissingColumn, Points
+from cubafit._inputs.model_columns import Columns, MissingColumn
+from cubafit._inputs.points import Points
 from cubafit._model.compiled import CompiledModel
 from cubafit._model.function import Function
+from cubafit._model.meaning import meant_points
 
 
 def readable_points(function: Function, points: Points) -> Points:
     """If the model takes no column by name, this gives an array."""
+    return meant_points(function, _with_read_columns(function, points))
+
+
+def _with_read_columns(function: Function, points: Points) -> Points:
     if not isinstance(points.data, dict):
         return points
     if isinstance(function.function, CompiledModel):
-        return Points(points.rows()[0], single=points.single)
+        return points.as_array()
     numbers = {k: with_gaps(c, gaps_of(c)) for k, c in points.data.items() if c.dtype == float}
 
     def failure(columns: dict[Any, Any]) -> Exception | None:
@@ -50,9 +55,9 @@ def readable_points(function: Function, points: Points) -> Points:
         assert error is not None
         lone_numbers = len(points.data) == len(numbers) == 1
         if lone_numbers or _wants_array(function, error, numbers):
-            return Points(points.rows()[0], single=points.single)
+            return points.as_array()
         raise error
-    if isinstance(error, TypeError):
+    if isinstance(error, TypeError) or "could not convert string" in str(error):
         labels = [key for key in points.labelled() if key not in numbers]
         for suspects in [*([key] for key in labels), points.data.keys() - numbers.keys()]:
             if failure(whole | {key: np.arange(1.0, points.n + 1) for key in suspects}) is None:
@@ -66,10 +71,14 @@ def readable_beside(function: Function, points: Points, labels: Collection[Any])
     try:
         return readable_points(function, points)
     except Exception:
-        assert isinstance(points.data, dict)
-        rest = {key: column for key, column in points.data.items() if key not in labels}
-        with suppress(Exception):
-            return readable_points(function, Points(rest))
+        rest = {key: column for key, column in points.given.items() if key not in labels}
+        try:
+            return readable_points(function, Points.of("x", rest))
+        except InputError:
+            if len(rest) == 1:  # the fault is then that column's own
+                raise
+        except Exception:
+            pass
         raise
 
 
