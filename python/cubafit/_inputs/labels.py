@@ -7,6 +7,7 @@ import numpy as np
 
 from cubafit._errors import InputError
 from cubafit._inputs.arrays import floats
+from cubafit._inputs.quantities import quantity, unit_of
 
 
 def labels_of(value: Any) -> list[Any] | None:
@@ -31,6 +32,9 @@ def is_pandas(value: Any) -> bool:
 
 
 def entries(value: Any) -> dict[Any, Any]:
+    if hasattr(type(value), "as_void"):  # a row of an astropy table, whose columns keep the units
+        units = {name: unit_of(column) for name, column in value.columns.items()}
+        return {k: value[k] if u is None else quantity(u, value[k]) for k, u in units.items()}
     return {label: value[label] for label in labels_of(value) or ()}
 
 

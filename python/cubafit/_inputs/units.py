@@ -32,15 +32,20 @@ def converted(numbers: Any, source: Any, target: Any) -> Any:
 
 def converted_difference(numbers: Any, source: Any, target: Any) -> Any:
     """A step of 1 °C is one of 1 K, and one of 1 mag is no fixed step in flux."""
-    try:
-        steps = [unit_of(quantity(unit, 1.0) - quantity(unit, 0.0)) for unit in (source, target)]
-    except (TypeError, ValueError, AttributeError):
-        steps = [source, target]
     with np.errstate(all="ignore"):
-        marks = converted(np.array([0.0, 1.0, 2.0]), *steps)
+        marks = converted(np.array([0.0, 1.0, 2.0]), _step_of(source), _step_of(target))
     if marks is None or not np.isclose(marks[2] - marks[1], marks[1] - marks[0], 1e-9, 0):
         return None
     return numbers * (marks[1] - marks[0])
+
+
+def _step_of(unit: Any) -> Any:
+    if is_astropy(unit) or isinstance(unit, str):
+        return getattr(unit, "function_unit", unit)
+    try:
+        return unit_of(quantity(unit, 1.0) - quantity(unit, 0.0))
+    except (TypeError, AttributeError):
+        return unit
 
 
 def is_angle(unit: Any) -> bool:
