@@ -73,7 +73,8 @@ class Design(Refitted):
             shown = Points.join([self._offered, shown])
         shown = shown.distinct()[0]
         std = np.reshape(self.plan.predict(shown, method).std, (-1, shown.n))
-        return plot_design(shown, std, self._measured, self._offered.take(self.indices), ax)
+        function, new = self.plan._experiment.function, self._offered.take(self.indices)
+        return plot_design(function, shown, std, self._measured, new, ax)
 
     def __repr__(self) -> str:
         chosen, repeats = np.unique(self.indices, return_counts=True)

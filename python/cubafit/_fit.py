@@ -13,7 +13,7 @@ from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array, shaped
 from cubafit._inputs.noise import Noise
 from cubafit._invert import invert
-from cubafit._plan import Plan
+from cubafit._plan import Plan, read_level
 from cubafit._results import Band
 
 if TYPE_CHECKING:
@@ -51,9 +51,10 @@ class Fit(Plan):
     outliers: NDArray[np.intp] | tuple[NDArray[np.intp], NDArray[np.intp]]
 
     def __init__(
-        self, experiment: Experiment, noise: Noise, notes: list[CubafitWarning], y: Array, n: int
+        self, experiment: Experiment, noise: Noise, notes: list[CubafitWarning], y: Array, kept: Any
     ) -> None:
-        """y is what was kept of n points."""
+        """Of the points of y, those that are `kept` were fitted."""
+        n, y, self._kept = y.shape[1], y[:, kept], kept
         native: Any = experiment.native
         self.residuals = shaped(native.residuals, y.shape[len(y) == 1 :], len(y))
         self.rss, self.dof, self.converged = native.rss, native.dof, native.converged
@@ -115,11 +116,14 @@ class Fit(Plan):
         return next_experiments(self._experiment, self._noise, candidates, n, **options)
 
     def plot(self, ax: "Axes | None" = None, *, level: float = 0.95) -> "Axes":
-        """Data, curve, bands and residuals. With several inputs, observed against fitted.
+        """Data, curves, bands and residuals. With several inputs, observed against fitted.
+
+        Unlike outputs, groups and experiments get a panel each, in the place of ``ax`` if that is
+        given. It returns the first.
 
         >>> fit.plot().get_xlabel()
-        'x'
+        'c'
         """
         from cubafit._display.plots import plot_fit
 
-        return plot_fit(self, self._experiment, self._y, ax, level)
+        return plot_fit(self, ax, read_level(level))

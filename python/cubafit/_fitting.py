@@ -171,7 +171,7 @@ def fit(
     notes += experiment.binding.slowness()
     if scatter.form == "covariance" and gaps is not None:
         scatter.values = scatter.values[np.ix_(kept, kept)]
-    return Fit(experiment, scatter, notes, observed[:, kept], points.n)
+    return Fit(experiment, scatter, notes, observed, kept)
 
 
 def _beyond_defaults(options: dict[str, Any]) -> list[str]:

@@ -1,8 +1,8 @@
 """``Plan``: what plans and fits have in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cubafit import _core
 from cubafit._display.summary import report
@@ -14,6 +14,16 @@ from cubafit._inputs.noise import Noise
 from cubafit._inputs.options import read_options
 from cubafit._model.binding import Binding, bind_parameters, bind_quantity
 from cubafit._results import Band, Prediction, Refits
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def read_level(given: Any) -> float:
+    """For what shows bands, and may get on without computing one."""
+    if not 0 < (level := number("level", given)) < 1:
+        raise InputError(f"level is {level:g}; it must be between 0 and 1, such as 0.95")
+    return level
 
 
 class Plan:
@@ -157,9 +167,23 @@ class Plan:
         ...
         """
         choice("quick", quick, (True, False))
-        if not 0 < (level := number("level", level)) < 1:
-            raise InputError(f"level is {level:g}; it must be between 0 and 1, such as 0.95")
-        return report(self, level, quick).text()
+        return report(self, read_level(level), quick).text()
+
+    def plot_parameters(
+        self, names: Sequence[str] | None = None, *, level: float = 0.95, **options: Any
+    ) -> "Figure":
+        """Refitted parameters, pair by pair, against the ellipse that the linearisation expects.
+
+        It shows those with these ``names``, or else the first six. The options are those of `refit`
+        with "monte-carlo", but there are only 1,024 ``samples``, or 256 of a model in Python.
+
+        >>> fit.plot_parameters().axes[0].get_xlabel()
+        'vm'
+        """
+        from cubafit._display.plots import plot_parameters
+
+        options.setdefault("samples", 256 if self.backend == "python" else 1024)
+        return plot_parameters(self, names, read_level(level), options)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -128,7 +128,8 @@ class Prediction(_AtTarget):
         """
         from cubafit._display.plots import plot_spread
 
-        return plot_spread(self._points, np.reshape(self.std, (self._m, -1)), ax)
+        std = np.reshape(self.std, (self._m, -1))
+        return plot_spread(self._experiment.function, self._points, std, ax)
 
     def __repr__(self) -> str:
         return self._describe("Prediction", self._columns(("value", "bias", "std", "skewness")))

@@ -17,3 +17,12 @@ def default_name(function: Function, points: Points, key: Any) -> str:
     first = next(iter(signature.parameters.values()), None) if signature else None
     is_named = first and first.kind != first.VAR_POSITIONAL and first.name.strip("_")
     return (first.name if first and is_named else "x") + str(key).removeprefix("x")
+
+
+def output_label(function: Function, outputs: set[int], m: int) -> str:
+    """For an axis that shows these of m outputs."""
+    k = min(outputs)
+    if len(outputs) == 1:
+        return function.output(k).label("y" if m == 1 else f"output {k}")
+    units = {function.output(k).unit_text for k in outputs}
+    return f"y ({units.pop()})" if len(units) == 1 and "" not in units else "y"

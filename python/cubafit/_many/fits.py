@@ -20,6 +20,7 @@ from cubafit._many.job import Found, Report, Settings, run
 from cubafit._many.results import Bands, Predictions
 from cubafit._many.sets import Block, Sets
 from cubafit._model.binding import Binding, bind_parameters
+from cubafit._plan import read_level
 from cubafit._results import Prediction
 
 if TYPE_CHECKING:
@@ -94,7 +95,7 @@ class Fits(Printable):
         kept = ~np.isnan(y).all(axis=0)
         experiment = Experiment(binding, native, slice(None) if kept.all() else kept.nonzero()[0])
         with unissued():
-            return Fit(experiment, self._sets.noise_of(block), [], y[:, kept], len(kept))
+            return Fit(experiment, self._sets.noise_of(block), [], y, kept)
 
     def _has_estimate(self, k: int, params: Array) -> bool:
         """Never for a failed set. np.allclose would warn of an infinite error."""
@@ -166,10 +167,10 @@ class Fits(Printable):
         >>> len(fits.plot().axes)
         2
         """
-        from cubafit._display.grid_plot import plot_fits
+        from cubafit._display.plots import plot_fits
 
         places = range(min(len(self), 96)) if labels is None else map(self.loc.place_of, labels)
-        return plot_fits(self, list(places), level)
+        return plot_fits(self, list(places), read_level(level))
 
     def __repr__(self) -> str:
         counts = np.bincount(self._codes, minlength=len(_core.STATUSES))

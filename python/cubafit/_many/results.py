@@ -44,7 +44,7 @@ class Predictions(_OfSets, Prediction):
     ) -> None:
         self._adopt(found, target, labels, ("value", "bias", "variance", "skewness", "error"))
         self.mean, self.std = self.value + self.bias, np.sqrt(self.variance)
-        self._of_set = of_set
+        self._of_set, self._function = of_set, target.function if target.derived is None else None
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__
@@ -62,7 +62,8 @@ class Predictions(_OfSets, Prediction):
         """The median standard deviation of the sets."""
         from cubafit._display.plots import plot_spread
 
-        return plot_spread(self._points, np.nanmedian(self.std, axis=0).reshape(self._m, -1), ax)
+        std = np.nanmedian(self.std, axis=0).reshape(self._m, -1)
+        return plot_spread(self._function, self._points, std, ax)
 
 
 class Bands(_OfSets, Band):
