@@ -40,21 +40,51 @@ class Refitted(Printable):
         return "\n".join(lines + [f"Warning: {message}" for message in self.warnings])
 
 
-class _AtTarget(Refitted):
+class AtTarget(Refitted):
     def __init__(self, found: _core.Provenance, target: Binding, arrays: Sequence[str]) -> None:
         super().__init__(found, target.notes)
         shape = target.shape
         for name in arrays:
             setattr(self, name, shaped(getattr(found, name), shape, target.m))
+        self._aim_at(target)
+
+    def _aim_at(self, target: Binding) -> None:
         self._points, self._m = target.points if target.derived is None else None, target.m
-        self._outputs = target.outputs
+        self._parameters = target.outputs
+        self._measures = target.function.outputs if target.derived is None else ()
 
-    def _columns(self, names: Sequence[str]) -> dict[str, Any]:
-        results = {name: getattr(self, name) for name in names}
-        return long_form(self._points, self._m, results, self._outputs)
+    def _rows(self, taken: Sequence[str], is_printed: bool) -> dict[Any, Any]:
+        if self._parameters:
+            return {"parameter": np.array(self._parameters, object)}
+        outputs: list[Any] = list(range(self._m))
+        for k, measure in enumerate(self._measures):
+            if is_printed or measure.is_part:  # a data frame keeps the places of real outputs
+                outputs[k] = measure.label(str(k)) if is_printed else measure.name
+        return long_form(self._points, outputs, taken, is_printed)
+
+    def _columns(self, names: Sequence[str], is_printed: bool = False) -> dict[Any, Any]:
+        return self._rows(names, is_printed) | {
+            name: np.ravel(getattr(self, name)) for name in names
+        }
+
+    def _frame(self, names: Sequence[str]) -> Any:
+        import pandas
+
+        frame, points = pandas.DataFrame(self._columns(names)), self._points
+        units = {key: points.measure(key).unit_text for key in points.labelled()} if points else {}
+        if len(own := {measure.unit_text for measure in self._measures}) == 1:
+            in_unit_of_y = set(names) - {"variance", "skewness", "error"}
+            units |= dict.fromkeys(sorted(in_unit_of_y), own.pop())
+        if any(units.values()):
+            frame.attrs["units"] = {key: unit for key, unit in units.items() if unit}
+        return frame
+
+    def _print(self, title: str, names: Sequence[str]) -> str:
+        unit = self._measures[0].unit_text if len(self._measures) == 1 else ""
+        return self._describe(title + f", in {unit}" * bool(unit), self._columns(names, True))
 
 
-class Prediction(_AtTarget):
+class Prediction(AtTarget):
     """How far predictions can be trusted. Made by `Plan.predict` and `Plan.propagate`.
 
     Shaped like the model's result: ``value`` (at the estimate), ``mean``, ``bias``, ``variance``,
@@ -116,9 +146,7 @@ class Prediction(_AtTarget):
         >>> list(fit.predict([0.05, 1.0]).to_frame())
         ['x', 'value', 'mean', 'bias', 'variance', 'std', 'skewness', 'error']
         """
-        import pandas
-
-        return pandas.DataFrame(self._columns(_MOMENTS))
+        return self._frame(_MOMENTS)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The standard deviation against x; for two inputs, a map of it.
@@ -132,10 +160,10 @@ class Prediction(_AtTarget):
         return plot_spread(self._experiment.function, self._points, std, ax)
 
     def __repr__(self) -> str:
-        return self._describe("Prediction", self._columns(("value", "bias", "std", "skewness")))
+        return self._print("Prediction", ("value", "bias", "std", "skewness"))
 
 
-class Band(_AtTarget):
+class Band(AtTarget):
     """``lower`` and ``upper`` limits around ``value``. Made by `Plan.band` and `Fit.invert`.
 
     It unpacks as that pair. Also ``level``, ``kind``, ``method``, ``n_refits``, ``n_failed`` and
@@ -167,9 +195,7 @@ class Band(_AtTarget):
         >>> list(fit.intervals().to_frame())
         ['parameter', 'lower', 'value', 'upper']
         """
-        import pandas
-
-        return pandas.DataFrame(self._columns(_LIMITS))
+        return self._frame(_LIMITS)
 
     def __iter__(self) -> Iterator[Array]:
         return iter((self.lower, self.upper))
@@ -179,7 +205,7 @@ class Band(_AtTarget):
 
     def __repr__(self) -> str:
         title = f"{100 * self.level:g} % {self.kind} {self._noun}"
-        return self._describe(title, self._columns(_LIMITS))
+        return self._print(title, _LIMITS)
 
 
 class Refits(Refitted):

@@ -23,15 +23,6 @@ def product(x, a):
     return a * x[0] * x[1]
 
 
-@pytest.fixture(autouse=True)
-def _draws_and_closes():
-    pyplot.switch_backend("Agg")
-    yield
-    for number in pyplot.get_fignums():
-        pyplot.figure(number).canvas.draw()
-    pyplot.close("all")
-
-
 @pytest.fixture
 def fit():
     return cubafit.fit(line, X, 1 + 2 * X + NOISE, sigma=0.2)

@@ -265,7 +265,8 @@ def plot_fit(fit: Any, ax: Axes | None, level: float) -> Axes:
         legends.append((own, entries))
     _level_like_panels(picture, shown, axes)
     place_legends(legends)
-    axes[0].figure.sca(axes[0])  # and not its residuals
+    if axes[0] in axes[0].figure.axes:
+        axes[0].figure.sca(axes[0])  # and not its residuals
     return axes[0]
 
 

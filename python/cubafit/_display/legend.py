@@ -1,6 +1,7 @@
 """A legend that hides no data."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,13 +26,13 @@ _PLACES = {
     "lower center": (0.5, 0),
 }
 _CLEARANCE = 7  # points: a marker's radius, and room for a title that is set later
-_MOST_HEADROOM = 0.45
+_MOST_HEADROOM = {"small": 0.35, "x-small": 0.45, "xx-small": 0.7}  # of the height, by font size
 
 
 def legend_at(ax: Axes, entries: Entries, place: str, **style: Any) -> Legend:
     # Names come in afterwards, for one that starts with an underscore would be left out.
     handles = [handle for handle, _ in entries]
-    style |= {"loc": place, "fontsize": "small", "edgecolor": "0.85", "handlelength": 1.5}
+    style = {"loc": place, "fontsize": "small", "edgecolor": "0.85", "handlelength": 1.5} | style
     legend = ax.legend(handles, ["-"] * len(entries), labelspacing=0.3, columnspacing=1, **style)
     for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(name)
@@ -46,13 +47,14 @@ def place_legends(wanted: Sequence[tuple[Axes, Entries]]) -> None:
         engine.execute(figure)
     for ax, entries in wanted:
         ax.get_tightbbox()  # which settles its limits, and makes way for residuals
-        if not _in_a_gap(ax, entries) and not _above_the_data(ax, entries):
+        ways = product(_MOST_HEADROOM, (_in_a_gap, _above_the_data))
+        if not any(way(ax, entries, size) for size, way in ways):
             legend_at(ax, entries, "upper left", bbox_to_anchor=(1, 1))
 
 
-def _in_a_gap(ax: Axes, entries: Entries) -> bool:
+def _in_a_gap(ax: Axes, entries: Entries, size: str) -> bool:
     """Best where there is nothing; else on a band."""
-    legend, frame = legend_at(ax, entries, "lower left"), ax.bbox
+    legend, frame = legend_at(ax, entries, "lower left", fontsize=size), ax.bbox
     box = legend.get_window_extent()
     edge = box.x0 - frame.x0
     room = np.array(frame.size) - box.size - 2 * edge
@@ -67,7 +69,8 @@ def _in_a_gap(ax: Axes, entries: Entries) -> bool:
             continue
         free.append((any(area.intersects_bbox(there) for area in areas), place))
     if free:
-        legend_at(ax, entries, min(free, key=lambda found: found[0])[1]).set_in_layout(False)
+        place = min(free, key=lambda found: found[0])[1]
+        legend_at(ax, entries, place, fontsize=size).set_in_layout(False)
     return bool(free)
 
 
@@ -90,14 +93,14 @@ def _drawn(ax: Axes) -> tuple[Any, list[Path], list[Path]]:
     return np.concatenate(dots), lines, areas
 
 
-def _above_the_data(ax: Axes, entries: Entries) -> bool:
+def _above_the_data(ax: Axes, entries: Entries, size: str) -> bool:
     """It raises the top of the axis to make room."""
     for columns in (3, 2, 1):
-        legend = legend_at(ax, entries, "upper center", ncol=columns)
+        legend = legend_at(ax, entries, "upper center", ncol=columns, fontsize=size)
         if (box := legend.get_window_extent()).width < 0.95 * ax.bbox.width:
             break
     share = (ax.bbox.y1 - box.y0 + _CLEARANCE * ax.figure.dpi / 144) / ax.bbox.height
-    if share > _MOST_HEADROOM or box.width > ax.bbox.width:
+    if share > _MOST_HEADROOM[size] or box.width > ax.bbox.width:
         return False
     top = ax.transAxes.transform((0, 1 / (1 - share)))
     ax.set_ylim(ax.get_ylim()[0], ax.transData.inverted().transform(top)[1])

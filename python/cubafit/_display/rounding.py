@@ -5,24 +5,21 @@ import math
 _DIGITS = 15  # all that a double has
 
 
-def _decade(number: float) -> int:
-    """Of its first digit, once it is rounded to two."""
-    return int(f"{number:.1e}".partition("e")[2])
+def _decade(number: float, digits: int = 2) -> int:
+    """Of its first digit, once it is rounded."""
+    return int(f"{number:.{digits - 1}e}".partition("e")[2])
 
 
 def _down_to(number: float, place: int, scientific: bool) -> str:
     """Its last digit stands for 10**place."""
     if number == 0 or not math.isfinite(number):
         return f"{number + 0:g}" if number or scientific else f"{0:.{max(-place, 0)}f}"
-    decade = math.floor(math.log10(abs(number)))
+    decade = _decade(number, _DIGITS)
     place = min(max(place, decade + 1 - _DIGITS), decade)
+    number = round(number, -place)
     if scientific or decade < -4 or (decade >= 6 and place > 0):
-        return f"{round(number, -place):.{max(_decade_of_rounded(number, place) - place, 0)}e}"
-    return f"{round(number, -place):.{max(-place, 0)}f}"
-
-
-def _decade_of_rounded(number: float, place: int) -> int:
-    return int(f"{round(number, -place):.{_DIGITS}e}".partition("e")[2] or 0)
+        return f"{number:.{_decade(number, _DIGITS) - place}e}"
+    return f"{number:.{max(-place, 0)}f}"
 
 
 def rounded(value: float, lower: float, upper: float, stderr: float) -> tuple[str, str, str, str]:
@@ -32,9 +29,9 @@ def rounded(value: float, lower: float, upper: float, stderr: float) -> tuple[st
     """
     spreads = [s for s in (stderr, value - lower, upper - value) if 0 < s < math.inf]
     if not spreads or not math.isfinite(value):
-        return f"{value:.6g}", f"{lower:.6g}", f"{upper:.6g}", f"{stderr:.2g}"
+        return f"{value:.4g}", f"{lower:.4g}", f"{upper:.4g}", f"{stderr:.2g}"
     # A limit that is a bound may lie as near as it likes.
-    spread = max(min(spreads), min(sorted(spreads)[len(spreads) // 2] / 100, abs(value)))
+    spread = max(min(spreads), min(sorted(spreads)[len(spreads) // 2] / 10, abs(value)))
     place, size = _decade(spread) - 1, _decade(max(abs(value), spread))
     scientific = size < -4 or (size >= 6 and place > 0)
 

@@ -25,21 +25,33 @@ def table(columns: Mapping[str, Any], most_rows: int | None = 10, right: Sequenc
         shown = entries
         if most_rows and len(entries) > most_rows:
             shown = [*entries[: most_rows // 2], "...", *entries[-(most_rows // 2) :]]
-        cells = [str(heading), *(f"{e:.6g}" if isinstance(e, float) else str(e) for e in shown)]
+        cells = [str(heading), *map(_cell, shown)]
         align = str.ljust if isinstance(entries[0], str) and heading not in right else str.rjust
         rendered.append([align(cell, max(map(len, cells))) for cell in cells])
     return "\n".join("  ".join(row).rstrip() for row in zip(*rendered, strict=True))
 
 
+def _cell(entry: Any) -> str:
+    if isinstance(entry, np.datetime64):
+        return str(np.datetime_as_string(entry, "auto"))
+    if isinstance(entry, np.timedelta64) and not np.isnat(entry):
+        return str(entry.astype("m8[us]").item())
+    return f"{entry:.6g}" if isinstance(entry, float) else str(entry)
+
+
 def long_form(
-    points: Points | None, m: int, results: Mapping[str, Any], parameters: Sequence[str] = ()
-) -> dict[str, Any]:
-    """One row for each output and point."""
-    columns: dict[str, Any] = {}
-    if parameters:
-        columns["parameter"] = np.array(parameters, object)
-    elif m > 1:
-        columns["output"] = np.repeat(np.arange(m), 1 if points is None else points.n)
+    points: Points | None, outputs: Sequence[Any], taken: Sequence[str], is_printed: bool
+) -> dict[Any, Any]:
+    """What tells the rows apart, with one for each output and point.
+
+    Headings are those of x, unless they are `taken`. In print they have their units.
+    """
+    columns: dict[Any, Any] = {}
+    if len(outputs) > 1:
+        columns["output"] = np.repeat(outputs, 1 if points is None else points.n)
     for key, row in ({} if points is None else points.labelled()).items():
-        columns[f"x[{key!r}]" if key in results or key in columns else key] = np.tile(row, m)
-    return columns | {name: np.ravel(values) for name, values in results.items()}
+        measure = points.measure(key)  # type: ignore[union-attr]
+        name = measure.label(str(key)) if is_printed else key
+        heading = f"x[{name!r}]" if name in taken or name in columns else name
+        columns[heading] = np.tile(measure.restored(row), len(outputs))
+    return columns

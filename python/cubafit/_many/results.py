@@ -5,18 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cubafit._display.tables import long_form
 from cubafit._errors import emit
 from cubafit._inputs.arrays import Array
 from cubafit._many.job import Found
 from cubafit._model.binding import Binding
-from cubafit._results import Band, Prediction
+from cubafit._results import AtTarget, Band, Prediction
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class _OfSets:
+class _OfSets(AtTarget):
     def _adopt(self, found: Found, target: Binding, labels: Any, names: Sequence[str]) -> None:
         self.method = ", ".join(sorted(found.methods)) or "none"
         self.n_refits, self.n_failed = found.n_refits, found.n_failed
@@ -24,15 +23,13 @@ class _OfSets:
         for name, table in zip(names, found.tables, strict=True):
             by_output = table.reshape(len(table), -1, target.m).transpose(0, 2, 1)
             setattr(self, name, by_output.reshape(len(table), *target.shape))
-        self._points, self._m = target.points if target.derived is None else None, target.m
-        self._labels, self._outputs = labels, target.outputs
+        self._aim_at(target)
+        self._labels = labels
 
-    def _columns(self, names: Sequence[str]) -> dict[str, Any]:
-        results = {name: getattr(self, name) for name in names}
-        each = long_form(self._points, self._m, dict.fromkeys(results, ()), self._outputs)
+    def _rows(self, taken: Sequence[str], is_printed: bool) -> dict[Any, Any]:
+        each = super()._rows(taken, is_printed)
         columns = {key: np.tile(row, len(self._labels)) for key, row in each.items()}
-        columns |= {name: np.ravel(values) for name, values in results.items()}
-        labels = np.repeat(self._labels, results[names[0]][0].size)
+        labels = np.repeat(self._labels, getattr(self, taken[0])[0].size)
         return {"set" if "set" not in columns else "data set": labels} | columns
 
 
