@@ -55,13 +55,17 @@ def main(path: str = "bubble_point.png") -> None:
     figure, (left, right) = pyplot.subplots(1, 2, figsize=(9.5, 3.6), layout="constrained")
     left.plot(liquid, kelvin, label="liquid, fitted")
     left.plot(vapour, kelvin, label="vapour, predicted")
-    left.plot(LIQUID, KELVIN, "oC0", VAPOUR, KELVIN, "oC1", markersize=4)
-    left.set(xlabel="mole fraction of ethanol", ylabel="kelvin", title=f"At {PRESSURE} kPa")
+    left.plot(LIQUID, KELVIN, "oC0", markersize=4, label="liquid, measured")
+    left.plot(VAPOUR, KELVIN, "sC1", markersize=4, label="vapour, measured but not fitted")
+    left.set(
+        xlabel="mole fraction of ethanol", ylabel="temperature (K)", title=f"At {PRESSURE} kPa"
+    )
     left.legend(frameon=False)
     right.fill_between(liquid, band.lower[0] - kelvin, band.upper[0] - kelvin, alpha=0.3, lw=0)
+    right.axhline(0, linewidth=1)
     right.plot(LIQUID, fit.residuals[0], "o", markersize=4)
-    right.set(xlabel="mole fraction of ethanol in the liquid", ylabel="kelvin from the fit")
-    right.set_title("Residuals and the 95 % band")
+    right.set(xlabel="mole fraction of ethanol in the liquid", ylabel="residual (K)")
+    right.set_title("Residuals and the 95 % confidence band")
     figure.savefig(path, dpi=90)
     print(f"Saved the plot as {path}")
 

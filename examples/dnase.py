@@ -37,14 +37,14 @@ def main(path: str = "dnase.png") -> None:
     left.plot(wells.conc, wells.density, "oC0", markersize=4, label="standards")
     errors = np.abs(np.array([*samples]) - samples.value)
     left.errorbar(samples.value, readings, xerr=errors, fmt="sC3", ms=3, label="unknown samples")
-    left.set(xscale="log", xlabel="DNase in ng/ml", ylabel="optical density", title="Run 4")
+    left.set(xscale="log", xlabel="DNase (ng/ml)", ylabel="optical density", title="Run 4")
     left.legend(frameon=False)
 
     plain = cubafit.fit(density, wells.conc, wells.density, fit.params)
     for each, name, colour in ((fit, "combined noise", "C0"), (plain, "constant noise", "0.5")):
         found = each.invert(density(conc, *each.params), replicates=2)
         right.plot(conc, 50 * (found.upper - found.lower) / conc, color=colour, label=name)
-    right.set(xscale="log", xlabel="DNase in ng/ml", ylabel="half of the interval, in %")
+    right.set(xscale="log", xlabel="DNase (ng/ml)", ylabel="half of its 95 % interval (%)")
     right.set(ylim=(0, 50), title="Precision of a sample in two wells")
     right.legend(frameon=False)
     figure.savefig(path, dpi=90)

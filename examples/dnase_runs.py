@@ -35,12 +35,13 @@ def main(path: str = "dnase_runs.png") -> None:
 
     figure, (left, right) = pyplot.subplots(1, 2, figsize=(9.5, 3.6), layout="constrained")
     conc, runs = np.geomspace(0.04, 14, 60), apart.labels
-    colours = pyplot.get_cmap("viridis")(np.linspace(0, 0.9, len(runs)))
+    colours = pyplot.get_cmap("turbo")(np.linspace(0.05, 0.95, len(runs)))
     for run, curve, colour in zip(runs, apart.band(conc).value, colours, strict=True):
-        left.plot(conc, curve, color=colour, linewidth=0.8)
+        left.plot(conc, curve, color=colour, linewidth=0.8, label=run)
         left.plot("conc", "density", "o", data=wells[wells.Run == run], color=colour, ms=2.5)
-    left.set(xscale="log", xlabel="DNase in ng/ml", ylabel="optical density")
+    left.set(xscale="log", xlabel="DNase (ng/ml)", ylabel="optical density")
     left.set_title("Each run on its own")
+    left.legend(title="run", ncols=2, fontsize="small", frameon=False)
 
     for band, shift, name in (
         (apart.band(lambda blank, top, half, slope: half), -0.15, "apart"),
@@ -48,7 +49,7 @@ def main(path: str = "dnase_runs.png") -> None:
     ):
         errors = np.abs(np.array([*band]) - band.value)
         right.errorbar(runs + shift, band.value, errors, fmt="o", ms=4, label=name)
-    right.set(xticks=runs, xlabel="run", ylabel="midpoint in ng/ml", title="95 % intervals")
+    right.set(xticks=runs, xlabel="run", ylabel="midpoint (ng/ml)", title="95 % intervals")
     right.legend(frameon=False)
     figure.savefig(path, dpi=90)
     print(f"Saved the plot as {path}")

@@ -70,13 +70,21 @@ def main(path: str = "ethanol_water.png") -> None:
     before, after = fit.predict(candidates).variance, design.plan.predict(candidates).variance
     print(f"Largest variance: {before.max():.2e} before, {after.max():.2e} after")
 
-    figure, panels = pyplot.subplots(1, 2, figsize=(9, 3.4), sharey=True, layout="constrained")
-    for k, (ax, name) in enumerate(zip(panels, ("γ₁, ethanol", "γ₂, water"), strict=True)):
-        ax.plot(liquid, before[k], color="0.5", label=f"{len(LIQUID)} measurements")
-        ax.plot(liquid, after[k], label="with three more")
-        ax.plot(design.x[0], after[k, design.indices], "oC3", label="where to measure")
-        ax.set(xlabel="mole fraction of ethanol", title=name)
-    panels[0].set_ylabel("variance of the prediction")
+    figure, panels = pyplot.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+    for k, (ax, name) in enumerate(zip(panels, ("γ of ethanol", "γ of water"), strict=True)):
+        ax.plot(
+            liquid,
+            np.sqrt(before[k]),
+            "--",
+            color="0.4",
+            zorder=3,
+            label=f"{len(LIQUID)} measurements",
+        )
+        ax.plot(liquid, np.sqrt(after[k]), label="with three more")
+        ax.plot(
+            design.x[0], np.sqrt(after[k, design.indices]), "oC3", label="where to measure them"
+        )
+        ax.set(xlabel="mole fraction of ethanol", ylabel=f"standard deviation of {name}")
     panels[0].legend(frameon=False)
     figure.savefig(path, dpi=90)
     print(f"Saved the plot as {path}")

@@ -49,19 +49,23 @@ def main(path: str = "pinene.png") -> None:
     print(f"Largest standard deviation: {before.max():.3f} before, {after.max():.3f} after")
 
     band, days = fit.band(minutes), minutes / 1440
-    figure, (left, right) = pyplot.subplots(1, 2, figsize=(9.5, 3.6), layout="constrained")
+    figure, (major, minor, right) = pyplot.subplots(1, 3, figsize=(11, 3.5), layout="constrained")
     for k, name in enumerate(SPECIES):
-        left.plot(MINUTES / 1440, SHARES[k], "o", color=f"C{k}", markersize=4, label=name)
-        left.plot(days, band.value[k], color=f"C{k}", linewidth=0.7)
-        left.fill_between(days, band.lower[k], band.upper[k], color=f"C{k}", alpha=0.35, lw=0)
-    left.set(xlabel="days", ylabel="share in %", title="Data and 95 % bands")
-    left.legend(frameon=False, ncols=2, fontsize="small")
+        ax = major if SHARES[k].max() > 10 else minor
+        ax.plot(MINUTES / 1440, SHARES[k], "osD^v"[k], color=f"C{k}", markersize=4, label=name)
+        ax.plot(days, band.value[k], color=f"C{k}", linewidth=1)
+        ax.fill_between(days, band.lower[k], band.upper[k], color=f"C{k}", alpha=0.3, lw=0)
+    for ax, which in ((major, "Major"), (minor, "Minor")):
+        ax.set(xlabel="time (days)", ylabel="share (%)", title=f"{which} species, with 95 % bands")
+        ax.legend(frameon=False, fontsize="small")
     right.plot(days, before.max(axis=0), color="0.5", label=f"{len(MINUTES)} samples")
     right.plot(days, after.max(axis=0), label="with two more")
     right.plot(
-        design.x / 1440, after.max(axis=0)[1:][design.indices], "oC3", label="when to sample"
+        design.x / 1440, after.max(axis=0)[1:][design.indices], "oC3", label="when to take them"
     )
-    right.set(xlabel="days", ylabel="largest standard deviation, in %", title="The next experiment")
+    right.set(
+        xlabel="time (days)", ylabel="largest standard deviation (%)", title="The next experiment"
+    )
     right.legend(frameon=False)
     figure.savefig(path, dpi=90)
     print(f"Saved the plot as {path}")

@@ -39,8 +39,8 @@ def compare_methods(fit: cubafit.Fit) -> None:
 
 def save_plot(fit: cubafit.Fit, path: str) -> None:
     ax = fit.plot()
-    ax.set(title="Puromycin", xlabel="concentration", ylabel="rate")
-    ax.figure.savefig(path, dpi=120, bbox_inches="tight")
+    ax.set(title="Puromycin", xlabel="concentration (ppm)", ylabel="rate (counts/min²)")
+    ax.figure.savefig(path, dpi=120)
     print(f"Saved the plot as {path}")
 
 

@@ -23,8 +23,8 @@ PUBLIC = {
 }
 REFITTED = "method n_failed n_refits warnings"
 PLAN = (
-    "backend backend_reason band correlation covariance intervals names noise params plot_parameters "
-    "predict propagate refit sigma stderr summary to_frame warnings"
+    "backend backend_reason band correlation covariance intervals names noise params "
+    "plot_parameters predict propagate refit sigma stderr summary to_frame warnings"
 )
 FIT = (
     "aic bic converged dof invert log_likelihood minima n_omitted next_experiments outliers plot "
