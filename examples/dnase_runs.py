@@ -38,7 +38,9 @@ def main(path: str = "dnase_runs.png") -> None:
     colours = pyplot.get_cmap("turbo")(np.linspace(0.05, 0.95, len(runs)))
     for run, curve, colour in zip(runs, apart.band(conc).value, colours, strict=True):
         left.plot(conc, curve, color=colour, linewidth=0.8, label=run)
-        left.plot("conc", "density", "o", data=wells[wells.Run == run], color=colour, ms=2.5)
+        left.plot(
+            "conc", "density", "o", data=wells[wells.Run == run], color=colour, ms=2.5, label=""
+        )
     left.set(xscale="log", xlabel="DNase (ng/ml)", ylabel="optical density")
     left.set_title("Each run on its own")
     left.legend(title="run", ncols=2, fontsize="small", frameon=False)
