@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib import dates, pyplot, ticker
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 
@@ -32,12 +33,12 @@ def panels(ax: Axes | None, count: int) -> list[Axes]:
     """Of a new figure, or in the place of `ax`, which becomes the first."""
     across = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4
     down = math.ceil(count / across)
+    if count == 1:  # whose layout is left to the caller
+        return [ax or pyplot.subplots()[1]]
     if ax is None:
-        size = (_PANEL[0] * across, _PANEL[1] * down + 0.4) if count > 1 else None
+        size = _PANEL[0] * across, _PANEL[1] * down + 0.4
         figure = pyplot.figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.1, h_pad=0.06))
         return [figure.add_subplot(down, across, k + 1) for k in range(count)]
-    if count == 1:
-        return [ax]
     place: Any = ax.get_subplotspec()
     gaps = {} if ax.figure.figure.get_layout_engine() else {"wspace": 0.45, "hspace": 0.55}
     cells = place.subgridspec(down, across, **gaps)
@@ -50,8 +51,9 @@ def can_split(ax: Axes | None) -> bool:
     return ax is None or getattr(ax, "get_subplotspec", lambda: None)() is not None
 
 
-def colour_of(k: int, count: int) -> Any:
-    return f"C{k}" if count <= 10 else pyplot.get_cmap("viridis")(0.9 * k / (count - 1))
+def colour_of(k: int, count: int = 1) -> Any:
+    """Of the style that holds now, which may be another when the figure is drawn."""
+    return to_rgba(f"C{k}") if count <= 10 else pyplot.get_cmap("viridis")(0.9 * k / (count - 1))
 
 
 def spans_decades(x: Array) -> bool:
@@ -110,6 +112,8 @@ class Abscissa:
     def finish(self, ax: Axes, lowest: Axes) -> None:
         """Ticks and name. `lowest` shares the axis, and shows it."""
         literal(ax.set_xlabel(self.label))
+        if ax.get_yscale() == "linear":
+            ax.ticklabel_format(axis="y", scilimits=(-3, 5), useMathText=True)
         if isinstance(ax.xaxis.get_major_locator(), dates.DateLocator):
             zone = ax.xaxis.get_major_locator().tz  # type: ignore[attr-defined]
             locator = dates.AutoDateLocator(zone, minticks=3, maxticks=8)  # type: ignore[no-untyped-call]

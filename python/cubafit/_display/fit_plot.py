@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import rcParams, ticker
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -123,7 +123,7 @@ class FitPicture:
     def _colour(self, series: Series, panel: Panel) -> Any:
         """A group has the same in every panel."""
         if len(panel) == 1:
-            return "C0"
+            return colour_of(0)
         if len({each.output for each in panel}) == 1:
             return colour_of(series.group, len(self._groups))
         return colour_of(self.series.index(series), len(self.series))
@@ -131,7 +131,8 @@ class FitPicture:
     def _dots(self, series: Series, panel: Panel, size: float) -> dict[str, Any]:
         count = sum(len(each.places) for each in panel)
         is_dense = count > 200
-        colour = self._colour(series, panel) if len(panel) > 1 else "0.45" if is_dense else "0.15"
+        ink = "0.65" if is_dense else rcParams["text.color"]
+        colour = self._colour(series, panel) if len(panel) > 1 else ink
         marker = "osD^vP"[series.group % 6] if 1 < len(panel) <= _MOST_NAMED else "o"
         size *= 0.35 if count > 2000 else 0.6 if is_dense else 1
         look = {"marker": marker, "ls": "", "ms": size, "color": colour, "mew": 0}
@@ -142,7 +143,7 @@ class FitPicture:
         if self.along is None:
             x = np.concatenate([self._x(each) for each in panel])
             ends = [np.fmin.reduce(x), np.fmax.reduce(x)]
-            (line,) = ax.plot(ends, ends, color="C0", lw=1, label="observed = fitted")
+            (line,) = ax.plot(ends, ends, color=colour_of(0), lw=1, label="observed = fitted")
             kinds: Entries = [(line, "observed = fitted")]
         else:
             self.along.scale(ax)
@@ -184,7 +185,7 @@ class FitPicture:
             }
             label = "fit" * (each is panel[0])
             ax.plot(self._shown(curve.x), curve.values[each.output], label=label, **style)
-        colour = "C0" if len(panel) == 1 else "0.35"
+        colour = colour_of(0) if len(panel) == 1 else "0.45"
         shades = [
             (Patch(color=colour, alpha=_SHADES[kind], lw=0), f"{100 * self._level:g} % {kind}")
             for kind in self._kinds(panel)

@@ -103,7 +103,14 @@ class _Cloud:
             )
             name = f"linearised, {100 * self._level:g} %"
             entries.append((ax.plot(x, y, color="C3", lw=1.2, label=name)[0], name))
-        (cross,) = ax.plot(*self._centre[[i, j]], "k+", ms=9, mew=1.4, label="estimate")
+        (cross,) = ax.plot(
+            *self._centre[[i, j]],
+            "+",
+            color=pyplot.rcParams["text.color"],
+            ms=9,
+            mew=1.4,
+            label="estimate",
+        )
         ax.set(xlim=self._limits[i], ylim=self._limits[j])
         return [*entries, (cross, "estimate")]
 
