@@ -55,6 +55,7 @@ def circuit(rng: np.random.Generator) -> cubafit.Fit:
 def main(path: str = "plots.png") -> None:
     rng = np.random.default_rng(0)
     figure, axes = pyplot.subplot_mosaic("ab;cc", figsize=(9.5, 7.2), layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.15)
     for make, ax in zip((assay, season, circuit), axes.values(), strict=True):
         make(rng).plot(ax)
     figure.savefig(path, dpi=90)

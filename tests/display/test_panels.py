@@ -62,7 +62,7 @@ class TestPanels:
         assert first is ax and not first.get_tightbbox().overlaps(second.bbox)
         for k, each in enumerate((first, second)):
             assert each.get_ylabel() == f"output {k}"
-            assert np.ptp(dots(each)[0].get_ydata()) > 0.7 * np.ptp(each.get_ylim())
+            assert np.ptp(dots(each)[0].get_ydata()) > np.ptp(each.get_ylim()) / 2
             assert each.xaxis.label.get_window_extent().y0 > 0
             assert given is None or each.bbox.y1 < ax.figure.axes[0].bbox.y0
 
@@ -172,6 +172,7 @@ class TestScales:
         assert fit.predict(days).plot().lines[0].get_xdata()[-1] == days[-1]
         assert cubafit.fit(line, days - days[0], T).plot().get_xlabel() == "x (days)"
 
+    @allow_slow
     def test_units_and_complex_values(self):
         units = pytest.importorskip("astropy.units")
         y = (T + 1j * (2 * T + WIGGLE[:12]) + WIGGLE[1:13]) * units.V

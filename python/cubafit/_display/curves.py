@@ -84,11 +84,7 @@ def _bands(fit: Any, points: Points, level: float, kinds: tuple[str, ...]) -> di
 
 def _moved(group: Points, key: Any, values: Any) -> Points:
     """Its first point, with these values of one input."""
-    points = group.take(np.zeros(len(values), int))
-    if isinstance(points.data, dict):
-        return points.with_columns({key: values})
-    np.atleast_2d(points.data)[list(points.labelled()).index(key)] = values
-    return points
+    return group.take(np.zeros(len(values), int)).with_input(key, values)
 
 
 def _by_length(path: Array) -> Places:

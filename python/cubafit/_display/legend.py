@@ -32,7 +32,8 @@ _MOST_HEADROOM = {"small": 0.35, "x-small": 0.45, "xx-small": 0.7}  # of the hei
 def legend_at(ax: Axes, entries: Entries, place: str, **style: Any) -> Legend:
     # Names come in afterwards, for one that starts with an underscore would be left out.
     handles = [handle for handle, _ in entries]
-    style = {"loc": place, "fontsize": "small", "edgecolor": "0.85", "handlelength": 1.5} | style
+    style |= {"loc": place, "edgecolor": "0.85", "handlelength": 1.5}
+    style.setdefault("fontsize", "small")
     legend = ax.legend(handles, ["-"] * len(entries), labelspacing=0.3, columnspacing=1, **style)
     for text, (_, name) in zip(legend.get_texts(), entries, strict=True):
         text.set_text(name)
