@@ -9,7 +9,7 @@ case $1 in
   test) packages+=("${for_tests[@]}" git clang libomp-dev) ;;
   aarch64) packages+=("${for_tests[@]}" g++-aarch64-linux-gnu qemu-user) ;;
   windows) packages+=("${for_tests[@]}" g++-mingw-w64-x86-64-posix wine wine64) ;;
-  libcxx) packages+=("${for_tests[@]}" clang libc++-dev libc++abi-dev) ;;
+  libcxx) packages+=("${for_tests[@]}") ;;
 esac
 
 if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
@@ -32,4 +32,4 @@ if [ "$(id -u)" != 0 ]; then
   as_root=(sudo "${as_root[@]}")
 fi
 "${as_root[@]}" apt-get -qq update
-"${as_root[@]}" apt-get -qq install --yes --no-install-recommends "${missing[@]}"
+"${as_root[@]}" apt-get -qq install --yes --no-remove --no-install-recommends "${missing[@]}"

@@ -59,7 +59,8 @@ def test_against_the_reference(name, backend):
     data = classic.LOADERS[name]()
     options = {"sigma": 1.0, "absolute_sigma": False}
     fit = fit_of(data, backend, **options)
-    expected = reference.fit(data.function, data.x, data.y, data.p0, **options)
+    x = np.where(data.x == 0, 1e-100, data.x)  # to an old NumPy, a complex power of 0 is NaN
+    expected = reference.fit(data.function, x, data.y, data.p0, **options)
     assert_allclose(fit.params, expected.params, rtol=1e-6)
     assert_allclose(fit.stderr, expected.stderr, rtol=1e-5)
 

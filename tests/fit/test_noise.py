@@ -53,6 +53,7 @@ def test_one_output(sigma, absolute, backend):
     options = {"sigma": sigma, "absolute_sigma": absolute}
     fit = cubafit.fit(on(backend, rate), CONC, OBSERVED, P0, **options)
     assert_agree(fit, reference.fit(rate, CONC, OBSERVED, P0, **options), [0.05, 2.0], backend)
+    options["sigma"] = np.full(12, sigma) if np.isscalar(sigma) else sigma  # for an old SciPy
     params, covariance = curve_fit(rate, CONC, OBSERVED, P0, **options)
     assert_allclose(fit.params, params, rtol=1e-4)
     assert_allclose(fit.covariance, covariance, rtol=1e-3)

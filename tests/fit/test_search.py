@@ -284,7 +284,7 @@ class TestACalledModel:
         with pytest.raises(ValueError, match=r"domain|positive"):
             cubafit.fit(model, x, x, search=False)
 
-    @pytest.mark.filterwarnings("ignore::scipy.integrate.ODEintWarning")
+    @pytest.mark.filterwarnings("ignore:.*Run with full_output")  # odeint's
     def test_a_differential_equation(self):
         def model(t, k, size):
             return odeint(lambda y, _: k * y * (1 - y / size), 1e3, np.r_[0, t])[1:, 0]
