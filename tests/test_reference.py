@@ -247,7 +247,8 @@ def test_other_textbook_fits_agree_with_minpack(name):
     expected, _ = curve_fit(
         lambda x, *p: np.ravel(data.function(x, *p)), data.x, data.y.ravel(), data.p0, ftol=1e-14
     )
-    assert_allclose(reference.fit(data.function, data.x, data.y, data.p0).params, expected, 1e-5)
+    x = np.where(data.x == 0, 1e-100, data.x)  # to an old NumPy, a complex power of 0 is NaN
+    assert_allclose(reference.fit(data.function, x, data.y, data.p0).params, expected, 1e-5)
 
 
 def test_the_isomerisation_model_solves_its_rate_equations():

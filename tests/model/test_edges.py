@@ -5,6 +5,7 @@ import operator
 
 import numpy as np
 import pytest
+import scipy
 from scipy import special
 
 import cubafit
@@ -71,8 +72,18 @@ def known_difference(name, a, b, symbolic):
     return False
 
 
+def skip_where_the_reference_is_wrong(name):
+    """Old versions have other values at poles and NaN, or fewer digits."""
+    since = {"gamma": (scipy, "1.15.0"), "rgamma": (scipy, "1.15.0"), "logit": (scipy, "1.15.0")}
+    since |= {"clip below": (np, "1.25.0"), "clip above": (np, "1.25.0")}
+    library, version = since.get(name, (np, "1.0.0"))
+    if np.lib.NumpyVersion(library.__version__) < version:
+        pytest.skip(f"needs {library.__name__} {version}")
+
+
 @pytest.mark.parametrize("name", sorted({*UNARY} - {"gammaln"}))
 def test_values_of_one_operand(name):
+    skip_where_the_reference_is_wrong(name)
     function = UNARY[name]
     assert_agree(traced(function, [EDGES], [True]), function(EDGES), [EDGES], 3e-13)
 
@@ -99,6 +110,7 @@ def test_betaln(symbolic):
 
 @pytest.mark.parametrize("name", sorted({*BINARY} - {"betaln"}))
 def test_values_of_two_operands(name):
+    skip_where_the_reference_is_wrong(name)
     function = BINARY[name]
     cases = [(PAIRS, kinds) for kinds in [(True, True), (True, False), (False, True)]]
     cases += [((EDGES, constant), (True, False)) for constant in EDGES]
