@@ -5,7 +5,7 @@ build=build/$(basename "$0" .sh)
 # Header-only libraries, apart from the system's C library, which a cross compiler must not see.
 headers=$PWD/$build-headers
 mkdir -p "$headers"
-for library in doctest nlohmann hwy; do ln -sfn /usr/include/$library "$headers/$library"; done
+for library in ceres doctest hwy nlohmann; do ln -sfn /usr/include/$library "$headers/$library"; done
 
 # build_tests FLAGS [CMAKE OPTION...]: the C++ tests, whose path is then in `tests`
 build_tests() {

@@ -16,6 +16,7 @@ packages=$prefix/Lib/site-packages
 # The widest vectors are those that MinGW's stack puts at risk.
 build_tests '-O2 -march=native' -DCMAKE_SYSTEM_NAME=Windows -DCMAKE_SYSTEM_PROCESSOR=AMD64 \
   -DCMAKE_CXX_COMPILER=x86_64-w64-mingw32-g++-posix -DCMAKE_EXE_LINKER_FLAGS=-static -DCUBAFIT_THREAD_POOL=ON \
+  -DCUBAFIT_USE_CERES=ON -DCUBAFIT_TINY_SOLVER=ON -DCUBAFIT_TINY_SOLVER_DIR="$headers" \
   -DSKBUILD=2 -DCUBAFIT_NATIVE_KERNELS=ON -DCUBAFIT_HIGHWAY_DIR="$headers" -Dpybind11_DIR="$(python -m pybind11 --cmakedir)" \
   -DPython_EXECUTABLE="$(command -v python)" -DPython_INCLUDE_DIR="$prefix/include" \
   -DPython_LIBRARY="$prefix/libs/python${version/./}.lib" -DPYBIND11_USE_CROSSCOMPILING=ON \

@@ -111,6 +111,10 @@ TEST_CASE("dual numbers have the standard library's values at extreme arguments"
                                   -1e-200, 1e200, kInf, -kInf, std::nan("")};
   for (const Function& f : functions()) {
     for (const double a : edges) {
+#ifdef __MINGW32__  // whose functions of a long double, the reference, are wrong here
+      if ((f.name == "tan(a)" && std::abs(a) == 1e200) || (f.name == "tgamma(a)" && a == -1e200))
+        continue;
+#endif
       for (const double b : edges) {
         CAPTURE(f.name);
         CAPTURE(a);

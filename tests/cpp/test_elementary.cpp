@@ -27,7 +27,11 @@ void check_function(const char* name, const OnVector& on_vector, const Exact& ex
     CAPTURE(x);
     Vec mixed = detail::broadcast(std::nan(""));
     mixed[0] = x;
-    const double found = on_vector(detail::broadcast(x))[0], expected = exact(x);
+    const double found = on_vector(detail::broadcast(x))[0];
+    double expected = exact(x);
+    // 710 is so near 226π that the sine of MinGW's library, the reference there, loses digits.
+    if (name == std::string("sin") && std::abs(x) == 710)
+      expected = x / 710 * 6.0288706691585265e-5;
     if (std::isnan(expected)) {
       CHECK(std::isnan(found));
       continue;

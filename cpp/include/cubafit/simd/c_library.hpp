@@ -60,7 +60,6 @@ CUBAFIT_SINCE_2_35(CUBAFIT_FROM_MVEC, CUBAFIT_FROM_MVEC_2)
 CUBAFIT_SINCE_2_35(CUBAFIT_BY_LANE, CUBAFIT_BY_LANE_2)
 #endif
 CUBAFIT_BY_LANE(floor)
-CUBAFIT_BY_LANE(tgamma)
 // clang-format on
 
 }  // namespace cubafit::detail::c_library

@@ -62,14 +62,20 @@ inline constexpr bool kHasHighway = true;
     if (__builtin_expect(is_everywhere(within), 1)) return y;                                 \
     return select(within, y, otherwise(x));                                                   \
   }
-#define CUBAFIT_IN_RANGE(name, Name, low, high)    \
-  using std::name;                                 \
-  [[gnu::noinline]] inline Vec CUBAFIT_BY_HIGHWAY( \
+#define CUBAFIT_IN_RANGE(name, Name, low, high)             \
+  using std::name;                                          \
+  [[gnu::noinline]] HWY_ATTR inline Vec CUBAFIT_BY_HIGHWAY( \
       name, Name, is_less(broadcast(low), x) & is_less(x, broadcast(high)), c_library::name)
 
-// The commonest by far is inlined.
+// The commonest by far is inlined. On Arm that cannot be forced: Highway 1.0.3 compiles its
+// functions for the cryptographic extension, which they do not use and the caller's flags may lack.
 using std::exp;
-CUBAFIT_INLINE Vec CUBAFIT_BY_HIGHWAY(exp, Exp, is_less(x, broadcast(706)), exp_of_c_library)
+#ifdef __aarch64__
+HWY_ATTR inline
+#else
+CUBAFIT_INLINE
+#endif
+    Vec CUBAFIT_BY_HIGHWAY(exp, Exp, is_less(x, broadcast(706)), exp_of_c_library)
 #else
 inline constexpr bool kHasHighway = false;
 
@@ -98,7 +104,7 @@ CUBAFIT_IN_RANGE(atanh, Atanh, -1, 1)
 CUBAFIT_FROM_C_LIBRARY(exp2) CUBAFIT_FROM_C_LIBRARY(pow) CUBAFIT_FROM_C_LIBRARY(cbrt)
 CUBAFIT_FROM_C_LIBRARY(tan) CUBAFIT_FROM_C_LIBRARY(cosh) CUBAFIT_FROM_C_LIBRARY(atan2)
 CUBAFIT_FROM_C_LIBRARY(hypot) CUBAFIT_FROM_C_LIBRARY(erf) CUBAFIT_FROM_C_LIBRARY(erfc)
-CUBAFIT_FROM_C_LIBRARY(floor) CUBAFIT_FROM_C_LIBRARY(tgamma)
+CUBAFIT_FROM_C_LIBRARY(floor)
 
 /// std::lgamma writes the sign to a global variable, for which threads would race.
 inline double lgamma(double x) {
@@ -108,6 +114,18 @@ inline double lgamma(double x) {
 // clang-format on
 inline Vec lgamma(Vec x) {
   for (int i = 0; i < kWidth; ++i) x[i] = lgamma(x[i]);
+  return x;
+}
+
+inline double tgamma(double x) {
+#ifdef __MINGW32__  // whose own gives NaN far beyond the range of a double
+  if (x > 172) return HUGE_VAL;
+  if (x < -200 && x != std::floor(x)) return 0;
+#endif
+  return std::tgamma(x);
+}
+inline Vec tgamma(Vec x) {
+  for (int i = 0; i < kWidth; ++i) x[i] = tgamma(x[i]);
   return x;
 }
 
