@@ -8,6 +8,7 @@ from cubafit._inputs.outputs import Outputs
 from cubafit._inputs.parameter_units import plain_parameters
 from cubafit._inputs.parameters import read_parameters
 from cubafit._inputs.points import Points
+from cubafit._inputs.quantities import may_have_units
 from cubafit._model.function import Function
 from cubafit._model.per import read_joint
 from cubafit._model.reading import readable_points
@@ -37,6 +38,8 @@ def read_problem(
 
 
 def plain_starts(starts: Starts, points: Points, outputs: Outputs) -> Starts:
+    if not may_have_units():
+        return starts
     argument, given, bounds, fixed = starts
     measures = points.measures.values(), outputs
     return (

@@ -30,6 +30,8 @@ def floats(name: str, value: Any, column: Any = None) -> Array:
 
 def real_or_complex(name: str, value: Any, column: Any = None) -> NDArray[Any]:
     """As `floats`. Messages name the `column`, or else the value's own."""
+    if type(value) is float or (type(value) is list and {*map(type, value)} <= {float}):
+        return np.array(value, np.float64)
     if value is None:
         raise InputError(f"{name} is None; it must be real numbers")
     if (unit := first_unit(value)) is not None:

@@ -13,12 +13,12 @@ from cubafit._inputs.noise import Noise
 from cubafit._inputs.outputs import Outputs, has_rows, in_parts, parts_of, read_output
 from cubafit._inputs.points import Points
 
-NAN_POLICIES = ("raise", "omit", "omit-values")
+_NAN_POLICIES = ("raise", "omit", "omit-values", None)
 
 
 def read_policy(nan_policy: str | None) -> str:
     """None is curve_fit's default, under which it raises too."""
-    choice("nan_policy", nan_policy, (*NAN_POLICIES, None))
+    choice("nan_policy", nan_policy, _NAN_POLICIES)
     return nan_policy or "raise"
 
 

@@ -248,8 +248,8 @@ class Points:
 
     def notes(self) -> list[CubafitWarning]:
         """Of inputs that the model may mistake."""
-        doubts = ((measure.name or key, measure.doubt) for key, measure in self.measures.items())
-        return [CubafitWarning(f"{name} {doubt}") for name, doubt in doubts if doubt]
+        measures = self.measures.items()
+        return [CubafitWarning(f"{m.name or key} {m.doubt}") for key, m in measures if m.doubt]
 
     def take(self, indices: Any) -> "Points":
         if not isinstance(self.data, dict):

@@ -7,6 +7,10 @@ from typing import Any
 import numpy as np
 
 
+def may_have_units() -> bool:
+    return "astropy.units" in sys.modules or "pint" in sys.modules
+
+
 def unit_of(value: Any) -> Any:
     """Of a quantity or of a column that has one, and else None."""
     if hasattr(type(value), "m_as"):
@@ -25,8 +29,6 @@ def magnitude(value: Any) -> Any:
 
 def units_in(value: Any) -> Iterator[Any]:
     """Its own, or those of the quantities that it lists."""
-    if "astropy.units" not in sys.modules and "pint" not in sys.modules:
-        return
     if (unit := unit_of(value)) is not None:
         yield unit
     elif _lists_objects(value) and not {*map(type, value)} <= {float, int, np.float64, str}:
@@ -35,7 +37,7 @@ def units_in(value: Any) -> Iterator[Any]:
 
 
 def first_unit(value: Any) -> Any:
-    return next(units_in(value), None)
+    return next(units_in(value), None) if may_have_units() else None
 
 
 def _lists_objects(value: Any) -> bool:

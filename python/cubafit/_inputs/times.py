@@ -110,8 +110,9 @@ def _from_objects(name: str, array: NDArray[Any]) -> Times | None:
                 f"{name} mixes {_sort_of(first)} with {_sort_of(item)}: {item!r:.60} at index "
                 f"{index}. Make them all of one kind"
             )
-    gap = (np.timedelta64 if _sort_of(first) == "durations" else np.datetime64)("NaT", "s")
-    values = np.array([gap if is_missing(item) else _as_numpy(item) for item in items])
+    found = np.array([_as_numpy(item) for _, item in present])
+    values = np.full(len(items), "NaT", found.dtype)
+    values[[index for index, _ in present]] = found
     return Times(values.reshape(array.shape), getattr(first, "tzinfo", None))
 
 
