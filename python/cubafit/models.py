@@ -63,7 +63,7 @@ class NRTL(_CompiledModel):
     array([1.9363, 1.1538])
     """
 
-    _units = (("x0", ""), ("x1", "K"))
+    _units = ("", "K")
 
     def __init__(
         self,

@@ -177,6 +177,15 @@ def test_a_named_column_stays_dates():
     assert_allclose(fit.params, [LINE[0] - LINE[1], LINE[1]])
 
 
+def test_a_later_named_column_has_the_ticks_of_the_first():
+    fit = cubafit.fit(
+        lambda x, a, b: line(x["t"].astype(float), a, b), {"t": DAYS.astype("m8[s]")}, Y
+    )
+    assert_allclose(fit.predict({"t": np.array([2000], "m8[ms]")}, "linear").value, line(2, *LINE))
+    with pytest.raises(cubafit.InputError, match="holds numbers, but the model has had dates"):
+        fit.predict({"t": [2]})
+
+
 def test_an_equation_starts_at_the_earliest_date():
     def integrated(t, a, b):
         return cubafit.integrate(lambda t, y: [b], [a], t)[0]

@@ -134,3 +134,9 @@ def test_however_the_model_needs_numbers(model):
     table = pd.DataFrame({"dose": ["1", "2,5", "3"], "lot": "A"})
     with pytest.raises(cubafit.InputError, match=r"x\['dose'\] holds text at index 1: '2,5'"):
         cubafit.fit_many(model, table, [1, 2, 3], by="lot")
+
+
+def test_a_stray_space_in_a_label_gets_a_warning():
+    table = by_pandas(TEXT.replace("3,9.1,0.1,B", "3,9.1,0.1,B ")).dropna()
+    with pytest.warns(cubafit.CubafitWarning, match="labels 'B' and 'B ', which count as two"):
+        cubafit.fit(by_name, table, table["signal"], per={"b": "lot"})

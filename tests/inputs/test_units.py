@@ -210,6 +210,9 @@ def test_a_compiled_model_gets_kelvin(q):
     given, meant = (q(100 * share, "percent"), q(np.full(5, 50), "degC")), (share, [323.15] * 5)
     plans = [cubafit.plan(model, x, [100, 200], sigma=0.1) for x in (given, meant)]
     assert_allclose(plans[0].covariance, plans[1].covariance)
+    x = {"share": given[0], "t": given[1], "run": [0] * 5}
+    joint = cubafit.plan(model, x, [100, 200], sigma=0.1, per={"b12": "run"})
+    assert_allclose(joint.covariance, plans[1].covariance)
     assert_allclose(model(given, 100, 200), model(meant, 100, 200))
 
 
@@ -217,6 +220,8 @@ def test_logarithmic_units():
     fit = cubafit.fit(line, T * units.dex(units.Hz), Y * units.ABmag, sigma=70 * units.mmag)
     assert value(fit, 1 * units.kHz) == pytest.approx(line(3, *LINE))
     assert fit.sigma == pytest.approx(0.07)
+    power, step = REGISTRY.Quantity(Y, "dBm"), REGISTRY.Quantity(0.07, "dB")
+    assert cubafit.fit(line, T, power, sigma=step).sigma == pytest.approx(0.07)
     with pytest.raises(cubafit.InputError, match="sigma is in Jy"):
         cubafit.fit(line, T, Y * units.ABmag, sigma=1 * units.Jy)
 

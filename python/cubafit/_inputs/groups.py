@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cubafit._errors import InputError
+from cubafit._errors import CubafitWarning, InputError, emit
 from cubafit._inputs.columns import gaps_of, read_column
 
 
@@ -32,8 +32,21 @@ def read_groups(
     if labels.dtype == object:
         places: dict[Any, int] = {}
         codes[~gaps] = [places.setdefault(label, len(places)) for label in present]
-        return np.fromiter(places, object), codes
+        return _told_apart(name, np.fromiter(places, object)), codes
     distinct, firsts, found = np.unique(present, return_index=True, return_inverse=True)
     order = np.argsort(firsts)
     codes[~gaps] = np.argsort(order)[found]
-    return distinct[order].astype(object if labels.dtype.kind in "UST" else labels.dtype), codes
+    if labels.dtype.kind in "UST":
+        return _told_apart(name, distinct[order].astype(object)), codes
+    return distinct[order], codes
+
+
+def _told_apart(name: str, labels: NDArray[Any]) -> NDArray[Any]:
+    """A stray space in a file makes another group, which no printed table shows."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if isinstance(label, str) and (first := seen.setdefault(label.strip(), label)) != label:
+            words = f"{name} has the labels {first!r} and {label!r}, which count as two"
+            emit([CubafitWarning(words + ". If they are one, strip their spaces")])
+            break
+    return labels

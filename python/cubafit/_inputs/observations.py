@@ -24,9 +24,9 @@ def read_policy(nan_policy: str | None) -> str:
 
 def read_y(y: Any, points: Points) -> tuple[Array, Mask, Outputs]:
     """As (m, n), with the points at which it is masked."""
-    if type(y) is np.ndarray and y.dtype.kind == "f":
-        values, outputs = y.astype(np.float64), [PLAIN]
-    elif is_table(y) or has_rows(y):
+    if type(y) is np.ndarray and y.dtype.kind == "f" and y.ndim == 1 and y.size > 1:
+        return np.array(y, np.float64, ndmin=2), np.zeros(y.size, bool), (PLAIN,)
+    if is_table(y) or has_rows(y):
         columns = entries(y) if is_table(y) else dict(enumerate(y))
         values, outputs = _read_rows(columns)
         y = list(columns.values())

@@ -14,6 +14,7 @@ from cubafit._inputs.labels import entries, is_pandas, is_table
 from cubafit._inputs.measures import PLAIN, Measure
 from cubafit._inputs.model_columns import Columns
 from cubafit._inputs.read_x import NO_MEASURES, Measures, read_array, read_table
+from cubafit._inputs.times import in_resolution
 
 
 class Points:
@@ -133,6 +134,9 @@ class Points:
         found.require_numbers(name, numbers)
         whole = {key: kind for key, kind in numbers.items() if kind != np.float64}
         data |= {key: as_whole(f"{name}[{key!r}]", data[key], whole[key]) for key in whole}
+        for key, column in self.labelled().items():
+            if column.dtype.kind in "mM":
+                data[key] = in_resolution(f"{name}[{key!r}]", data[key], column.dtype)
         return found
 
     @staticmethod

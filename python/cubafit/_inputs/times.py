@@ -60,6 +60,15 @@ def _in_zone(moment: Any, zone: datetime.tzinfo) -> datetime.datetime | None:
     return moment.replace(tzinfo=datetime.timezone.utc).astimezone(zone)
 
 
+def in_resolution(name: str, column: NDArray[Any], own: np.dtype[Any]) -> NDArray[Any]:
+    """A later named column, in the `own` ticks if that loses nothing: the model may count them."""
+    if column.dtype.kind == "f":
+        raise InputError(f"{name} holds numbers, but the model has had dates or durations there")
+    if column.dtype.kind != own.kind:
+        return column
+    return same if ((same := column.astype(own)) == column).all() else column
+
+
 def read_times(name: str, given: Any) -> Times | None:
     """None if it holds neither dates nor durations."""
     if type(given).__module__.startswith("astropy.time"):

@@ -32,6 +32,8 @@ def converted(numbers: Any, source: Any, target: Any) -> Any:
 
 def converted_difference(numbers: Any, source: Any, target: Any) -> Any:
     """A step of 1 °C is one of 1 K, and one of 1 mag is no fixed step in flux."""
+    if all(str(unit).startswith("decibel") for unit in (source, target)):
+        return numbers  # pint has no unit for their differences
     with np.errstate(all="ignore"):
         marks = converted(np.array([0.0, 1.0, 2.0]), _step_of(source), _step_of(target))
     if marks is None or not np.isclose(marks[2] - marks[1], marks[1] - marks[0], 1e-9, 0):

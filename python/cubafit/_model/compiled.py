@@ -1,6 +1,7 @@
 """The base of the models in ``cubafit.models``."""
 
 import inspect
+from collections.abc import Iterable
 from typing import Any
 
 from cubafit import _core
@@ -11,8 +12,8 @@ from cubafit._inputs.units import named_like
 
 
 class CompiledModel:
-    _units: tuple[tuple[str, str], ...] = ()
-    """Of the inputs for which it needs a certain one."""
+    _units: tuple[str, ...] = ()
+    """Of its inputs, if it needs certain ones."""
 
     def __init__(
         self,
@@ -30,8 +31,8 @@ class CompiledModel:
     def _at(self, rows: Any) -> _core.Model:
         return _core.compiled_model(self._name, self._constants, rows)
 
-    def _in_own_units(self, points: Points) -> Points:
-        for key, name in self._units:
+    def _in_own_units(self, points: Points, inputs: Iterable[Any] = ()) -> Points:
+        for key, name in zip(inputs or points.labelled(), self._units, strict=False):
             if (unit := points.measure(key).unit) is not None:
                 points = points.in_model_unit(key, named_like(unit, name))
         return points

@@ -68,6 +68,8 @@ def read_joint(
             points = points.with_columns({inputs[0]: read.data})
             points.measures = {inputs[0]: read.measure("x")}
     points.read.update(labels, inputs)
+    if isinstance(model, CompiledModel) and len(inputs) > 1:
+        points = model._in_own_units(points, inputs)
     for key in labels:  # so that they count as labels, and not as measurements
         if points.data[key].dtype == np.float64:
             with suppress(InputError):

@@ -75,7 +75,7 @@ def readable_beside(function: Function, points: Points, labels: Collection[Any])
         try:
             return readable_points(function, Points.of("x", rest))
         except InputError:
-            if len(rest) == 1:  # the fault is then that column's own
+            if len(rest) == 1 and not points.read:  # the fault is then that column's own
                 raise
         except Exception:
             pass
