@@ -63,7 +63,7 @@ def read_joint(
     if not isinstance(model, CompiledModel) or len(inputs) == 1:
         read = readable_beside(Function(model, inner), points, labels)
         if isinstance(read.data, dict):
-            points, inputs = read, ()
+            points, inputs = read.with_columns(points.data | read.data), ()
         else:
             points = points.with_columns({inputs[0]: read.data})
             points.measures = {inputs[0]: read.measure("x")}
