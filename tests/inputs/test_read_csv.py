@@ -1,6 +1,7 @@
 """Tables as the readers of pandas, polars, Arrow and astropy make them."""
 
 import io
+import re
 from functools import partial
 
 import numpy as np
@@ -102,6 +103,7 @@ def test_trials(read):
         ("n.d.", "na_values"),
         ("1 200", "thousands"),
         ("12 %", "strip the sign or unit"),
+        ("(1-2j)", "complex numbers"),
         ("−2", "minus sign"),
         ("01.02.2024", "parse_dates"),
         ("0:05:00", "to_timedelta"),
@@ -109,7 +111,7 @@ def test_trials(read):
 )
 def test_text_names_its_column_its_first_bad_value_and_the_cure(read, cell, cure):
     table = read(f'dose,good\n1,2\n2,4\n"{cell}",6\n4,8\n')
-    where = f"text at index 2: '{cell}'"
+    where = f"text at index 2: '{re.escape(cell)}'"
     with pytest.raises(cubafit.InputError, match=rf"x\['dose'\] holds {where}.*{cure}"):
         cubafit.fit(by_name, table, table["good"])
     column = "" if isinstance(table, pa.Table) else ", in the column 'dose'"  # Arrow's have no name

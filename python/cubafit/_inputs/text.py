@@ -20,6 +20,7 @@ _CURES = {
     r"[-+]?\d{1,3}([\s,.'’]\d{3})+([.,]\d+)?": (
         "its digits are grouped, so pass the separator to read_csv as thousands"
     ),
+    r"\(?[-+]?[\d.eE+-]+j\)?": "convert the text to complex numbers, as with map(complex)",
     r"[−–][\d.,]+.*": "its minus sign is typographic, so replace that by '-' and convert the text",
     r"[$€£¥]\s*[-+]?[\d.,]+|[-+]?[.,]?\d[\d.,]*\s*[^\d\s.,].*": (
         "strip the sign or unit beside the number, then convert the text with pandas.to_numeric"
