@@ -207,7 +207,8 @@ class FitPicture:
                 style["label"] = f"{100 * self._level:g} % {kind}" * (each is panel[0])
                 lower, upper = np.clip(curve.bands[kind][:, each.output], *far)
                 x = self._shown(curve.x_of_bands)
-                ax.fill_between(x, lower, upper, alpha=_SHADES[kind], **style)
+                exists = ~np.isnan(lower + upper)  # matplotlib 3.6 with NumPy 1.24.0 needs this
+                ax.fill_between(x, lower, upper, exists, alpha=_SHADES[kind], **style)
         bottom, top = ax.dataLim.intervaly
         if bottom < near[0] or top > near[1]:
             inner = scale.inverted().transform([low, high])
