@@ -91,7 +91,10 @@ class _Axis:
             if np.ndim(value) > 0:
                 raise InputError(f"given[{key!r}] must be one value")
             if isinstance(value, str) and value not in points.labelled().get(key, [value]):
-                emit([CubafitWarning(f"given[{key!r}] is {value!r}, which the data do not have")])
+                words = (
+                    f"given[{key!r}] is {value!r}, which the data do not have; check its spelling"
+                )
+                emit([CubafitWarning(words)])
             if key in points.numeric():
                 self.given[key] = points.measure(key).read(f"given[{key!r}]", value)
         free = [key for key in self._names if key not in self.given]

@@ -84,7 +84,7 @@ def index_notes(**arguments: Any) -> list[CubafitWarning]:
         if not first.equals(index) and set(first) == set(index):
             who = f"the parts of {name}" if name == first_name else f"{first_name} and {name}"
             message = f"{who} have the same index in different orders; they are paired by position"
-            return [CubafitWarning(message)]
+            return [CubafitWarning(f"{message}. To pair them by index, call sort_index on each")]
     return []
 
 

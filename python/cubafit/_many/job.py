@@ -17,7 +17,10 @@ from cubafit._inputs.parameters import Parameters
 from cubafit._many.sets import Block, Sets
 
 _NUMBERS = 1 << 20  # in a block: 8 MB
-_LOST = CubafitWarning("executor: it lost a worker and stopped, so the rest was computed here")
+_LOST = CubafitWarning(
+    "executor: it lost a worker and stopped, so the rest was computed here. The results are "
+    "complete; start a new executor for further work"
+)
 
 Report = Callable[[int, int], None] | None
 Task = Callable[..., dict[str, Any]]

@@ -243,7 +243,7 @@ class Observations {
         !is_like_own(level)) {
       warn(warnings, Warning::Kind::argument, name, " looks like fit.sigma, but is read on the ",
            "scale of the sigma given to fit, and so is multiplied by the estimated level, ",
-           Part(level, 3));
+           Part(level, 3), ". If it is from fit.sigma, divide it by that");
     }
     others.sigma *= level;
     return others;
