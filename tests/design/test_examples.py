@@ -11,6 +11,7 @@ from matplotlib import image, pyplot
 from numpy.testing import assert_allclose
 
 from problems import classic
+from toolbox import allow_slow
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -32,7 +33,17 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_puromycin_gives_the_published_fit(run):
-    assert re.search(r"vm +212\.68\d +6\.947", run("puromycin.py"))
+    assert re.search(r"vm +212\.7 .* 6\.9\nk +0\.0641 .* 0\.0083\n", run("puromycin.py"))
+
+
+def test_the_oxygen_demand_has_a_skewed_interval(run):
+    assert "14.0 to 38.5" in run("oxygen_demand.py")
+
+
+@allow_slow
+def test_the_gallery_names_its_axes(run):
+    run("plots.py")
+    assert {"dose (µM)", "date", "frequency (Hz)"} <= {ax.get_xlabel() for ax in pyplot.gcf().axes}
 
 
 def test_puromycin_runs_without_matplotlib(monkeypatch, capsys):
