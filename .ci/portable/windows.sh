@@ -28,4 +28,6 @@ rm -rf "$packages/cubafit"
 cp -r python/cubafit "$packages"
 cmake --install "$build" --prefix "$packages" >/dev/null
 PYTHONPATH=tests python -m problems.public_data
-wine "$prefix/python.exe" -m pytest --ignore tests/execution/test_processes.py </dev/null | cat
+# The tests that bear on the extension. Others need fork, or polars, which does not load under Wine.
+# Python cannot start there unless its streams are pipes.
+wine "$prefix/python.exe" -m pytest tests/{engine,equations,model} tests/execution/test_executors.py </dev/null 2>&1 | cat
