@@ -52,7 +52,9 @@ def test_theophylline_as_its_closed_form(subject):
     assert fit.backend == "traced" and fit.warnings == ()
     assert_allclose(fit.params, exact.params, rtol=1e-6)
     assert_allclose(fit.covariance, exact.covariance, rtol=1e-5)
-    assert_allclose(fit.predict(AT).variance, exact.predict(AT).variance, rtol=1e-5)
+    # Sampled refits stop at a tenth of rtol, so the default leaves the fifth digit to chance.
+    found, expected = (each.predict(AT, rtol=1e-3, max_refits=4400) for each in (fit, exact))
+    assert_allclose(found.variance, expected.variance, rtol=1e-5)
 
 
 @either
