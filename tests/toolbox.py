@@ -55,17 +55,19 @@ def assert_same_model(model, exact, x, params, rtol, fixed=None):
     """In its plain values, and in the traced ones with their derivatives, for one set of parameters
     and in lanes.
     """
+    exact, plain = in_parts(exact), in_parts(model)
     expected = exact(x, *params)
     values = np.ravel(expected)
     size = np.abs(values).max() or 1
-    assert_allclose(np.ravel(model(x, *params)), values, rtol=0, atol=rtol / 100 * size)
+    assert_allclose(np.ravel(plain(x, *params)), values, rtol=0, atol=rtol / 100 * size)
     sigma = 1e-3 * size
     plan = cubafit.plan(model, x, params, sigma=sigma, fixed=fixed)
-    assert plan.backend == "traced"
+    assert plan.backend == "traced", plan.backend_reason
     assert_allclose(plan.predict(x, "linear").value.ravel(), values, rtol=0, atol=rtol * size)
 
     free = [j for j, name in enumerate(plan.names) if name not in (fixed or ())]
-    jacobian = differences(lambda *p: exact(x, *p), params, free) / sigma
+    sizes = np.minimum(np.where(params, np.abs(params), 1), 1e3 * plan.stderr).tolist()
+    jacobian = differences(lambda *p: exact(x, *p), params, free, sizes) / sigma
     norms = np.linalg.norm(jacobian, axis=0)
     found = np.linalg.inv(plan.covariance[np.ix_(free, free)] * np.outer(norms, norms))
     assert_allclose(found, (jacobian / norms).T @ (jacobian / norms), rtol=0, atol=rtol)
@@ -75,8 +77,27 @@ def assert_same_model(model, exact, x, params, rtol, fixed=None):
     data = values + sigma / 100 * noise.reshape(-1, len(np.atleast_2d(expected))).T.ravel()
     small = cubafit.plan(model, x, params, sigma=sigma / 100, fixed=fixed)
     refit = small.refit("monte-carlo", samples=16).params[1]
-    tangents = np.linalg.qr(differences(lambda *p: exact(x, *p), refit, free, params))[0]
+    tangents = np.linalg.qr(differences(lambda *p: exact(x, *p), refit, free, sizes))[0]
     assert np.linalg.norm(tangents.T @ (data - np.ravel(exact(x, *refit)))) < 0.01 * sigma / 100
+    return plan
+
+
+def assert_traced_exactly(model, x, params, fixed=None):
+    return assert_same_model(model, model, x, params, 1e-7, fixed)
+
+
+def in_parts(model):
+    """With two outputs for each that is complex."""
+
+    def real(x, *params):
+        rows = np.atleast_2d(model(x, *params))
+        return (
+            np.hstack([rows.real, rows.imag]).reshape(-1, rows.shape[1])
+            if np.iscomplexobj(rows)
+            else rows
+        )
+
+    return real
 
 
 def differences(function, params, free, sizes=None):

@@ -41,6 +41,7 @@ struct Interrupt {
 void register_dispatch(py::module_& module);
 void register_models(py::module_& module);
 void register_tracing(py::module_& module);
+void register_routines(py::module_& module);
 void register_options(py::module_& module);
 void register_results(py::module_& module);
 void register_plans(py::module_& module);
@@ -51,6 +52,10 @@ const detail::Kernels& kernels();
 
 /// Its inputs are the columns of its tape: all that depends on x alone.
 BoundModel traced_model(detail::Tape tape, MatrixXd columns);
+
+/// From and to its description in Python.
+detail::Routine routine_of(const py::object& source);
+py::object source_of(const detail::Routine& routine);
 
 /// Calls `report` unless it is None, and delivers Ctrl-C.
 detail::Progress interruptible(py::object report = py::none());

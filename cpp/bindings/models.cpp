@@ -92,7 +92,12 @@ bool are_same(const detail::Tape& a, const detail::Tape& b) {
     return a.op == b.op && operands(a) == operands(b) &&
            __builtin_bit_cast(std::uint64_t, a.value) == __builtin_bit_cast(std::uint64_t, b.value);
   };
+  const auto is_alike = [](const detail::Routine& a, const detail::Routine& b) {
+    return source_of(a).equal(source_of(b));
+  };
   return a.outputs == b.outputs && a.tables == b.tables &&
+         std::equal(a.routines.begin(), a.routines.end(), b.routines.begin(), b.routines.end(),
+                    is_alike) &&
          std::equal(a.nodes.begin(), a.nodes.end(), b.nodes.begin(), b.nodes.end(), is_same);
 }
 
@@ -107,16 +112,20 @@ class CompiledTapes {
 
   Entry of(detail::Tape tape) {
     constexpr std::size_t kKept = 16, kMostNodes = 1000;
+    // To compare others would run Python under the lock, and they would keep the user's objects.
+    const bool is_compiled = std::all_of(tape.routines.begin(), tape.routines.end(),
+                                         std::mem_fn(&detail::Routine::is_compiled));
     const std::scoped_lock lock(mutex_);
     for (const Entry& entry : kept_) {
-      if (entry.first->shape.n_params == tape.shape.n_params && are_same(*entry.first, tape))
+      if (is_compiled && entry.first->shape.n_params == tape.shape.n_params &&
+          are_same(*entry.first, tape))
         return entry;
     }
     auto kernel = kernels().traced(compile(tape));
     kernel->traits.finite_inputs = false;
     kernel->traits.breaks = breaks_of(tape);
     // A kernel with equations keeps the complaint of its last call, which is not to be shared.
-    const bool is_plain = tape.nodes.size() <= kMostNodes && tape.tables.empty() &&
+    const bool is_plain = tape.nodes.size() <= kMostNodes && tape.tables.empty() && is_compiled &&
                           std::none_of(tape.nodes.begin(), tape.nodes.end(), [](const auto& node) {
                             return node.op == detail::Op::solve;
                           });
@@ -132,12 +141,21 @@ class CompiledTapes {
 };
 
 BoundModel restored_tape(const std::vector<Recorded>& nodes, std::vector<int> outputs, int n_params,
-                         detail::Tables tables, MatrixXd x) {
+                         detail::Tables tables, const py::list& routines, MatrixXd x) {
   const detail::Shape shape{static_cast<int>(x.rows()), n_params, static_cast<int>(outputs.size())};
   detail::Tape tape{shape, {}, std::move(outputs), std::move(tables)};
   for (const auto& [op, a, b, c, value] : nodes)
     tape.nodes.push_back({static_cast<detail::Op>(op), a, b, c, value});
+  for (const py::handle source : routines)
+    tape.routines.push_back(routine_of(source.cast<py::object>()));
   return traced_model(std::move(tape), std::move(x));
+}
+
+py::list routines_of(const BoundModel& bound) {
+  py::list sources;
+  if (!bound.tape) return sources;
+  for (const detail::Routine& routine : bound.tape->routines) sources.append(source_of(routine));
+  return sources;
 }
 
 py::tuple recipe_of(const BoundModel& bound) {
@@ -147,13 +165,13 @@ py::tuple recipe_of(const BoundModel& bound) {
   for (const detail::Node& node : tape.nodes)
     nodes.emplace_back(static_cast<int>(node.op), node.a, node.b, node.c, node.value);
   return py::make_tuple("traced_model", py::make_tuple(nodes, tape.outputs, tape.shape.n_params,
-                                                       tape.tables, bound.x));
+                                                       tape.tables, routines_of(bound), bound.x));
 }
 
 }  // namespace
 
 BoundModel traced_model(detail::Tape tape, MatrixXd columns) {
-  static CompiledTapes compiled;
+  static CompiledTapes& compiled = *new CompiledTapes;  // never destroyed, as Python ends first
   auto [kept, model] = compiled.of(std::move(tape));
   return {std::move(model), std::move(columns), py::tuple(), std::move(kept)};
 }
@@ -168,6 +186,7 @@ void register_models(py::module_& module) {
       .def_readonly("x", &BoundModel::x)
       .def_property_readonly(
           "m", [](const BoundModel& bound) { return Access::inside(bound.model)->shape.n_outputs; })
+      .def_property_readonly("routines", routines_of)
       .def("has_tape_of", have_same_tape)
       .def("take", take)
       .def("solution", solution_of)

@@ -6,6 +6,7 @@ PYBIND11_MODULE(_core, module) {
   register_models(module);
   register_options(module);
   register_tracing(module);
+  register_routines(module);
   register_results(module);
   register_plans(module);
   register_many(module);

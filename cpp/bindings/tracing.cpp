@@ -2,8 +2,11 @@
 
 #include "bindings.hpp"
 #include "cubafit/model/tape/check_points.hpp"
+#include "cubafit/model/tape/complex_formulas.hpp"
 #include "cubafit/model/tape/formulas.hpp"
+#include "cubafit/model/tape/gather.hpp"
 #include "cubafit/model/tape/record_equations.hpp"
+#include "cubafit/model/tape/record_tables.hpp"
 
 namespace cubafit::bindings {
 namespace {
@@ -16,10 +19,6 @@ tracing::Value value_of(Recorder& recorder, py::handle operand) {
   if (py::isinstance<py::float_>(operand)) return operand.cast<double>();
   const auto data = operand.cast<py::array_t<double, py::array::c_style | py::array::forcecast>>();
   if (data.size() == 1) return *data.data();
-  if (data.shape(data.ndim() - 1) != data.size() || !recorder.admits_column(data.size())) {
-    recorder.refuse("it combines a parameter with an array of shape " +
-                    std::string(py::str(data.attr("shape"))));
-  }
   return tracing::Value(std::vector<double>(data.data(), data.data() + data.size()));
 }
 
@@ -48,32 +47,60 @@ std::pair<int, bool> record(Recorder& recorder, const std::string& name, const p
   for (int i = 0; i < formula.arity; ++i) values.at(i) = value_of(recorder, operands[i]);
   const int first = recorder.size();
   const int node = formula.of(values[0], values[1], values[2]).node_in(recorder);
-  if (recorder.is_in_equation() && !tracing::is_step(name)) recorder.mark_continuous(first);
+  if (recorder.depth() > 0 && !tracing::is_step(name)) recorder.mark_continuous(first);
   return {node, recorder.is_comparison(node)};
 }
 
-/// `function(number, arguments)` gets a column for each live lane, and returns one.
-detail::Callback callback_to(const py::object& function) {
-  return [function = shared(function)](int number, const std::vector<detail::Pack>& arguments,
-                                       unsigned live, std::vector<detail::Pack>& results) {
-    std::vector<int> lanes;
-    detail::for_each_lane(live, [&](int lane) { lanes.push_back(lane); });
-    MatrixXd given(arguments.size(), lanes.size());
-    for (Index k = 0; k < given.size(); ++k)
-      given(k) = arguments[k % given.rows()][lanes[k / given.rows()]];
-    const auto found = (*function)(number, given).cast<MatrixXd>();
-    for (Index k = 0; k < found.size(); ++k)
-      results.at(k % found.rows())[lanes.at(k / found.rows())] = found(k);
-  };
+/// From the two parts of each operand to those of the result.
+std::vector<int> record_complex(Recorder& recorder, const std::string& name,
+                                const py::list& parts) {
+  const auto& formula = tracing::complex::formulas().at(name);
+  tracing::Values values;
+  for (const py::handle part : parts) {
+    const bool is_constant = py::isinstance<py::int_>(part) &&
+                             recorder.node(part.cast<int>()).op == detail::Op::constant;
+    values.push_back(is_constant ? recorder.node(part.cast<int>()).value
+                                 : value_of(recorder, part).simplest());
+  }
+  values.resize(4);
+  const int first = recorder.size();
+  const auto [re, im] = formula.of({values[0], values[1]}, {values[2], values[3]});
+  if (recorder.depth() > 0) recorder.mark_continuous(first);
+  return nodes_in(recorder, {re, im});
 }
 
-/// At the first `n` points. One with a callback must be evaluated under the GIL.
-BoundModel recorded_model(Recorder& recorder, const py::list& results, std::optional<Index> n,
-                          const py::object& callback) {
+using WholeNumbers = py::array_t<Index, py::array::c_style | py::array::forcecast>;
+
+int gather(Recorder& recorder, const WholeNumbers& nodes, const WholeNumbers& places) {
+  return tracing::Gatherer(recorder, {nodes.data(), nodes.data() + nodes.size()},
+                           {places.data(), places.data() + places.size()})
+      .node();
+}
+
+std::vector<int> apply_routine(Recorder& recorder, const py::object& source,
+                               const py::list& arguments) {
+  detail::Routines& known = recorder.routines;
+  const auto is_it = [&](const detail::Routine& routine) {
+    return source_of(routine).equal(source);
+  };
+  const auto number = std::find_if(known.begin(), known.end(), is_it) - known.begin();
+  if (number == static_cast<Index>(known.size())) known.push_back(routine_of(source));
+  return recorder.apply(static_cast<int>(number),
+                        nodes_in(recorder, values_in(recorder, arguments)));
+}
+
+/// At the first `used` of `n` points. One that calls the functions of an equation must be evaluated
+/// under the GIL.
+BoundModel recorded_model(Recorder& recorder, const py::list& results, Index n, Index used) {
   auto [tape, columns] = recorder.recording(nodes_in(recorder, values_in(recorder, results)));
-  if (!callback.is_none()) tape.callback = callback_to(callback);
-  MatrixXd x(columns.size(), n.value_or(recorder.n_points()));
-  for (Index k = 0; k < x.rows(); ++k) x.row(k) = VectorXd::Map(columns[k]->data(), x.cols());
+  MatrixXd x(columns.size(), used);
+  for (Index k = 0; k < x.rows(); ++k) {
+    if (static_cast<Index>(columns[k]->size()) != n || used > n) {
+      recorder.refuse(detail::text("it combines a parameter with an array of ", columns[k]->size(),
+                                   " numbers, which are not one for each point"));
+    }
+    x.row(k) = VectorXd::Map(columns[k]->data(), used);
+  }
   return traced_model(std::move(tape), std::move(x));
 }
 
@@ -113,24 +140,19 @@ void register_scopes(py::module_& module) {
   using detail::EquationKind;
   py::class_<OpenScope>(module, "Scope")
       .def(py::init([](Recorder& recorder, const std::string& kind, int size) {
-             const EquationKind which = kind == "integral" ? EquationKind::integral
-                                        : kind == "root"   ? EquationKind::root
-                                                           : EquationKind::call;
+             const EquationKind which =
+                 kind == "root" ? EquationKind::root : EquationKind::integral;
              return OpenScope{recorder, {recorder, which, size}};
            }),
            py::keep_alive<1, 2>())
       .def_property_readonly("variables",
                              [](const OpenScope& open) { return open.nodes(open.scope.variables); })
       .def("integrate", integrate)
-      .def("find_root",
-           [](OpenScope& open, const py::list& residuals, const py::list& guess,
-              const py::list& bracket) {
-             const tracing::Values ends = open.values(bracket);
-             return open.nodes(open.scope.find_root(open.values(residuals), open.values(guess),
-                                                    ends.at(0), ends.at(1)));
-           })
-      .def("call", [](OpenScope& open, int function, const py::list& arguments) {
-        return open.nodes(open.scope.call(function, open.values(arguments)));
+      .def("find_root", [](OpenScope& open, const py::list& residuals, const py::list& guess,
+                           const py::list& bracket) {
+        const tracing::Values ends = open.values(bracket);
+        return open.nodes(open.scope.find_root(open.values(residuals), open.values(guess),
+                                               ends.at(0), ends.at(1)));
       });
 }
 
@@ -138,6 +160,12 @@ int interpolate(Recorder& recorder, int x, const std::vector<double>& knots,
                 const std::vector<double>& values, std::optional<double> left,
                 std::optional<double> right) {
   return tracing::interpolate(recorder, {recorder, x}, knots, values, left, right)
+      .node_in(recorder);
+}
+
+int polynomial_pieces(Recorder& recorder, int x, const std::vector<double>& knots,
+                      const std::vector<double>& origins, const detail::Tables& coefficients) {
+  return tracing::polynomial_pieces(recorder, {recorder, x}, knots, origins, coefficients)
       .node_in(recorder);
 }
 
@@ -155,18 +183,34 @@ py::list check_points(const ParameterOptions& options, const VectorXd& params) {
 void register_tracing(py::module_& module) {
   py::register_local_exception<tracing::Untraceable>(module, "Untraceable");
   py::class_<Recorder>(module, "Recorder")
-      .def(py::init<Index, int>())
+      .def(py::init<int>())
       .def_property_readonly("objection", &Recorder::objection)
-      .def_property_readonly("is_in_equation", &Recorder::is_in_equation)
+      .def_property_readonly("depth", &Recorder::depth)
+      .def("withdraw_objection", &Recorder::withdraw_objection)
       .def("refuse", &Recorder::refuse)
       .def("record", record)
+      .def("record_complex", record_complex)
+      .def("put",
+           [](Recorder& recorder, const py::object& data) {
+             return value_of(recorder, data).simplest().node_in(recorder);
+           })
+      .def("gather", gather)
+      .def("apply", apply_routine)
+      .def("with_slope",
+           [](Recorder& recorder, int value, int argument, const py::object& slope) {
+             return recorder.add({detail::Op::with_slope, value, argument,
+                                  value_of(recorder, slope).node_in(recorder)});
+           })
       .def("interpolate", interpolate)
-      .def("model", recorded_model, "results"_a, "n"_a = py::none(), "callback"_a = py::none());
+      .def("polynomial_pieces", polynomial_pieces)
+      .def("model", recorded_model);
   register_scopes(module);
   module.def("check_points", check_points);
-  py::list names;
+  py::list names, complex_names;
   for (const auto& entry : tracing::formulas()) names.append(entry.first);
+  for (const auto& entry : tracing::complex::formulas()) complex_names.append(entry.first);
   module.attr("FORMULAS") = names;
+  module.attr("COMPLEX_FORMULAS") = complex_names;
   module.attr("MAX_STATES") = detail::kMaxStates;
   module.attr("MAX_TAPE_NODES") = detail::kMaxTapeNodes;
 }

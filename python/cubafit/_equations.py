@@ -11,8 +11,8 @@ from cubafit._errors import InputError
 from cubafit._inputs.arrays import choice, floats, number
 from cubafit._model.equation import Equation
 from cubafit._model.evaluation import CURRENT, Ambiguous, BeforeStart
-from cubafit._model.rows import Rows, rows_in
-from cubafit._model.symbol import Symbol
+from cubafit._tracing.rows import Rows, by_entries, rows_in
+from cubafit._tracing.symbol import Symbol
 
 Jump = tuple[Any, Callable[[Any], Any] | None]
 
@@ -50,7 +50,7 @@ def integrate(
     """
     _require_function("integrate: rhs", rhs, "rhs(t, y)")
     choice("integrate: stiff", stiff, ("auto", True, False))
-    if _is_column(y0, t, rhs):
+    if _is_column(y0 := by_entries(y0), t, rhs):
         y0 = [y0]
     states = [_entry("integrate: y0", x) for x in rows_in(y0)]
     events = _read_jumps(jumps)
@@ -96,6 +96,7 @@ def root(residual: Callable[[Any], Any], guess: Any = None, *, bracket: Any = No
     _require_function("root: residual", residual, "residual(u)")
     if guess is None and bracket is None:
         raise InputError("root needs a guess or a bracket")
+    guess = by_entries(guess)
     several = isinstance(guess, list | tuple | Rows) or np.ndim(guess) == 2
     listed = rows_in(guess) if several else [np.nan if guess is None else guess]
     guesses = [_entry("root: guess", x) for x in listed]
@@ -157,7 +158,7 @@ def _results(name: str, raw: Any, size: int) -> list[Any]:
     """For one state or unknown, the list round the result may be left out."""
     if raw is None:
         raise InputError(f"{name} returned None; it must return its values")
-    is_array = isinstance(raw, np.ndarray) and raw.ndim > 0
+    is_array = isinstance(raw := by_entries(raw), np.ndarray) and raw.ndim > 0
     has_rows = is_array and (size > 1 or raw.ndim > 1 or raw.dtype == object)
     return rows_in(raw) if has_rows or isinstance(raw, list | tuple | Rows) else [raw]
 

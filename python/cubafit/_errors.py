@@ -39,10 +39,9 @@ class CubafitWarning(UserWarning):
 
 
 class SlowModelWarning(CubafitWarning):
-    """The model cannot be traced, so every refit calls back into Python.
+    """The model, or a function in it, cannot be traced, so every refit calls back into Python.
 
-    >>> import math
-    >>> cubafit.plan(lambda x, k: x * math.exp(k), [1, 2], [0.5], sigma=0.1)
+    >>> cubafit.plan(lambda x, k: x * float(k), [1, 2], [0.5], sigma=0.1)
     Traceback (most recent call last):
     cubafit.SlowModelWarning: the model runs in Python, which is slow, because it turns a ...
     """

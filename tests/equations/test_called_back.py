@@ -91,11 +91,11 @@ def test_a_residual_inside_a_right_hand_side():
 
 def test_a_fit_warns_and_agrees_with_the_closed_form():
     def model(x, a, k):
-        return integrate(lambda t, y: filled(t, y, k * x["heat"]), [a], x["t"])[0]
+        return integrate(lambda t, y: RIGHT_SIDES["a branch"](t, y, k * x["heat"]), [a], x["t"])[0]
 
     y = EXACT + np.random.default_rng(0).normal(0, 0.01, 6)
     exact = cubafit.fit(lambda x, a, k: a * np.exp(-k * x["heat"] * x["t"]), X, y, [1, 0.4])
-    with pytest.warns(SlowModelWarning, match=r"np.zeros_like\(y\)"):
+    with pytest.warns(SlowModelWarning, match="its equation branches"):
         fit = cubafit.fit(model, X, y, [1, 0.4])
     assert fit.backend == "python"
     assert_allclose(fit.params, exact.params, rtol=1e-6)
@@ -123,5 +123,5 @@ def test_scipys_solvers_get_a_pointer(name):
 
 def test_other_models_get_none():
     with pytest.warns(SlowModelWarning) as caught:
-        cubafit.plan(lambda t, k: t * math.exp(k), [1.0, 2], [0.5], sigma=0.1)
+        cubafit.plan(lambda t, k: t * float(k), [1.0, 2], [0.5], sigma=0.1)
     assert "cubafit.root" not in str(caught[0].message)

@@ -9,8 +9,8 @@ import scipy
 from scipy import special
 
 import cubafit
-from cubafit._model.formulas import UFUNCS
-from cubafit._model.symbol import Recorder, Symbol
+from cubafit._tracing.recorder import Recorder
+from cubafit._tracing.symbol import Symbol
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::cubafit.AccuracyWarning")
 
@@ -32,7 +32,7 @@ def on_truth(function):
 
 
 OPERATORS = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "lt", "le", "gt", "ge", "ne")
-NAMES = sorted(UFUNCS - {"clip"})
+NAMES = sorted(Recorder.formulas - {"clip", "where", "sinc"})
 CALLS = {n: on_truth(ufunc(n)) if n.startswith(("bitwise", "invert")) else ufunc(n) for n in NAMES}
 UNARY = {name: CALLS[name] for name in NAMES if ufunc(name).nin == 1} | {
     "sinc": np.sinc,
@@ -51,7 +51,7 @@ def traced(function, operands, symbolic):
     recorder = Recorder(n, np.ones(1))
     one = Symbol(recorder, 0)
     result = function(*(one * x if s else x for x, s in zip(operands, symbolic, strict=True)))
-    return recorder.model([result.node]).values(np.ones(1))[0]
+    return recorder.model([result.node], n, n).values(np.ones(1))[0]
 
 
 def assert_agree(found, expected, operands, rtol, atol=TINY, excused=False):

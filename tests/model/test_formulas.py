@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import cubafit
-from cubafit._model.formulas import FUNCTIONS, RECORDED, UFUNCS
 
 PARAMS = np.array([1.1, 0.9])
 ANY = np.array([-2.3, -0.7, -0.2, 0.3, 0.8, 1.7, 3.1])
@@ -41,7 +40,7 @@ def assert_traces(model, x, params=PARAMS):
     assert_allclose(slopes, np.transpose(central), rtol=1e-6, atol=1e-8)
 
 
-@pytest.mark.parametrize("name", sorted({*RECORDED, *UFUNCS} - {"clip"}))
+@pytest.mark.parametrize("name", sorted({*cubafit._core.FORMULAS} - {"clip", "where", "sinc"}))
 def test_ufunc(name):
     ufunc = getattr(np, name, None) or getattr(special, name)
     x = DOMAINS.get(name, np.array([ANY, OTHER]))
@@ -74,7 +73,7 @@ USES = {
 }
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", USES)
 def test_function(name):
     assert_traces(USES[name], ANY)
 

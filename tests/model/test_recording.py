@@ -45,8 +45,8 @@ def test_the_checks_respect_bounds_and_fixed_parameters():
 def test_a_refusal_of_the_extension_outlives_its_exception():
     def model(x, a):
         try:
-            return (a * np.ones((2, x.size)))[0]
+            return float(a) + 0 * x
         except Exception:
             return a + 0 * x
 
-    assert "array of shape (2, 3)" in cubafit.plan(model, X, [1], sigma=1).backend_reason
+    assert "plain number" in cubafit.plan(model, X, [1], sigma=1).backend_reason

@@ -90,6 +90,13 @@ def branches_on_a_parameter(x, a, k):
     return decay(x, a, k) if k < 0.75 else decay(x, 1.01 * a, k)
 
 
+def iterates(x, a, k):
+    root = 1.0
+    while abs(root * root - k) > 1e-15:
+        root = (root + k / root) / 2
+    return decay(x, a, root * root)
+
+
 def branches_on_x(x, a, k):
     if x < 1:
         return a
@@ -122,6 +129,7 @@ class Sample:
     __call__ = signal
 
 
+SPLINE = interpolate.CubicSpline([0, 1, 2, 5], [1, 0.4, 0.1, 0])
 TRACED = {
     "lambda": lambda x, a, k: a * np.e ** (-k * x),
     "partial": functools.partial(lambda n, x, a, k: a * n ** (-k * x), 2),
@@ -140,9 +148,23 @@ TRACED = {
     "erf": lambda x, a, k: a * special.erf(k * x),
     "anything of x alone": lambda x, a, k: a * special.j0(x) + k * np.interp(x, [0, 4], [1, 3]),
     "float32 constants": lambda x, a, k: decay(x, a * np.float32(1.1), k),
+    "math.exp": lambda x, a, k: a * math.exp(-k) ** x,
+    "max": lambda x, a, k: decay(x, max(a, 0.1), k),
+    "vectorize": np.vectorize(lambda x, a, k: a * math.exp(-k * x)),
+    "piecewise": lambda x, a, k: np.piecewise(x, [x < k], [a, lambda x: a * k / x]),
+    "scipy.stats": lambda x, a, k: a * stats.norm.pdf(x, 1, k),
+    "spline": lambda x, a, k: a * SPLINE(k * x),
+    "bessel": lambda x, a, k: a * special.j0(k * x),
+    "matrix": lambda x, a, k: np.c_[x, x**2] @ [a, k],
+    "complex": lambda x, a, k: np.abs(a / (1 + 1j * k * x)),
+    "column": lambda x, a, k: decay(x[:, None], a, k),
     **{
         f.__name__: f
         for f in (
+            reads_a_stale_alias,
+            fills_by_mask,
+            loops,
+            branches_on_a_parameter,
             accumulates,
             changes_an_alias,
             changes_a_copy_of_a_number,
@@ -153,31 +175,12 @@ TRACED = {
         )
     },
 }
-SPLINE = interpolate.CubicSpline([0, 1, 2, 5], [1, 0.4, 0.1, 0])
 CALLED = {
-    "math.exp": lambda x, a, k: a * math.exp(-k) ** x,
-    "max": lambda x, a, k: decay(x, max(a, 0.1), k),
-    "vectorize": np.vectorize(lambda x, a, k: a * math.exp(-k * x)),
-    "piecewise": lambda x, a, k: np.piecewise(x, [x < k], [a, lambda x: a * k / x]),
-    "scipy.stats": lambda x, a, k: a * stats.norm.pdf(x, 1, k),
-    "spline": lambda x, a, k: a * SPLINE(k * x),
-    "bessel": lambda x, a, k: a * special.j0(k * x),
-    "matrix": lambda x, a, k: np.c_[x, x**2] @ [a, k],
-    "complex": lambda x, a, k: np.abs(a / (1 + 1j * k * x)),
+    "float": lambda x, a, k: a * np.exp(-float(k) * x),
     "cache": lambda x, a, k: a * cached_factor(k) ** x,
-    "column": lambda x, a, k: decay(x[:, None], a, k),
     "series": lambda x, a, k: pd.Series(np.exp(-k * x)) * a,
-    **{
-        f.__name__: f
-        for f in (
-            reads_a_stale_alias,
-            fills_by_mask,
-            loops,
-            branches_on_a_parameter,
-            catches_everything,
-            looks_at_types,
-        )
-    },
+    "transform": lambda x, a, k: np.fft.ifft(np.fft.fft(decay(x, a, k))).real,
+    **{f.__name__: f for f in (iterates, catches_everything, looks_at_types)},
 }
 POINTWISE = {"math.exp": lambda x, a, k: a * math.exp(-k * x), "if": branches_on_x}
 
@@ -217,7 +220,7 @@ def test_one_point_at_a_time(model):
 @allow_slow
 @pytest.mark.parametrize(
     ("name", "reason"),
-    [("math.exp", "plain number"), ("max", "branches on a parameter"), ("bessel", "j0")],
+    [("float", "plain number"), ("iterates", "branches on a parameter"), ("transform", "fft")],
 )
 def test_the_reason_names_the_obstacle(name, reason):
     assert reason in cubafit.plan(CALLED[name], X, TRUE, sigma=1).backend_reason

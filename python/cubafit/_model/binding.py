@@ -18,7 +18,8 @@ from cubafit._model.compiled import CompiledModel
 from cubafit._model.function import Function
 from cubafit._model.joint import Joint
 from cubafit._model.scipy_watch import ScipyWatch
-from cubafit._model.trace import record, trace
+from cubafit._model.trace import Record, record, trace
+from cubafit._tracing.routines import name_of
 
 _KEEPS_STATE = "it keeps state: the same arguments gave different values"
 
@@ -40,6 +41,8 @@ class Binding:
     """Their names, if they are the parameters themselves."""
     notes: list[CubafitWarning] = field(default_factory=list)
     """What every result at these points should warn of."""
+    intercepts: bool = False
+    """It traces only if its calls are intercepted."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,15 +70,16 @@ class Binding:
         function = function.as_usual()
         try:
             with np.errstate(all="ignore"):
-                native = record(function, points, points.n, self.m)
+                native = record(function, points, points.n, self.m, self.intercepts)
             rows = points.numeric()
             is_same = [rows[key].tobytes() for key in self._inputs] == [
                 column.tobytes() for column in native.x
             ]
         except Exception:
             return None
-        is_same = is_same and native.has_tape_of(self.native)
-        return Binding(function, points, native, self.m, "traced") if is_same else None
+        if not (is_same and native.has_tape_of(self.native)):
+            return None
+        return Binding(function, points, native, self.m, "traced", intercepts=self.intercepts)
 
     def at(self, places: Any) -> "Binding":
         """One that is traced or compiled, at some of its points."""
@@ -90,8 +94,18 @@ class Binding:
             return False
 
     def slowness(self) -> list[CubafitWarning]:
-        words = f"the model runs in Python, which is slow, because {self.reason}"
-        return [SlowModelWarning(words)] if self.reason else []
+        if self.reason:
+            return [
+                SlowModelWarning(f"the model runs in Python, which is slow, because {self.reason}")
+            ]
+        for routine in self.native.routines:
+            if routine.kind == _core.RoutineKind.on_numbers:
+                words = (
+                    f"the model is traced, but calls {name_of(routine.function.function)} for one "
+                    "number at a time, which is slow. Write that function for whole arrays"
+                )
+                return [SlowModelWarning(words)]
+        return []
 
     def called_back(self, reason: str) -> "Binding":
         return _called(self.function, self.points, self.m, reason)
@@ -118,7 +132,8 @@ def bind(function: Function, points: Points, earlier: Binding | None = None) -> 
         function, values = function.as_usual().probe(points)
         if reason is None:
             try:
-                native = trace(function, points, values, earlier.native if earlier else None)
+                checked = Record(earlier.native, earlier.intercepts) if earlier else None
+                native, intercepts = trace(function, points, values, checked)
             except _core.Untraceable as objection:
                 with ScipyWatch() as watch:
                     repeats = [function.values(points, function.parameters.values)]
@@ -126,7 +141,9 @@ def bind(function: Function, points: Points, earlier: Binding | None = None) -> 
                 steady = all(np.array_equal(values, again, equal_nan=True) for again in repeats)
                 reason = str(objection) + watch.advice() if steady else _KEEPS_STATE
             else:
-                return Binding(function, points, native, len(values), "traced")
+                return Binding(
+                    function, points, native, len(values), "traced", intercepts=intercepts
+                )
     return _called(function, points, len(values), reason)
 
 

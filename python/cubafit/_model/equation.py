@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,10 @@ from cubafit._errors import InputError
 from cubafit._inputs.arrays import Array
 from cubafit._model.callbacks import Callbacks, Part, Regroup
 from cubafit._model.evaluation import CURRENT, Ambiguous, Evaluation, require_other_count
-from cubafit._model.rows import Rows
-from cubafit._model.symbol import Recorder, Symbol
+from cubafit._tracing.recorder import Recorder
+from cubafit._tracing.routines import Routine
+from cubafit._tracing.rows import Rows
+from cubafit._tracing.symbol import Symbol, is_complex
 
 _NO_PARAMETERS = np.empty(0)
 
@@ -60,6 +64,8 @@ class Equation:
 
         def operand(value: Any) -> Any:
             value = recorder.operand(value)
+            if is_complex(value):
+                recorder.refuse("its equation has complex states (give their two parts)")
             shapes.append(value.shape[-1:])
             return value.node if isinstance(value, Symbol) else value
 
@@ -76,7 +82,7 @@ class Equation:
         try:
             with Evaluation(now.points if now else None, tolerance, recorder):
                 nodes, shape = self._record(recorder, self.parts)
-            model = recorder.model(list(nodes))
+            model = recorder.model(list(nodes), prod(shape), prod(shape))
         except Ambiguous:
             raise
         except Exception:
@@ -100,7 +106,7 @@ class Equation:
             return np.array([np.broadcast_to(x, shape or (1,)) for x in entries], float)
 
         conditions = None if self.conditions is None else table(self.conditions)
-        _core.Scope(_core.Recorder(1, 0), self.kind, self.size)  # which refuses too many states
+        _core.Scope(_core.Recorder(0), self.kind, self.size)  # which refuses too many states
         with Evaluation(None, tolerance):
             calls = Callbacks(self.parts, self.size, table(self.start), conditions, n)
             while True:
@@ -116,10 +122,11 @@ class Equation:
                 if count != self.size:
                     return [0.0] * count  # for the scope to refuse
                 arguments = [calls.leaders.astype(float), *(x.node for x in variables)]
-                nodes = _core.Scope(recorder, "call", count).call(number, arguments)
+                kind, call = _core.RoutineKind.of_equation, partial(calls, number)
+                nodes = recorder.apply(Routine(kind, call, len(arguments), count), arguments)
                 return [Symbol(recorder, node) for node in nodes]
 
             return part
 
         parts = [stand_in(number, count) for number, (_, count) in enumerate(calls.ways)]
-        return recorder.model(list(self._record(recorder, parts)[0]), callback=calls)
+        return recorder.model(list(self._record(recorder, parts)[0]), calls.n, calls.n)

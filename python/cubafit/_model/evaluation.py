@@ -7,7 +7,7 @@ from cubafit._errors import InputError
 from cubafit._inputs.points import Points
 
 if TYPE_CHECKING:
-    from cubafit._model.symbol import Recorder
+    from cubafit._tracing.recorder import Recorder
 
 _MOST_PADDING = 4
 

@@ -59,9 +59,22 @@ class Statement {
     } else {
       const auto size = static_cast<int>(function(start).size());
       if (size != scope.size()) return Values(size);  // for the scope to refuse
-      functions_.push_back(function);
-      return Scope(recorder_, EquationKind::call, size)
-          .call(static_cast<int>(functions_.size()) - 1, scope.variables);
+      const auto count = static_cast<int>(scope.variables.size());
+      const auto call = [function, count, size](const double* given, Index entries, double* found) {
+        // There is one point, so all entries are alike.
+        const Scalars values = function(Scalars(given, given + count));
+        for (Index k = 0; k < entries * size; ++k) found[k] = values.at(k % size);
+        return std::string();
+      };
+      recorder_.routines.push_back({Routine::Kind::of_equation, count, size, kNone, call, nullptr});
+      Nodes variables;
+      for (const Value& variable : scope.variables)
+        variables.push_back(variable.node_in(recorder_));
+      Values results;
+      for (const int node :
+           recorder_.apply(static_cast<int>(recorder_.routines.size()) - 1, variables))
+        results.emplace_back(recorder_, node);
+      return results;
     }
   }
 
@@ -69,16 +82,8 @@ class Statement {
     if constexpr (kIsTraced) {
       return results;
     } else {
-      Tape tape = tape_of(recorder_, results);
-      tape.callback = [this](int number, const std::vector<Pack>& arguments, unsigned live,
-                             std::vector<Pack>& found) {
-        Scalars variables;  // there is one point, so all lanes are alike
-        for (const Pack& argument : arguments) variables.push_back(argument[__builtin_ctz(live)]);
-        const Scalars values = functions_[number](variables);
-        for (std::size_t k = 0; k < found.size(); ++k) found[k] = values.at(k);
-      };
       Scalars values(results.size());
-      TapeKernel(compile(tape))
+      TapeKernel(compile(tape_of(recorder_, results)))
           .with({Effort::kAlone})
           ->evaluate(nullptr, 1, nullptr, values.data(), nullptr);
       return values;
@@ -86,9 +91,8 @@ class Statement {
   }
 
  private:
-  Recorder own_{1, 0};
+  Recorder own_{0};
   Recorder& recorder_;
-  std::vector<std::function<Scalars(const Scalars&)>> functions_;
 
  public:
   Scope scope;

@@ -12,6 +12,7 @@
 #include "cubafit/model/tape/compile.hpp"
 #include "cubafit/model/tape/formulas.hpp"
 #include "cubafit/model/tape/record_equations.hpp"
+#include "cubafit/model/tape/record_tables.hpp"
 #include "cubafit/model/tape/tape_kernel.hpp"
 
 namespace cubafit {
@@ -73,7 +74,7 @@ inline Tape tape_of(Recorder& recorder, const Values& results) {
 template <class Functor>
 Model trace(const Functor& functor) try {
   using namespace detail;  // NOLINT(*-using-namespace)
-  tracing::Recorder recorder(1, Functor::n_params);
+  tracing::Recorder recorder(Functor::n_params);
   const tracing::Session session(recorder);
   tracing::Values x, p, y(kOutputsOf<Functor>);
   for (int j = 0; j < Functor::n_params; ++j) p.emplace_back(recorder, j);

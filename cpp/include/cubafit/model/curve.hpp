@@ -33,7 +33,7 @@ class Curve {
   [[nodiscard]] Index rows() const { return cells_.rows(); }
   [[nodiscard]] const Cells& cells() const { return cells_; }
   /// The cost of an evaluation, as so many rows of a plain model.
-  [[nodiscard]] Index work() const { return rows() + precision_.labour.rows; }
+  [[nodiscard]] Index work() const { return traits().weight * rows() + precision_.labour.rows; }
   /// It is a joint model, with so many groups that dense matrices would cost most of the time.
   [[nodiscard]] bool has_blocks() const {
     return kernel_->grouping() != nullptr && kernel_->grouping()->is_large();

@@ -134,6 +134,8 @@ struct Traits {
   /// Its lanes can take other points in each lane.
   bool own_points = false;
   Breaks breaks = Breaks::unknown;
+  /// A value takes about as long as so many of a plain formula.
+  Index weight = 1;
 
   /// It may have corners, and its derivatives would then tell their sides apart.
   [[nodiscard]] bool has_sharp_corners() const {

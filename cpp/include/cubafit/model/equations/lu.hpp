@@ -5,31 +5,15 @@
 #include <vector>
 
 #include "cubafit/model/equations/body.hpp"
+#include "cubafit/simd/complex_pack.hpp"
 
 namespace cubafit::detail {
 
-struct ComplexPack {
-  Pack re, im;
-};
-
-CUBAFIT_INLINE ComplexPack operator*(const ComplexPack& a, const ComplexPack& b) {
-  return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re};
-}
 CUBAFIT_INLINE void subtract_product(Pack& from, const Pack& a, const Pack& b) { from -= a * b; }
 CUBAFIT_INLINE void subtract_product(ComplexPack& from, const ComplexPack& a,
                                      const ComplexPack& b) {
   from.re = from.re - a.re * b.re + a.im * b.im;
   from.im = from.im - a.re * b.im - a.im * b.re;
-}
-CUBAFIT_INLINE Pack magnitude(const ComplexPack& a) { return magnitude(a.re) + magnitude(a.im); }
-CUBAFIT_INLINE ComplexPack reciprocal(const ComplexPack& a) {
-  const Pack scale = reciprocal(magnitude(a));  // lest the squares overflow
-  const Pack re = a.re * scale, im = a.im * scale, factor = scale * reciprocal(re * re + im * im);
-  return {re * factor, -im * factor};
-}
-CUBAFIT_INLINE ComplexPack select(const PackFlags& flags, const ComplexPack& a,
-                                  const ComplexPack& b) {
-  return {select(flags, a.re, b.re), select(flags, a.im, b.im)};
 }
 
 /// For each row of a matrix of up to 64 columns, a bit for each entry that may not be zero.

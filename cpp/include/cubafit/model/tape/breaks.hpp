@@ -21,6 +21,8 @@ inline Traits::Breaks breaks_of(const Tape& tape) {
   Breaks found = Breaks::none;
   for (const Node& node : tape.nodes) {
     if (node.op == Op::solve && may_jump(tape, node)) found = std::max(found, Breaks::unknown);
+    if (node.op == Op::apply && !tape.routines[static_cast<std::size_t>(node.value)].is_compiled())
+      found = std::max(found, Breaks::unknown);
     if (node.op == Op::atan2) found = Breaks::angle;
     // The arc tangent jumps where its argument has a pole.
     for (const Op op : {Op::floor, Op::remainder, Op::less, Op::at_most, Op::equal, Op::atan,

@@ -63,6 +63,8 @@ class Cutter {
         const auto number = static_cast<double>(part.equations.size());
         part.equations.push_back(compiled(id).equation);
         place[id] = add({Op::solve, make_list(placed(reads(id)), add), kNone, kNone, number});
+      } else if (node.op == Op::apply) {
+        place[id] = add({Op::apply, make_list(placed(reads(id)), add), kNone, kNone, node.value});
       } else {
         const int a = node.op == Op::variable ? kNone : place.at(node.a);
         place[id] = add({node.op, a, place.at(node.b), place.at(node.c), node.value});
@@ -76,6 +78,7 @@ class Cutter {
   Nodes reads(int id) {
     const Node& node = nodes_[id];
     if (node.op == Op::solve) return compiled(id).inputs;
+    if (node.op == Op::apply) return items_of(nodes_, node.a);
     Nodes read;
     for (const int operand : operands(node)) {
       if (operand != kNone && node.op != Op::variable) read.push_back(operand);
@@ -105,7 +108,6 @@ class Cutter {
       return Scheduler(std::move(part)).program();
     };
     if (is_integral) describe_integral(id, parts, equation, inputs);
-    equation.function_number = parts.setting(nodes_, Equation::function_number);
 
     Nodes setup = parts.start;
     for (const Nodes* list : {&parts.limits, &parts.parameters, &parts.times})
@@ -167,7 +169,7 @@ class Cutter {
 inline CompiledTape compile(const Tape& tape) {
   require(static_cast<Index>(tape.nodes.size()) <= kMaxTapeNodes, "model: its tape is longer than ",
           "the limit of ", kMaxTapeNodes, " operations");
-  CompiledTape compiled{tape.shape, {}, {}, tape.tables, tape.callback};
+  CompiledTape compiled{tape.shape, {}, {}, tape.tables, tape.routines};
   bool solves = false;
   for (const Node& node : tape.nodes) {
     solves = solves || node.op == Op::solve;
@@ -175,8 +177,8 @@ inline CompiledTape compile(const Tape& tape) {
   }
   Graph graph;
   const auto program = [&](const Nodes& results, const Nodes& watches) {
-    return solves ? Cutter(graph.nodes).model(results, watches)
-                  : Scheduler({graph.nodes, results, watches}).program();
+    return solves || !tape.routines.empty() ? Cutter(graph.nodes).model(results, watches)
+                                            : Scheduler({graph.nodes, results, watches}).program();
   };
   const auto outputs = [&](const Differentiator& built, int directions) {
     Nodes results;

@@ -26,7 +26,9 @@ inline std::vector<Demand> demands_on(const Tape& tape) {
     if (!own.slope && !own.last_bit) continue;  // reaches no output
     const Node& node = tape.nodes[id];
     const Op op = node.op;
-    if (op == Op::solve) own = {true, false, false, false};  // it has no last bit to keep
+    // These have no last bit to keep.
+    if (op == Op::solve || op == Op::apply)
+      own = {op == Op::solve || own.slope, false, false, false};
     const auto pass_on = [&](int operand, bool is_first) {
       if (operand == kNone) return;
       const bool tested = op == Op::floor || op == Op::less || op == Op::at_most ||

@@ -21,6 +21,7 @@ class Differentiator {
   /// The directions are the first parameters.
   Differentiator(const Tape& tape, Graph& graph, int directions)
       : nodes_(tape.nodes),
+        routines_(tape.routines),
         graph_(graph),
         own_demands_(demands_on(tape)),
         demands_(own_demands_),
@@ -38,6 +39,7 @@ class Differentiator {
   /// The functions of one of `outer`'s equations. The directions are `count` of its variables.
   Differentiator(const Differentiator& outer, int solve, int first_variable, int count)
       : nodes_(outer.nodes_),
+        routines_(outer.routines_),
         graph_(outer.graph_),
         demands_(outer.demands_),
         watches_(outer.watches_),
@@ -77,7 +79,9 @@ class Differentiator {
 
   void add_value(int id) {
     const Node& node = nodes_[id];
-    values_.push_back(node.op == Op::solve ? expand(id) : rules_.rebuild(node, demands_[id]));
+    values_.push_back(node.op == Op::solve   ? expand(id)
+                      : node.op == Op::apply ? apply(node, values_of(items_of(nodes_, node.a)))
+                                             : rules_.rebuild(node, demands_[id]));
     if (scope_ != kNone) return;
     // Inside an equation the chain rule stands.
     own_watches_.add(node, scopes_[id] == 0 ? demands_[id] : Demand{}, values_);
@@ -124,29 +128,36 @@ class Differentiator {
   /// An integral's slopes follow its derivatives, for a time that moves.
   Term tangent_of_solution(int id, int direction) {
     const Node &node = nodes_[id], &solve = nodes_[node.a];
-    if (kind_of(solve.b) == EquationKind::call) return difference(id, direction);
+    if (solve.op == Op::apply) return difference(id, direction);
     const Term own = carried(node, solve.b, direction);
     if (solve.c == kNone) return own;
     const auto slots = size_of(solve.b) * static_cast<int>(1 + active_.at(solve.b).size());
     return own + chain(after(node, slots), tangents_[direction][solve.c]);
   }
 
-  /// Only Newton's method needs the slopes of a call, so a forward difference will do.
+  Term apply(const Node& call, const Nodes& arguments) {
+    const int list = make_list(arguments, [this](const Node& node) { return graph_.intern(node); });
+    return {&graph_, graph_.intern({Op::apply, list, kNone, kNone, call.value})};
+  }
+
+  /// Routines are recorded with their slopes, but for the functions of an equation. Only Newton's
+  /// method needs those, so a forward difference will do.
   Term difference(int id, int direction) {
     constexpr double kStep = 1e-7, kOfLargest = 1e-5;
-    const Node& solve = nodes_[nodes_[id].a];
-    Equation moved = equations_.at(solve.b);
+    const Node& call = nodes_[nodes_[id].a];
+    const Routine& routine = routines_[static_cast<std::size_t>(call.value)];
+    if (routine.kind != Routine::Kind::of_equation) return zero_;
+    Nodes arguments = items_of(nodes_, call.a);
     const std::vector<Term>& tangents = tangents_[direction];
     Term own = zero_, all = zero_;
-    for (std::size_t k = moved.function.size() - size_of(solve.b); k < moved.function.size(); ++k) {
-      const Term size = abs(values_[moved.function[k]]);
-      own = own + chain(size, tangents[moved.function[k]]);
+    for (std::size_t k = arguments.size() - routine.n_results; k < arguments.size(); ++k) {
+      const Term size = abs(values_[arguments[k]]);
+      own = own + chain(size, tangents[arguments[k]]);
       all = all + size;
     }
     const Term step = kStep * where(all, own + kOfLargest * all, rules_.number(1));
-    for (int& node : moved.function) node = (values_[node] + chain(step, tangents[node])).id;
-    moved.settings = values_of(moved.settings);
-    const int again = close(moved, solve).id;
+    for (int& node : arguments) node = (values_[node] + chain(step, tangents[node])).id;
+    const int again = apply(call, arguments).id;
     const Term there{&graph_, graph_.intern({Op::solution, again, kNone, kNone, nodes_[id].value})};
     return (there - values_[id]) / step;
   }
@@ -175,7 +186,7 @@ class Differentiator {
     const Node& solve = nodes_[id];
     const Equation& plain = equations_.at(solve.b);
     const EquationKind kind = kind_of(solve.b);
-    const std::vector<int> none, &active = kind == EquationKind::call ? none : active_.at(solve.b);
+    const std::vector<int> none, &active = active_.at(solve.b);
     Equation equation;
     equation.settings = values_of(plain.settings);
     equation.start = expanded(plain.start, kind == EquationKind::integral ? active : none);
@@ -192,7 +203,7 @@ class Differentiator {
           graph_.intern(scope_ == kNone ? Node{Op::parameter, kNone, kNone, kNone, index}
                                         : Node{Op::variable, value(scope_), kNone, kNone, index}));
     }
-    if (kind != EquationKind::call) linearise(id, active, equation);
+    linearise(id, active, equation);
     return close(equation, solve);
   }
 
@@ -217,6 +228,7 @@ class Differentiator {
   }
 
   const std::vector<Node>& nodes_;
+  const Routines& routines_;
   Graph& graph_;
   /// These are of the whole tape, so one that is inside an equation borrows them.
   std::vector<Demand> own_demands_;

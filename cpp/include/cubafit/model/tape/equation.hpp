@@ -36,7 +36,7 @@ inline Nodes items_of(const std::vector<Node>& nodes, int list) {
 /// differentiated.
 struct Equation {
   /// The constants in `settings`.
-  enum Setting : std::uint8_t { kind, size, stiffness, tolerance, function_number };
+  enum Setting : std::uint8_t { kind, size, stiffness, tolerance };
 
   Equation() = default;
   Equation(const std::vector<Node>& nodes, int list) {
@@ -66,7 +66,7 @@ struct Equation {
   Nodes start;
   /// Each state's absolute tolerance, or the bracket. NaN where they are not stated.
   Nodes limits;
-  /// The right-hand side *, the residuals *, or the arguments of a call.
+  /// The right-hand side *, or the residuals *.
   Nodes function;
   /// Of the start and of each stop *. For each stop, the table of its repeats, or −1.
   Nodes times, repeats;
@@ -91,7 +91,7 @@ struct Equation {
 
 /// A bit for each enclosing equation whose variables a node reads. Its place is the scope's depth.
 using Scopes = std::uint8_t;
-static_assert(kMaxNesting + 1 < 8, "a call adds one more scope");
+static_assert(kMaxNesting < 8);
 
 inline Scopes bit_of(const Node& scope) { return 1U << static_cast<unsigned>(scope.value); }
 

@@ -16,7 +16,7 @@ struct Operand {
   Index stride;
 };
 
-/// Does a `solve` instruction.
+/// Does a `solve` instruction: it solves an equation, or calls a routine.
 class Solving {
  public:
   Solving() = default;
@@ -25,6 +25,11 @@ class Solving {
   virtual ~Solving() = default;
 
   virtual void run(Index count, const PackFlags& live) = 0;
+
+  /// Pack i of the tile.
+  [[nodiscard]] const Pack& input(std::size_t k, Index i) const {
+    return inputs[k].data[i * inputs[k].stride];
+  }
 
   std::vector<Operand> inputs;
   std::vector<Pack*> outputs;
@@ -92,7 +97,7 @@ class Interpreter {
   /// For each lane, the singular points that the last run met.
   [[nodiscard]] const PackCounts& singular() const { return singular_; }
 
-  /// Equations are solved in these lanes only.
+  /// Equations are solved, and routines called, in these lanes only.
   PackFlags live = every_lane();
 
  private:

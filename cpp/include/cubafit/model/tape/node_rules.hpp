@@ -41,8 +41,9 @@ class NodeRules {
       case Op::variable:
       case Op::solution:
         return {&graph_, graph_.intern({node.op, a.id, kNone, kNone, node.value})};
-      case Op::list:
-        return a;  // its equation is packed anew
+      case Op::list:  // which is packed anew
+      case Op::with_slope:
+        return a;
       default:
         break;
     }
@@ -84,6 +85,8 @@ class NodeRules {
         const double exponent = graph_.nodes[b.id].value;
         return chain(exponent * power(a, exponent - 1), da);
       }
+      case Op::with_slope:
+        return da + chain(values_[node.c], db);
       case Op::where:
         return where(a, db, found[node.c]);
 #define CUBAFIT_CASE(name, slope) \

@@ -1,9 +1,7 @@
 #pragma once
 
-// Records integrals, roots and interpolation.
+// Records integrals and roots.
 
-#include <algorithm>
-#include <cmath>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -38,8 +36,8 @@ class Scope {
     require(size > 0, has, "no entries");
     require(size <= kMaxStates, has, size, is_integral ? " states" : " unknowns",
             ", but the limit is ", kMaxStates);
-    node_ = recorder.open_scope(kind == EquationKind::call ? kMaxNesting + 1 : kMaxNesting);
-    for (int i = 0; kind != EquationKind::call && i < size + (is_integral ? 1 : 0); ++i) {
+    node_ = recorder.open_scope();
+    for (int i = 0; i < size + (is_integral ? 1 : 0); ++i) {
       variables.emplace_back(
           recorder, recorder.add({Op::variable, node_, kNone, kNone, static_cast<double>(i)}));
     }
@@ -78,13 +76,6 @@ class Scope {
     return close(equation);
   }
 
-  /// The results of the tape's callback. Its last arguments are the states or the unknowns.
-  Values call(int function, const Values& arguments) {
-    Equation equation = headed(0, kNaN, function);
-    equation.function = nodes_of(arguments);
-    return close(equation);
-  }
-
   [[nodiscard]] int size() const { return size_; }
 
   /// The time and the states, or the unknowns.
@@ -109,10 +100,10 @@ class Scope {
     return accuracy.relative.value_or(kNaN);
   }
 
-  Equation headed(double stiffness = 0, double tolerance = kNaN, double function = 0) {
+  Equation headed(double stiffness = 0, double tolerance = kNaN) {
     Equation equation;
-    equation.settings = nodes_of(
-        {static_cast<double>(kind_), static_cast<double>(size_), stiffness, tolerance, function});
+    equation.settings =
+        nodes_of({static_cast<double>(kind_), static_cast<double>(size_), stiffness, tolerance});
     return equation;
   }
 
@@ -143,39 +134,5 @@ class Scope {
   EquationKind kind_;
   int size_, node_ = kNone;
 };
-
-inline void require_knots(const std::vector<double>& knots, const std::vector<double>& values) {
-  require(!knots.empty() && knots.size() == values.size(), "interpolation needs as many values (",
-          values.size(), ") as knots (", knots.size(), "), and at least one");
-}
-
-/// As NumPy's interp, with `before` and `after` beyond the knots.
-inline Value interpolate(Recorder& recorder, In x, const std::vector<double>& knots,
-                         const std::vector<double>& values, std::optional<double> before = {},
-                         std::optional<double> after = {}) {
-  require_knots(knots, values);
-  const double left = before.value_or(values.front()), right = after.value_or(values.back());
-  const auto is_finite = [](double number) { return std::isfinite(number); };
-  if (!std::all_of(knots.begin(), knots.end(), is_finite) ||
-      !std::is_sorted(knots.begin(), knots.end()))
-    recorder.refuse("it interpolates between knots that are not finite and in order");
-  // Piece k starts at knot k − 1.
-  std::vector<double> from{knots.front()}, level{left}, slope{0};
-  for (std::size_t k = 0; k < knots.size(); ++k) {
-    const bool is_last = k + 1 == knots.size();
-    from.push_back(knots[k]);
-    level.push_back(is_last ? right : values[k]);
-    slope.push_back(is_last ? 0 : (values[k + 1] - values[k]) / (knots[k + 1] - knots[k]));
-  }
-  const auto look_up = [&](Op op, In key, std::vector<double> table) {
-    const double number = recorder.add_table(std::move(table));
-    return Value(recorder, recorder.add({op, key.node_in(recorder), kNone, kNone, number}));
-  };
-  const Value piece = look_up(Op::piece, x, knots);
-  const Value line = look_up(Op::entry, piece, std::move(level)) +
-                     look_up(Op::entry, piece, std::move(slope)) *
-                         (x - look_up(Op::entry, piece, std::move(from)));
-  return right == values.back() ? line : where(x == knots.back(), values.back(), line);
-}
 
 }  // namespace cubafit::detail::tracing

@@ -21,7 +21,7 @@ class Untraceable : public std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-/// A number for each point.
+/// A number for each point or, before the result is reached, for each entry of any array.
 using Column = std::shared_ptr<const std::vector<double>>;
 
 /// A tape, and the columns that it reads.
@@ -33,7 +33,7 @@ struct Recording {
 /// Writes a tape. Its first nodes are the parameters, in their order.
 class Recorder {
  public:
-  Recorder(Index n_points, int n_params) : n_points_(n_points), n_params_(n_params) {
+  explicit Recorder(int n_params) : n_params_(n_params) {
     for (int j = 0; j < n_params; ++j) add_leaf(Op::parameter, j);
   }
 
@@ -65,8 +65,18 @@ class Recorder {
     return static_cast<int>(tables_.size()) - 1;
   }
 
-  int open_scope(int most_depth) {
-    require(depth_ < most_depth, "integrate and root are nested more than ", kMaxNesting, " deep");
+  /// The results of one of `routines`.
+  Nodes apply(int routine, const Nodes& arguments) {
+    const int list = make_list(arguments, [&](const Node& node) { return add(node); });
+    const int call = add({Op::apply, list, kNone, kNone, static_cast<double>(routine)});
+    Nodes results;
+    for (int k = 0; k < routines.at(routine).n_results; ++k)
+      results.push_back(add({Op::solution, call, kNone, kNone, static_cast<double>(k)}));
+    return results;
+  }
+
+  int open_scope() {
+    require(depth_ < kMaxNesting, "integrate and root are nested more than ", kMaxNesting, " deep");
     return add_leaf(Op::scope, depth_++);
   }
 
@@ -96,15 +106,23 @@ class Recorder {
 
   /// The first refusal, or empty. It is kept because a model may catch the exception and carry on.
   [[nodiscard]] const std::string& objection() const { return objection_; }
+  void withdraw_objection() { objection_.clear(); }
 
-  /// Whether a column may have this length. If none was stated, the first one decides.
-  bool admits_column(Index length) {
-    if (n_points_ == kNone) n_points_ = length;
-    return length == n_points_;
+  /// That of the columns which the node reads, or 1.
+  [[nodiscard]] Index length_of(int id) const {
+    if (nodes_[id].op == Op::column) return static_cast<Index>(column(nodes_[id]).size());
+    const std::vector<bool> needed = needed_for({id});
+    for (int other = 0; other < id; ++other) {
+      if (needed[other] && nodes_[other].op == Op::column) return length_of(other);
+    }
+    return 1;
   }
-  [[nodiscard]] Index n_points() const { return n_points_ == kNone ? 1 : n_points_; }
 
-  [[nodiscard]] bool is_in_equation() const { return depth_ > 0; }
+  /// Of the equations that are open.
+  [[nodiscard]] int depth() const { return depth_; }
+  [[nodiscard]] const std::vector<double>& column(const Node& node) const {
+    return *columns_[static_cast<std::size_t>(node.value)];
+  }
   [[nodiscard]] int size() const { return static_cast<int>(nodes_.size()); }
   [[nodiscard]] const Node& node(int id) const { return nodes_[id]; }
   [[nodiscard]] Scopes scopes(int id) const { return scopes_[id]; }
@@ -121,13 +139,15 @@ class Recorder {
     return op == Op::less || op == Op::at_most || op == Op::equal;
   }
 
-  /// Only the nodes and columns that reach the outputs. Columns without data keep their numbers.
+  /// Only the nodes, columns and routines that reach the outputs. Columns without data keep their
+  /// numbers.
   [[nodiscard]] Recording recording(const std::vector<int>& outputs) {
     for (const int output : outputs) require_outside(output);
     const std::vector<bool> needed = needed_for(outputs);
     Recording kept;
     kept.tape.tables = tables_;
     std::vector<int> place(nodes_.size(), kNone);
+    std::map<double, std::size_t> numbers;
     for (std::size_t id = 0; id < nodes_.size(); ++id) {
       if (!needed[id]) continue;
       Node node = nodes_[id];
@@ -138,6 +158,13 @@ class Recorder {
         kept.columns.push_back(columns_[static_cast<std::size_t>(node.value)]);
         node.value = static_cast<double>(kept.columns.size() - 1);
       }
+      if (node.op == Op::moved)
+        refuse("it picks some points of a solution (integrate to that time)");
+      if (node.op == Op::apply) {
+        const auto [number, is_new] = numbers.emplace(node.value, numbers.size());
+        if (is_new) kept.tape.routines.push_back(routines[static_cast<std::size_t>(node.value)]);
+        node.value = static_cast<double>(number->second);
+      }
       place[id] = static_cast<int>(kept.tape.nodes.size());
       kept.tape.nodes.push_back(node);
     }
@@ -147,16 +174,18 @@ class Recorder {
     return kept;
   }
 
+  Routines routines;
+
  private:
   struct ByBits {
     bool operator()(const Column& a, const Column& b) const {
+      if (a->size() != b->size()) return a->size() < b->size();
       return !a->empty() && std::memcmp(a->data(), b->data(), a->size() * sizeof(double)) < 0;
     }
   };
 
   int add_leaf(Op op, double value) { return add({op, kNone, kNone, kNone, value}); }
 
-  Index n_points_;
   int n_params_, depth_ = 0;
   std::vector<Node> nodes_;
   std::vector<Scopes> scopes_;

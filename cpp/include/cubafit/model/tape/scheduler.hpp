@@ -11,7 +11,7 @@
 namespace cubafit::detail {
 
 /// Nodes that one program computes. A `solve` node has the list of its inputs, and the number of
-/// its equation.
+/// its equation; an `apply` node has that of its routine.
 struct Computation {
   std::vector<Node> nodes;
   Nodes results;
@@ -54,7 +54,7 @@ class Scheduler {
       (level_[id] == Level::tile         ? program_.per_tile
        : level_[id] == Level::parameters ? program_.per_parameters
                                          : program_.once)
-          .push_back(node.op == Op::solve ? solve(id) : instruction(id));
+          .push_back(node.op == Op::solve || node.op == Op::apply ? solve(id) : instruction(id));
     }
     for (const int id : results_) program_.results.push_back(place_[id]);
     return std::move(program_);
@@ -88,7 +88,12 @@ class Scheduler {
   /// Its outputs share no register with its inputs, which it reads all along.
   Program::Instruction solve(int id) {
     Program::Solve& solve = program_.solves.emplace_back();
-    solve.equation = equations_[static_cast<std::size_t>(nodes_[id].value)];
+    const auto number = static_cast<int>(nodes_[id].value);
+    if (nodes_[id].op == Op::solve) {
+      solve.equation = equations_[number];
+    } else {
+      solve.routine = number;
+    }
     for (int other = id, left = uses_[id]; left > 0; ++other) {
       if (nodes_[other].op != Op::solution || nodes_[other].a != id || uses_[other] == 0) continue;
       solve.outputs.push_back(allot(other));

@@ -14,7 +14,7 @@
 
 #include "cubafit/model/equations/system_root.hpp"
 #include "cubafit/model/equations/trajectory.hpp"
-#include "cubafit/model/tape/interpreter.hpp"
+#include "cubafit/model/tape/applying.hpp"
 
 namespace cubafit::detail {
 
@@ -51,9 +51,6 @@ class EquationSolving : public Solving {
   void load_given() {
     for (Body& each : bodies_) each.load(given_.data());
   }
-  [[nodiscard]] const Pack& input(std::size_t k, Index i) const {
-    return inputs[k].data[i * inputs[k].stride];
-  }
 
   void store(Index i, const std::vector<Pack>& solution) {
     for (std::size_t k = 0; k < slots_.size(); ++k) outputs[k][i] = solution[slots_[k]];
@@ -66,28 +63,6 @@ class EquationSolving : public Solving {
 
  private:
   std::deque<ProgramBody> bodies_;
-};
-
-class Calling final : public EquationSolving {
- public:
-  Calling(const Program::Solve& solve, Run& run)
-      : EquationSolving(solve, run), function_(body(equation_.function)), results_(equation_.n) {}
-
-  void run(Index count, const PackFlags& live) override {
-    for (Index i = 0; i < count; ++i) {
-      load(i);
-      std::vector<Pack> arguments;
-      for (const Pack* argument : function_.results) arguments.push_back(*argument);
-      std::fill(results_.begin(), results_.end(), Pack(kNaN));
-      if (any(live))
-        run_.tape->callback(equation_.function_number, arguments, to_bitset(live), results_);
-      store(i, results_);
-    }
-  }
-
- private:
-  Body& function_;
-  std::vector<Pack> results_;
 };
 
 class RootFinding final : public EquationSolving {
@@ -292,14 +267,14 @@ class Integrating final : public EquationSolving {
 };
 
 inline std::unique_ptr<Solving> solving_for(const Program::Solve& solve, Run& run, bool by_point) {
-  switch (solve.equation->kind) {
-    case EquationKind::integral:
-      return std::make_unique<Integrating>(solve, run, by_point);
-    case EquationKind::root:
-      return std::make_unique<RootFinding>(solve, run);
-    default:
-      return std::make_unique<Calling>(solve, run);
+  if (!solve.equation) {
+    const Routine& routine = run.tape->routines[solve.routine];
+    if (routine.kind == Routine::Kind::faddeeva)
+      return std::make_unique<ApplyingFaddeeva>(routine, solve.slots, run);
+    return std::make_unique<Applying>(routine, solve.slots, run);
   }
+  if (solve.equation->kind == EquationKind::root) return std::make_unique<RootFinding>(solve, run);
+  return std::make_unique<Integrating>(solve, run, by_point);
 }
 
 }  // namespace cubafit::detail

@@ -2,12 +2,12 @@
 
 #include <array>
 #include <cstdint>
-#include <functional>
 #include <memory>
 #include <vector>
 
 #include "cubafit/model/functions.hpp"
 #include "cubafit/model/kernel.hpp"
+#include "cubafit/model/routines/routine.hpp"
 
 namespace cubafit::detail {
 
@@ -34,6 +34,12 @@ enum class Op : unsigned char {
   list,
   solve,
   solution,
+  // Calls a routine on the list a. Its results are `solution` nodes, and have no derivatives.
+  apply,
+  // The value of a, whose derivative gains c times that of b.
+  with_slope,
+  // The solution a at the places b. No finished tape has one; see gather.hpp.
+  moved,
   // Only derivatives and the compiler produce these.
   reciprocal,
   side,
@@ -58,27 +64,22 @@ inline constexpr int kNone = -1;
 struct Node {
   Op op;
   int a = kNone, b = kNone, c = kNone;  // earlier nodes
-  double value = 0;  // a constant, or the index of a parameter, column, table or slot
+  double value = 0;  // a constant, or the index of a parameter, column, table, routine or slot
 };
 
 inline std::array<int, 3> operands(const Node& node) { return {node.a, node.b, node.c}; }
 
 using Tables = std::vector<std::vector<double>>;
 
-/// For the functions of an equation that cannot be recorded. It gets the function's number and its
-/// arguments, and writes the results of the `live` lanes.
-using Callback = std::function<void(int function, const std::vector<Pack>& arguments, unsigned live,
-                                    std::vector<Pack>& results)>;
-
-enum class EquationKind : std::uint8_t { integral, root, call };
+enum class EquationKind : std::uint8_t { integral, root };
 
 /// A recording of a function's arithmetic.
 struct Tape {
   Shape shape;
   std::vector<Node> nodes;
   std::vector<int> outputs;
-  Tables tables = {};  // NOLINT(*-member-init): braces may leave it out
-  Callback callback = nullptr;
+  Tables tables = {};      // NOLINT(*-member-init): braces may leave it out
+  Routines routines = {};  // NOLINT(*-member-init)
 };
 
 struct CompiledEquation;
@@ -98,7 +99,9 @@ struct Program {
 
   /// What a `solve` instruction does. Its outputs are the solution's `slots`.
   struct Solve {
+    /// Null if it calls the `routine`.
     std::shared_ptr<const CompiledEquation> equation;
+    int routine = kNone;
     std::vector<Register> inputs, outputs;
     std::vector<int> slots;
   };
@@ -121,7 +124,7 @@ struct CompiledEquation {
   };
 
   EquationKind kind{};
-  int n = 0, directions = 0, depth = 0, function_number = 0;
+  int n = 0, directions = 0, depth = 0;
   Stiffness stiffness{};
   double tolerance = kNaN;
   bool reads_time = false;
@@ -140,7 +143,7 @@ struct CompiledTape {
   Shape shape;
   Program values, with_derivatives;
   Tables tables;
-  Callback callback;
+  Routines routines;
   bool integrates = false;
 };
 

@@ -19,6 +19,13 @@ class TapeKernel final : public Kernel {
       : Kernel(tape.shape), tape_(std::make_shared<const CompiledTape>(std::move(tape))) {
     traits.adaptive = tape_->integrates;
     traits.own_points = !tape_->integrates;  // which groups its points by their columns
+    for (const Routine& routine : tape_->routines) {
+      constexpr Index kOfCompiled = 8, kOfPython = 64;
+      traits.thread_safe = traits.thread_safe && routine.is_compiled();
+      traits.costly = traits.costly || routine.kind == Routine::Kind::on_numbers;
+      if (routine.kind == Routine::Kind::faddeeva) continue;
+      traits.weight = std::max(traits.weight, routine.is_compiled() ? kOfCompiled : kOfPython);
+    }
   }
 
   TapeKernel(const TapeKernel& other, const Effort& effort)
@@ -38,7 +45,7 @@ class TapeKernel final : public Kernel {
                  double* jacobian) const override {
     constexpr Index kTile = 8;
     const Index tile =
-        std::min(tape_->integrates ? kSharingPoints / kLanes : kTile, (n + kLanes - 1) / kLanes);
+        std::min(wants_long_tiles() ? kSharingPoints / kLanes : kTile, (n + kLanes - 1) / kLanes);
     const Index m = shape.n_outputs, slots = jacobian != nullptr ? shape.n_params + 1 : 1;
     std::unique_ptr<ByPoint> workspace = workspace_for(jacobian != nullptr, tile);
     Interpreter& interpreter = workspace->interpreter;
@@ -79,6 +86,9 @@ class TapeKernel final : public Kernel {
  private:
   /// So many points may share a trajectory. The next ones start it again, which keeps memory flat.
   static constexpr Index kSharingPoints = 1024;
+
+  /// A call of Python costs far more than a miss of the cache.
+  [[nodiscard]] bool wants_long_tiles() const { return traits.adaptive || !traits.thread_safe; }
 
   [[nodiscard]] const Program& program(bool derivatives) const {
     return derivatives ? tape_->with_derivatives : tape_->values;
@@ -128,7 +138,7 @@ class TapeKernel final : public Kernel {
     Lanes(const TapeKernel& kernel, const double* x, Index n, bool derivatives)
         : LimitLanes(kernel, x, n),
           run_(kernel.new_run()),
-          interpreter_(sized_for(kernel.program(derivatives))) {
+          interpreter_(sized_for(kernel, kernel.program(derivatives))) {
       const Index stride = shape_.n_params + 1, slots = derivatives ? stride : 1;
       for (Index k = 0; k < shape_.n_outputs; ++k) {
         for (Index j = 0; j < slots; ++j)
@@ -151,9 +161,9 @@ class TapeKernel final : public Kernel {
       singular_ = interpreter_.singular();
     }
 
-    Interpreter sized_for(const Program& program) {
+    Interpreter sized_for(const TapeKernel& kernel, const Program& program) {
       fit_tile_to_cache(program.n_varying);
-      if (kernel_.traits.adaptive) tile_ = std::min(n_points_, kSharingPoints);
+      if (kernel.wants_long_tiles()) tile_ = std::min(n_points_, kSharingPoints);
       return {program, tile_, run_};
     }
 

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 #include <memory>
 #include <stdexcept>
 #include <utility>
@@ -29,6 +30,14 @@ class Value {
   [[nodiscard]] bool is_data_that(Predicate holds) const {
     if (!is_data()) return false;
     return column_ ? std::all_of(column_->begin(), column_->end(), holds) : holds(number_);
+  }
+
+  /// A column of equal numbers as one number.
+  [[nodiscard]] Value simplest() const {
+    if (!column_ || column_->empty()) return *this;
+    const auto bits = [](double x) { return __builtin_bit_cast(std::uint64_t, x); };
+    const double first = column_->front();
+    return is_data_that([&](double x) { return bits(x) == bits(first); }) ? first : *this;
   }
 
   /// Data are put on the tape by this.
@@ -59,7 +68,7 @@ class Value {
   }
 
  private:
-  [[nodiscard]] double at(std::size_t i) const { return column_ ? (*column_)[i] : number_; }
+  [[nodiscard]] double at(std::size_t i) const { return column_ ? column_->at(i) : number_; }
 
   static double compute(Op op, double a, double b, double c) {
     // clang-format off

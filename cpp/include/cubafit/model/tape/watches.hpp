@@ -18,7 +18,8 @@ class Watches {
     const Term y = values.back();
     // A solution is zero where its data pin it, as at t = 0, and a limit would solve it many times.
     const bool is_seed = node.op == Op::parameter || node.op == Op::variable;
-    if (node.a == kNone || is_seed || node.op == Op::list || node.op == Op::solve) {
+    if (node.a == kNone || is_seed || node.op == Op::list || node.op == Op::solve ||
+        node.op == Op::apply) {
       moves_.push_back(y.constant(is_seed ? 1 : 0));
       return;
     }

@@ -1,15 +1,29 @@
 """The states of an equation while it is traced: an array with a symbol for each row."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
 from cubafit._model.evaluation import Ambiguous, require_other_count
-from cubafit._model.formulas import FUNCTIONS
-from cubafit._model.symbol import Recorder, Several, Symbol
+from cubafit._tracing.arrays import objects
+from cubafit._tracing.functions import clip, polyval, select
+from cubafit._tracing.symbol import Plain, Several, Symbol
+
+if TYPE_CHECKING:
+    from cubafit._tracing.recorder import Recorder
+
+_BY_ROW: dict[str, Any] = {
+    "clip": clip,
+    "select": select,
+    "polyval": polyval,
+    "stack": lambda rows, axis=0: list(rows),
+    "vstack": list,
+    "shape": lambda rows: rows.shape,
+    "ndim": lambda rows: rows.ndim,
+}
 
 
 class Rows(NDArrayOperatorsMixin, Several):
@@ -19,7 +33,7 @@ class Rows(NDArrayOperatorsMixin, Several):
 
     dtype = np.dtype(np.float64)
 
-    def __init__(self, recorder: Recorder, items: Iterable[Any], points: tuple[int, ...] = ()):
+    def __init__(self, recorder: "Recorder", items: Iterable[Any], points: tuple[int, ...] = ()):
         self.recorder, self.points = recorder, points
         is_array = isinstance(items, np.ndarray) and items.dtype == object
         self.items: NDArray[Any] = items if is_array else np.fromiter(items, object)  # type: ignore[assignment]
@@ -29,7 +43,7 @@ class Rows(NDArrayOperatorsMixin, Several):
         return Rows(self.recorder, result, self.points) if is_flat else result
 
     def _by_row(self, value: Any, count: int) -> list[Any]:
-        if isinstance(value, Symbol):
+        if isinstance(value := by_entries(value), Symbol):
             return [value] * count
         array = np.asarray(value)
         if array.dtype == object:
@@ -49,17 +63,20 @@ class Rows(NDArrayOperatorsMixin, Several):
         require_other_count(count)
         return self.recorder.n != count or len(value) not in (1, count)
 
-    def apply(self, name: str, inputs: tuple[Any, ...]) -> Any:
+    def apply(self, function: Any, inputs: tuple[Any, ...]) -> Any:
+        if function is np.matmul:
+            return self.__array_function__(function, (), inputs, {})
+        inputs = tuple(map(by_entries, inputs))
         count = max(len(x) for x in (self, *inputs) if isinstance(x, Rows))
         if not self.points and any(self._is_matrix(x, count) for x in inputs):
-            return np.frompyfunc(getattr(np, name), len(inputs), 1)(*map(_objects, inputs))
+            return np.frompyfunc(function, len(inputs), 1)(*map(_objects, inputs))
         each = zip(*(self._by_row(x, count) for x in inputs), strict=True)
         points = max((x.points for x in inputs if isinstance(x, Rows)), default=())
-        return Rows(self.recorder, (getattr(np, name)(*row) for row in each), points)
+        return Rows(self.recorder, (function(*row) for row in each), points)
 
     def _product(self, matrix: Any) -> Any:
         """Without the terms that are zero, of which a matrix of rates has many."""
-        matrix = np.asarray(matrix)
+        matrix = np.asarray(by_entries(matrix))
         if matrix.ndim > 1:
             return Rows(self.recorder, map(self._product, matrix), self.points)
         terms = zip(matrix, self.items, strict=True)
@@ -67,11 +84,11 @@ class Rows(NDArrayOperatorsMixin, Several):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         (out,) = options.pop("out", (None,))
-        if ufunc is np.matmul or method != "__call__" or options:
+        if method != "__call__" or options:
             function = ufunc if method == "__call__" else getattr(ufunc, method)
             result = self.__array_function__(function, (), inputs, options)
         else:
-            result = self.apply(ufunc.__name__, inputs)
+            result = self.apply(ufunc, inputs)
         if out is None:
             return result
         if not isinstance(out, Rows):
@@ -90,9 +107,9 @@ class Rows(NDArrayOperatorsMixin, Several):
         if name in ("zeros_like", "empty_like", "ones_like"):
             return Rows(self.recorder, [float(name == "ones_like")] * len(self), self.points)
         if name == "where" and len(args) == 3:
-            return self.apply(name, args)
-        if name in ("clip", "select", "polyval", "stack", "vstack", "shape", "ndim"):
-            return FUNCTIONS[name](*args, **kwargs)
+            return self.apply(function, args)
+        if name in _BY_ROW and kwargs.get("axis", 0) == 0:
+            return _BY_ROW[name](*args, **kwargs)
         if name == "interp" and args[0] is self:
             return self._like(
                 np.fromiter((np.interp(y, *args[1:], **kwargs) for y in self), object)
@@ -149,13 +166,22 @@ def _objects(value: Any, depth: int = 0) -> Any:
     """Without what NumPy would dispatch on: an argument, or an entry of a list that is one."""
     if isinstance(value, list | tuple) and depth == 0:
         return type(value)(_objects(part, 1) for part in value)
-    if isinstance(value, Symbol):
+    if isinstance(value := by_entries(value), Symbol):
         return np.array(value, object)
     return value.items if isinstance(value, Rows) else value
 
 
+def by_entries(value: Any) -> Any:
+    """An array as equations take it: with a symbol for each number or column that it has."""
+    if type(value) is Plain:
+        return np.asarray(value)
+    if not isinstance(value, Symbol) or value.shape in ((), (value.recorder.n,)):
+        return value
+    return objects(value, value.shape[: -1 if value.shape[-1] == value.recorder.n else None])
+
+
 def rows_in(value: Any) -> list[Any]:
     """The rows of an array or a list, in which a `Rows` counts for all of its own."""
-    if isinstance(value, np.ndarray) and value.dtype == object:
+    if isinstance(value := by_entries(value), np.ndarray) and value.dtype == object:
         value = value.ravel()
     return [row for part in value for row in (part if isinstance(part, Rows) else [part])]

@@ -1,0 +1,1 @@
+"""Records what a function does to its parameters. Start at symbol.py."""
