@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cubafit import _core
 from cubafit._inputs.arrays import Array
-from cubafit._inputs.quantities import unit_of
+from cubafit._inputs.quantities import magnitude, unit_of
 from cubafit._tracing import arrays, functions, routines, special
 from cubafit._tracing.rows import Rows, by_entries
 from cubafit._tracing.symbol import (
@@ -44,6 +44,7 @@ class Recorder(_core.Recorder):
         self.size = 0
         """Of that equation."""
         self.wants_slopes = True
+        self._inverses: dict[tuple[int, ...], tuple[int, ...]] = {}
         self.decide: Callable[[Symbol], bool] | None = None
         """Answers an `if`."""
 
@@ -55,8 +56,9 @@ class Recorder(_core.Recorder):
 
     def operand(self, value: Any) -> Any:
         """A symbol or an array. In an equation, that may be an array of symbols."""
-        # Masked arrays, pandas and quantities have an arithmetic of their own.
-        if hasattr(value, "mask") or unit_of(value) is not None:
+        if unit_of(value) is not None:  # where its unit matters, the check of the record shows it
+            value = magnitude(value)
+        if hasattr(value, "mask"):  # masked arrays and pandas have an arithmetic of their own
             self.refuse(f"it combines a parameter with a {type(value).__name__}")
         if self.depth and not isinstance(value := by_entries(value), Symbol):
             array = np.asarray(value)
@@ -99,6 +101,8 @@ class Recorder(_core.Recorder):
         if name in self.formulas and not any_complex:
             node, boolean = self.record(name, [arrays.spread(self, x, shape) for x in operands])
             return Symbol(self, node, shape, boolean)
+        if name == "divide" and type(operands[1]) is Complex:
+            name, operands = "multiply", [operands[0], self._inverse(operands[1])]
         if name in _OF_COMPLEX:
             parts = [arrays.spread(self, p, shape) for x in operands for p in (x.real, x.imag)]
             real, imag = (Symbol(self, node, shape) for node in self.record_complex(name, parts))
@@ -110,6 +114,14 @@ class Recorder(_core.Recorder):
         if not isinstance(function, np.ufunc) or function.signature:
             self.refuse(f"it applies {name} to a parameter")
         return special.applied(self, function, operands)
+
+    def _inverse(self, z: Complex) -> Complex:
+        """Circuits go from impedances to admittances and back, which need not be computed."""
+        nodes = z.real.node, z.imag.node
+        if (found := self._inverses.get(nodes)) is None:
+            found = tuple(self.record_complex("reciprocal", list(nodes)))
+            self._inverses[found] = nodes
+        return Complex(*(Symbol(self, node, z.shape) for node in found))
 
     def call_ufunc(self, ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
         if not has_symbols([inputs, list(options.values())]):

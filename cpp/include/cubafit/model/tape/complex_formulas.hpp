@@ -22,7 +22,10 @@ using Z = const Complex&;
 inline bool is_zero(In a) {
   return a.is_data_that([](double x) { return x == 0; });
 }
-inline Value times(In a, In b) { return is_zero(a) || is_zero(b) ? 0 : a * b; }
+inline Value times(In a, In b) {
+  if (a.is_data_that([](double x) { return x == 1; })) return b;
+  return is_zero(a) || is_zero(b) ? 0 : a * b;
+}
 inline Value plus(In a, In b) { return is_zero(a) ? b : is_zero(b) ? a : a + b; }
 inline Value minus(In a, In b) { return is_zero(b) ? a : is_zero(a) ? -b : a - b; }
 inline Value with_sign_of(In a, In size) { return where(a < 0, -size, size); }
@@ -36,10 +39,22 @@ inline Complex product(Z a, Z b) {
   return {minus(times(a.re, b.re), times(a.im, b.im)), plus(times(a.re, b.im), times(a.im, b.re))};
 }
 
+/// With its complex derivative, which takes half as long as those of its real operations.
+inline Complex analytic(Z value, Z slope, Z a) {
+  if (a.re.is_data() && a.im.is_data()) return value;
+  const auto part = [&](In own, In by_re, In by_im) {
+    const Value first =
+        Value::of(Op::with_finite_slope, 3, Value::of(Op::held, 1, own), a.re, by_re);
+    return Value::of(Op::with_finite_slope, 3, first, a.im, by_im);
+  };
+  return {part(value.re, slope.re, -slope.im), part(value.im, slope.im, slope.re)};
+}
+
 inline Complex inverse(Z a) {
   if (is_zero(a.im)) return {1 / a.re};
   if (is_zero(a.re)) return {0, -1 / a.im};
-  return scaled(conjugate(a), 1 / (a.re * a.re + a.im * a.im));
+  const Complex w = scaled(conjugate(a), 1 / (a.re * a.re + a.im * a.im));
+  return analytic(w, {w.im * w.im - w.re * w.re, -2 * w.re * w.im}, a);
 }
 
 inline Value modulus(Z a) {

@@ -42,7 +42,9 @@ class NodeRules {
       case Op::solution:
         return {&graph_, graph_.intern({node.op, a.id, kNone, kNone, node.value})};
       case Op::list:  // which is packed anew
+      case Op::held:
       case Op::with_slope:
+      case Op::with_finite_slope:
         return a;
       default:
         break;
@@ -87,6 +89,8 @@ class NodeRules {
       }
       case Op::with_slope:
         return da + chain(values_[node.c], db);
+      case Op::with_finite_slope:
+        return da + times(values_[node.c], db);
       case Op::where:
         return where(a, db, found[node.c]);
 #define CUBAFIT_CASE(name, slope) \
@@ -95,7 +99,7 @@ class NodeRules {
         CUBAFIT_FUNCTIONS(CUBAFIT_CASE)
 #undef CUBAFIT_CASE
       default:
-        return number(0);  // comparisons and tables
+        return number(0);  // comparisons, tables and what is held
     }
   }
 

@@ -36,8 +36,11 @@ enum class Op : unsigned char {
   solution,
   // Calls a routine on the list a. Its results are `solution` nodes, and have no derivatives.
   apply,
-  // The value of a, whose derivative gains c times that of b.
+  // The value of a. Its derivative is 0, or gains c times that of b. Only the last c must be
+  // finite.
+  held,
   with_slope,
+  with_finite_slope,
   // The solution a at the places b. No finished tape has one; see gather.hpp.
   moved,
   // Only derivatives and the compiler produce these.
