@@ -11,7 +11,6 @@ from matplotlib import image, pyplot
 from numpy.testing import assert_allclose
 
 from problems import classic
-from toolbox import allow_slow
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -40,7 +39,6 @@ def test_the_oxygen_demand_has_a_skewed_interval(run):
     assert "14.0 to 38.5" in run("oxygen_demand.py")
 
 
-@allow_slow
 def test_the_gallery_names_its_axes(run):
     run("plots.py")
     assert {"dose (µM)", "date", "frequency (Hz)"} <= {ax.get_xlabel() for ax in pyplot.gcf().axes}

@@ -172,7 +172,6 @@ class TestScales:
         assert fit.predict(days).plot().lines[0].get_xdata()[-1] == days[-1]
         assert cubafit.fit(line, days - days[0], T).plot().get_xlabel() == "x (days)"
 
-    @allow_slow
     def test_units_and_complex_values(self):
         units = pytest.importorskip("astropy.units")
         y = (T + 1j * (2 * T + WIGGLE[:12]) + WIGGLE[1:13]) * units.V

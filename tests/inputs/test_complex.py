@@ -8,8 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cubafit
-
-pytestmark = pytest.mark.filterwarnings("ignore::cubafit.SlowModelWarning")
+from toolbox import allow_slow
 
 W = np.linspace(0.5, 4, 8)
 BASIS = np.array([1 / (1 + 1j * W), 1j * W])
@@ -41,6 +40,7 @@ def test_every_form_of_y(y):
     assert_allclose(fit.predict(2.0, "linear").value, [at.real, at.imag])
 
 
+@allow_slow
 def test_a_model_for_one_point_or_for_the_parts():
     def parts(w, r, inductance):
         return circuit(w, r, inductance).real, circuit(w, r, inductance).imag

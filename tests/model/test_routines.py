@@ -222,6 +222,8 @@ def test_differences_find_their_own_step(function, slope, u):
     "function",
     [
         np.cumsum,
+        np.unwrap,
+        lambda u: u if u.min() > 0 else 0 * u,
         lambda u: u / u.max(),
         lambda u: ndimage.gaussian_filter1d(u, 1),
         lambda u: np.sin(u.astype(np.float32)).astype(float),

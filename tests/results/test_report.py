@@ -147,7 +147,6 @@ def test_labels_stay_text_in_html():
     assert "slope[&lt;b&gt;]" in html and "slope[a&amp;b]" in html
 
 
-@allow_slow
 def test_dates_and_units_are_stated_and_tables_give_them_back():
     dates = np.datetime64("2024-03-01") + DAYS.astype(int)
     fit = cubafit.fit(line, dates, DEMAND)

@@ -95,9 +95,11 @@ class Binding:
 
     def slowness(self) -> list[CubafitWarning]:
         if self.reason:
-            return [
-                SlowModelWarning(f"the model runs in Python, which is slow, because {self.reason}")
-            ]
+            words = (
+                f"the model runs in Python, which is slow, because {self.reason}. Write that part "
+                "with NumPy's functions, pass an executor, or ignore this if it is quick enough"
+            )
+            return [SlowModelWarning(words)]
         for routine in self.native.routines:
             if routine.kind == _core.RoutineKind.on_numbers:
                 words = (

@@ -86,6 +86,7 @@ def _as_mosaic(recorder: "Recorder", value: Any) -> Any:
         parts = (array.real, array.imag) if is_complex(array) else (array,)
         mosaics = [Mosaic(recorder, _codes(recorder, part)) for part in parts]
         _become(value, Complex(*mosaics) if is_complex(array) else mosaics[0])
+        recorder.stand_ins.append(value)
     elif type(value) is Symbol and value.shape:
         _become(value, Mosaic(recorder, _codes(recorder, value)))
     return value

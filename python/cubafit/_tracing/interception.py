@@ -198,8 +198,13 @@ def _call(recorder: Recorder, function: Any, args: Any, kwargs: dict[str, Any]) 
     args, kwargs = tuple(map(_bare, args)), {key: _bare(value) for key, value in kwargs.items()}
     if not symbolic:
         return watched(recorder, recorder.call_plainly(function, args, kwargs))
-    traced = partial(function, *args, **kwargs)
-    return watched(recorder, _attempt(recorder, traced, function, args, kwargs))
+    # A library's `if` may be about all the entries of a symbol, which it takes for one object.
+    decide, recorder.decide = recorder.decide, None
+    try:
+        traced = partial(function, *args, **kwargs)
+        return watched(recorder, _attempt(recorder, traced, function, args, kwargs))
+    finally:
+        recorder.decide = decide
 
 
 def _spelling(recorder: Recorder, function: Any, args: Any, symbolic: bool) -> Any:

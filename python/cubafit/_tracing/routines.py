@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cubafit._core import RoutineKind
-from cubafit._inputs.arrays import Array
+from cubafit._inputs.arrays import Array, Mask
 from cubafit._tracing.arrays import as_array, spread
 from cubafit._tracing.symbol import Complex, Symbol, has_symbols, is_complex, plain
 
@@ -19,8 +19,8 @@ Arguments = dict[int | str, Any]
 """By position or by keyword."""
 _SAMPLE = 16
 _NUDGES, _NUDGE = 5, 2.0**-21
-# Of the values. Differences of a function with more noise would stall the solver.
-_ROUNDING = 1e-11
+_COMPANIONS = (1, 0), (-1, -5), (1e3, 0), (1e-3, 0)  # as multiples of the sample, with offsets
+_ROUNDING = 1e-11  # of the largest value
 # A fourth difference is below this share of a first, except at the other share of the entries.
 _SMOOTH, _CORNERS = 0.01, 0.25
 
@@ -173,7 +173,8 @@ def of_function(recorder: "Recorder", function: Any, args: Any, kwargs: Any) -> 
 
     arguments = rows([np.asarray(numbers[key]) for key in varying])
     moves = np.array([[key in moving] for key in varying for _ in parts_of([given[key]])])
-    if not _is_sound(on_rows, arguments, moves, rows(found)):
+    is_apart = _keeps_entries_apart(on_rows, arguments, moves, rows(found))
+    if not is_apart or not _is_smooth(on_rows, arguments, moves):
         recorder.refuse(refusal)
     kind = RoutineKind.on_numbers if _loops(on_rows, arguments) else RoutineKind.on_arrays
     return in_python(recorder, on_rows, given, kind)
@@ -187,19 +188,34 @@ def _fits(value: Any, shape: tuple[int, ...]) -> bool:
     return value.size > 1 and value.ndim <= len(shape) and all(a in (1, b) for a, b in sizes)
 
 
-def _is_sound(on_rows: OnRows, arguments: Array, moves: Array, expected: Array) -> bool:
-    """Whether its results stay the same among other entries, and have no noise of their own."""
+def _keeps_entries_apart(on_rows: OnRows, arguments: Array, moves: Mask, expected: Array) -> bool:
+    """Among others, in another order. np.unwrap or `if u.min() < 0` need wild ones to show."""
+    for scale, offset in _COMPANIONS:
+        others = np.where(moves, scale * arguments + offset, arguments)
+        found = on_rows(np.stack([others, arguments], -1)[:, ::-1].reshape(len(arguments), -1))
+        if isinstance(found, bytes):  # which fails only the refits that meet it
+            if scale == 1:
+                return False
+        elif found.shape != (len(expected), 2 * arguments.shape[1]) or not np.allclose(
+            found[:, ::-2], expected, rtol=0, atol=_ROUNDING * _size(expected), equal_nan=True
+        ):
+            return False
+    return True
+
+
+def _is_smooth(on_rows: OnRows, arguments: Array, moves: Mask) -> bool:
+    """Differences of a function that has noise of its own would stall the solver."""
     steps = moves * _NUDGE * np.exp2(np.frexp(arguments)[1])
-    nudged = arguments[:, None, ::-1] + np.arange(_NUDGES)[:, None] * steps[:, None, ::-1]
-    found = on_rows(nudged.reshape(len(arguments), -1))
-    if isinstance(found, bytes) or found.shape != (len(expected), nudged[0].size):
+    nudged = arguments[..., None] + steps[..., None] * np.arange(_NUDGES)
+    if isinstance(found := on_rows(nudged.reshape(len(arguments), -1)), bytes):
         return False
-    found = found.reshape(len(expected), _NUDGES, -1)[..., ::-1]
-    allowed = _ROUNDING * np.abs(expected[np.isfinite(expected)]).max(initial=0)
     with np.errstate(invalid="ignore"):
-        change, rest = (abs(np.diff(found, order, axis=1)[:, 0]) for order in (1, _NUDGES - 1))
-    is_same = np.allclose(found[:, 0], expected, rtol=0, atol=allowed, equal_nan=True)
-    return bool(is_same and np.mean(rest > allowed + _SMOOTH * change) <= _CORNERS)
+        first, last = (abs(np.diff(found.reshape(-1, _NUDGES), k)[:, 0]) for k in (1, _NUDGES - 1))
+    return bool(np.mean(last > _ROUNDING * _size(found) + _SMOOTH * first) <= _CORNERS)
+
+
+def _size(values: Array) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
 
 def _loops(on_rows: OnRows, arguments: Array) -> bool:

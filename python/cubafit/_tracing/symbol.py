@@ -277,7 +277,6 @@ class Plain(StandIn):
 
     def __init__(self, recorder: "Recorder", array: NDArray[Any]) -> None:
         self.recorder, self.content, self.shape, self.boolean = recorder, array, array.shape, False
-        recorder.stand_ins.append(self)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
         array = self.recorder.numbers_of(self)
