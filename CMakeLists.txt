@@ -17,6 +17,9 @@ set(CUBAFIT_WARNINGS -Wall -Wextra)
 
 if(SKBUILD)
   set(CMAKE_CXX_FLAGS_RELEASE -DNDEBUG) # each target has its own level of optimisation
+  if(MINGW)
+    set(CUBAFIT_THREAD_POOL ON) # OpenMP's threads would not round as Python's do
+  endif()
 
   # PyPI's cmeel-eigen stands in where the system has no Eigen. The system's comes first, because
   # Ceres accepts only the version that it was built with.

@@ -14,10 +14,10 @@ packages=$prefix/Lib/site-packages
   --target "$packages" --group pytest colorama tzdata
 
 # The widest vectors are those that MinGW's stack puts at risk.
-build_tests '-O2 -march=native' -DCMAKE_SYSTEM_NAME=Windows -DCMAKE_SYSTEM_PROCESSOR=AMD64 \
-  -DCMAKE_CXX_COMPILER=x86_64-w64-mingw32-g++-posix -DCMAKE_EXE_LINKER_FLAGS=-static -DCUBAFIT_THREAD_POOL=ON \
+build_tests -O2 -DCUBAFIT_TEST_OPTIONS=-march=native -DCMAKE_SYSTEM_NAME=Windows -DCMAKE_SYSTEM_PROCESSOR=AMD64 \
+  -DCMAKE_CXX_COMPILER=x86_64-w64-mingw32-g++-posix -DCMAKE_EXE_LINKER_FLAGS=-static \
   -DCUBAFIT_USE_CERES=ON -DCUBAFIT_TINY_SOLVER=ON -DCUBAFIT_TINY_SOLVER_DIR="$headers" \
-  -DSKBUILD=2 -DCUBAFIT_NATIVE_KERNELS=ON -DCUBAFIT_HIGHWAY_DIR="$headers" -Dpybind11_DIR="$(python -m pybind11 --cmakedir)" \
+  -DSKBUILD=2 -DCUBAFIT_HIGHWAY_DIR="$headers" -Dpybind11_DIR="$(python -m pybind11 --cmakedir)" \
   -DPython_EXECUTABLE="$(command -v python)" -DPython_INCLUDE_DIR="$prefix/include" \
   -DPython_LIBRARY="$prefix/libs/python${version/./}.lib" -DPYBIND11_USE_CROSSCOMPILING=ON \
   -DPYTHON_MODULE_EXTENSION=.pyd -DPYTHON_IS_DEBUG=OFF -DPYTHON_MODULE_DEBUG_POSTFIX=
@@ -28,6 +28,7 @@ rm -rf "$packages/cubafit"
 cp -r python/cubafit "$packages"
 cmake --install "$build" --prefix "$packages" >/dev/null
 PYTHONPATH=tests python -m problems.public_data
-# The tests that bear on the extension. Others need fork, or polars, which does not load under Wine.
-# Python cannot start there unless its streams are pipes.
-wine "$prefix/python.exe" -m pytest tests/{engine,equations,model} tests/execution/test_executors.py </dev/null 2>&1 | cat
+# The tests that bear on the extension. Others need fork, or polars or Dask, which do not start under
+# Wine, or the sine of 1e20. Python cannot start there unless its streams are pipes.
+wine "$prefix/python.exe" -m pytest tests/{engine,equations,model} tests/execution/test_executors.py \
+  -k 'not (dask or profiles_are_spread or (test_edges and ([sin] or [cos] or [sinc])))' </dev/null 2>&1 | cat

@@ -1,3 +1,5 @@
+set(CUBAFIT_TEST_OPTIONS "" CACHE STRING "Compiler options for the tests, but not for the library")
+
 find_path(CUBAFIT_DOCTEST_DIR doctest/doctest.h REQUIRED)
 find_path(CUBAFIT_JSON_DIR nlohmann/json.hpp REQUIRED)
 
@@ -7,7 +9,7 @@ target_compile_options(cubafit_core PRIVATE -Werror)
 
 function(cubafit_add_tests target)
   add_executable(${target} ${ARGN})
-  target_compile_options(${target} PRIVATE ${CUBAFIT_WARNINGS} -Werror)
+  target_compile_options(${target} PRIVATE ${CUBAFIT_WARNINGS} -Werror ${CUBAFIT_TEST_OPTIONS})
   target_compile_definitions(${target} PRIVATE CUBAFIT_CASES="${PROJECT_SOURCE_DIR}/tests/cases.json")
   target_include_directories(${target} SYSTEM PRIVATE ${CUBAFIT_DOCTEST_DIR} ${CUBAFIT_JSON_DIR})
   target_link_libraries(${target} PRIVATE cubafit::cubafit $<TARGET_NAME_IF_EXISTS:cubafit::ceres>)

@@ -1,5 +1,6 @@
 #include <array>
 #include <atomic>
+#include <cfenv>
 #include <exception>
 #include <mutex>
 #include <set>
@@ -39,6 +40,17 @@ TEST_CASE("a call gets the threads that it asks for, with or without OpenMP") {
   CHECK(seen.size() == 2);
   CHECK(seen.count(std::this_thread::get_id()) == 1);
 }
+
+#if !defined(_OPENMP) || defined(CUBAFIT_THREAD_POOL)
+TEST_CASE("the pool's threads round as the caller does") {
+  for (const int rounding : {FE_UPWARD, FE_TONEAREST}) {
+    std::fesetround(rounding);
+    std::atomic<int> alike{0};
+    detail::run_team(2, [&] { alike += std::fegetround() == rounding ? 1 : 0; });
+    CHECK(alike == 2);
+  }
+}
+#endif
 
 TEST_CASE("the number of threads changes no bit") {
   CHECK(sampled_variance(puromycin(), 0, 1) == sampled_variance(puromycin(), 0, 3));

@@ -9,6 +9,7 @@
 #endif
 
 #include <algorithm>
+#include <cfenv>
 #include <condition_variable>
 #include <cstdlib>
 #include <deque>
@@ -26,7 +27,8 @@ class ThreadPool {
  public:
   void run(int threads, const std::function<void()>& work) {
     std::unique_lock lock(mutex_);
-    Team team{work, threads - 1};
+    Team team{work, threads - 1, {}};
+    std::fegetenv(&team.arithmetic);
     try {
       for (; idle_ < team.helping; ++idle_) std::thread([this] { serve(); }).detach();
     } catch (const std::system_error&) {
@@ -45,6 +47,8 @@ class ThreadPool {
   struct Team {
     const std::function<void()>& work;
     int helping;
+    /// The caller's. Python for Windows rounds to 53 bits where MinGW's threads keep 64.
+    std::fenv_t arithmetic;
   };
 
   [[noreturn]] void serve() {
@@ -54,6 +58,7 @@ class ThreadPool {
       Team& team = *vacancies_.front();
       vacancies_.pop_front();
       lock.unlock();
+      std::fesetenv(&team.arithmetic);
       team.work();
       lock.lock();
       ++idle_;

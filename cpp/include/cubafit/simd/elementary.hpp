@@ -108,6 +108,9 @@ CUBAFIT_FROM_C_LIBRARY(floor)
 
 /// std::lgamma writes the sign to a global variable, for which threads would race.
 inline double lgamma(double x) {
+#ifdef __MINGW32__  // whose own overflows in 1 / x
+  if (std::abs(x) < 1e-300) return -std::log(std::abs(x));
+#endif
   int sign = 0;
   return ::lgamma_r(x, &sign);
 }
