@@ -36,7 +36,8 @@ run() {
 library=build/library-to-install # here, ccache knows it from the Python extension
 rm -rf $library
 cmake -S . -B $library --log-level=WARNING -DCMAKE_BUILD_TYPE=None
-cmake --install $library --prefix "$work/installed" >/dev/null
+cmake --install $library --prefix "$work/installed" >"$work/log" 2>&1 || fail "$(cat "$work/log")"
+if grep -A8 'warning:' "$work/log"; then fail "The optimised library must compile without warnings"; fi
 mv "$work/installed" "$work/moved" # an install must not depend on where it is
 configure examples/reactor g++ "" -DCMAKE_PREFIX_PATH="$work/moved"
 run reactor library
@@ -80,6 +81,6 @@ echo "== g++ with the headers and Eigen only"
 include=$(python -c 'import cubafit; print(cubafit.get_include())')
 eigen=$(sed -n 's|^Eigen3_DIR:PATH=\(.*\)/share/eigen3/cmake$|\1|p' $library/CMakeCache.txt)
 rm -r $library
-g++ -std=c++17 -O2 $strict -I"$include" -isystem "${eigen:-/usr}/include/eigen3" \
+g++ -std=c++17 -pthread $strict -I"$include" -isystem "${eigen:-/usr}/include/eigen3" \
   tests/packaging/example.cpp -o "$work/example"
 "$work/example"
