@@ -53,7 +53,7 @@ function(cubafit_add_kernels isa)
 endfunction()
 
 set(options_avx2 -mavx2 -mfma -mpopcnt -mbmi -mbmi2)
-set(options_avx512 -mavx512f -mavx512dq -mavx512vl -mavx512bw -mfma -mpopcnt -mbmi -mbmi2
+set(options_avx512 -mavx512f -mavx512cd -mavx512dq -mavx512vl -mavx512bw -mfma -mpopcnt -mbmi -mbmi2
                    -mtune=skylake-avx512 -mprefer-vector-width=512)
 
 # The compiler is asked, because a Mac may build for another processor than its own.

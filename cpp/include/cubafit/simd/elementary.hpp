@@ -67,10 +67,10 @@ inline constexpr bool kHasHighway = true;
   [[gnu::noinline]] HWY_ATTR inline Vec CUBAFIT_BY_HIGHWAY( \
       name, Name, is_less(broadcast(low), x) & is_less(x, broadcast(high)), c_library::name)
 
-// The commonest by far is inlined. On Arm that cannot be forced: Highway 1.0.3 compiles its
-// functions for the cryptographic extension, which they do not use and the caller's flags may lack.
+// The commonest by far is inlined. That cannot be forced where Highway compiles its functions for
+// an extension that they do not use, and that the caller's flags may lack: AES on Arm, or AVX512CD.
 using std::exp;
-#ifdef __aarch64__
+#if defined(__aarch64__) || (CUBAFIT_WIDTH == 8 && !defined(__AVX512CD__))
 HWY_ATTR inline
 #else
 CUBAFIT_INLINE
