@@ -53,6 +53,7 @@ bench: $(DONE)/extension $(DONE)/tools-peers $(DONE)/earlier-$(EARLIER)
 	$(BIN)/cmake --build build/bench --target cubafit-bench cubafit-equation-peers cubafit-many-peer
 	$(RUN) -m speed --binary build/bench/bench/native/cubafit-bench
 	$(RUN) -m speed.answers --against build/$(EARLIER)/bin/python
+	$(RUN) -m speed.everyday
 	$(RUN) -m many --binary build/bench/bench/native/cubafit-many-peer
 	$(RUN) -m equations --binary build/bench/bench/native/cubafit-equation-peers
 

@@ -1,6 +1,7 @@
 // Routines from Python's descriptions of them: SciPy's compiled functions, and Python's own.
 
 #include <cstring>
+#include <map>
 
 #include "bindings.hpp"
 
@@ -37,14 +38,17 @@ Call calling(void* address, int n_results) {
 }
 
 /// By their types, written as NumPy writes those of a ufunc.
-const std::map<std::string, Call (*)(void*, int)> kCallers{
-    {"d->d", calling<double, double>},
-    {"dd->d", calling<double, double, double>},
-    {"ddd->d", calling<double, double, double, double>},
-    {"dddd->d", calling<double, double, double, double, double>},
-    {"D->D", calling<Complex, Complex>},
-    {"dD->D", calling<Complex, double, Complex>},
-};
+const auto& callers() {
+  static const std::map<std::string, Call (*)(void*, int)> table{
+      {"d->d", calling<double, double>},
+      {"dd->d", calling<double, double, double>},
+      {"ddd->d", calling<double, double, double, double>},
+      {"dddd->d", calling<double, double, double, double, double>},
+      {"D->D", calling<Complex, Complex>},
+      {"dD->D", calling<Complex, double, Complex>},
+  };
+  return table;
+}
 
 /// `function(arguments)` gets a row for each. It returns a row for each result, or why it failed.
 Call calling_back(const std::shared_ptr<py::object>& function, int n_arguments, int n_results) {
@@ -85,7 +89,7 @@ Routine routine_of(const py::object& source) {
   if (routine.is_compiled()) {
     const auto [capsule, types] =
         source.attr("entry")().cast<std::pair<py::capsule, std::string>>();
-    routine.call = kCallers.at(types)(capsule.get_pointer(), routine.n_results);
+    routine.call = callers().at(types)(capsule.get_pointer(), routine.n_results);
   } else {
     routine.call = calling_back(held, routine.n_arguments, routine.n_results);
   }
@@ -104,7 +108,7 @@ void register_routines(py::module_& module) {
       .value("on_numbers", Routine::Kind::on_numbers)
       .value("of_equation", Routine::Kind::of_equation);
   py::list types;
-  for (const auto& caller : kCallers) types.append(caller.first);
+  for (const auto& caller : callers()) types.append(caller.first);
   module.attr("COMPILED_TYPES") = types;
 }
 

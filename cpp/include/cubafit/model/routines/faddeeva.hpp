@@ -54,7 +54,7 @@ class Faddeeva {
   CUBAFIT_INLINE static ComplexPack slope(const ComplexPack& z, const ComplexPack& w) {
     constexpr double kFar = 30;
     const ComplexPack product = z * w;
-    const ComplexPack close{-2.0 * product.re, 2 * kOverRootPi - 2.0 * product.im};
+    ComplexPack close{-2.0 * product.re, 2 * kOverRootPi - 2.0 * product.im};
     const PackFlags is_far = (norm(z) > kFar * kFar) & (z.im >= 0.0);
     if (!any(is_far)) return close;
     const ComplexPack inverse = reciprocal(z), u = inverse * inverse;

@@ -48,10 +48,11 @@ class Gatherer {
 
   [[nodiscard]] Form form_of(int id) const {
     const Node& node = recorder_.node(id);
-    if (node.op == Op::constant || node.op == Op::column) return {Op::column, {}, {}, {}, 0};
-    if (node.op == Op::moved) return {Op::moved, {}, {}, {}, node.a};
-    if (is_solved(node)) return {Op::moved, {}, {}, {}, id};
-    if (node.op == Op::parameter || node.op == Op::variable) return {Op::parameter, {}, {}, {}, id};
+    const auto whole = [](Op op, double identity) { return Form{op, {}, {}, {}, identity}; };
+    if (node.op == Op::constant || node.op == Op::column) return whole(Op::column, 0);
+    if (node.op == Op::moved) return whole(Op::moved, node.a);
+    if (is_solved(node)) return whole(Op::moved, id);
+    if (node.op == Op::parameter || node.op == Op::variable) return whole(Op::parameter, id);
     return {node.op, node.a == kNone, node.b == kNone, node.c == kNone, node.value};
   }
 
