@@ -116,17 +116,13 @@ def test_many_sets_and_groups(q):
 
 
 def test_refusals(q):
-    fit, plain = cubafit.fit(line, q(T, "s"), q(Y, "V")), cubafit.fit(line, T, Y)
+    fit = cubafit.fit(line, q(T, "s"), q(Y, "V"))
     refused = {
         "x is in m, which cannot be converted to s": lambda: fit.predict(q(1, "m")),
-        "x is in ms, but the model's x has no unit": lambda: plain.predict(q(1, "ms")),
         "mixes quantities with plain numbers": lambda: fit.predict([q(1, "ms"), 2]),
         "holds durations": lambda: fit.predict(np.timedelta64(1, "s")),
-        "y is in mV, but the fit's y has no unit": lambda: plain.invert(q(5, "mV")),
-        "sigma is in mV, but y has no unit": lambda: cubafit.fit(line, T, Y, sigma=q(1, "mV")),
         "sigma is in A": lambda: cubafit.fit(line, T, q(Y, "V"), sigma=q(1, "A")),
         "or a ratio": lambda: cubafit.fit(line, T, q(Y, "V"), sigma=q(1, "V"), noise="lognormal"),
-        r"p0\['a'\] is in V": lambda: cubafit.fit(line, T, Y, {"a": q(1, "V")}),
         r"fixed\['a'\] is in mV.*If that is V, it is 2": lambda: cubafit.fit(
             line, q(T, "s"), q(Y, "V"), fixed={"a": q(2000, "mV")}
         ),
@@ -253,3 +249,15 @@ def test_no_library_of_units_is_imported():
         "print([name for name in ('astropy', 'pint', 'pandas') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_unit_with_nothing_to_convert_it_to_is_dropped_with_a_warning(q):
+    plain = cubafit.fit(line, T, Y)
+    with pytest.warns(cubafit.CubafitWarning, match="x is in ms, but the model's x has no unit"):
+        assert plain.predict(q(1, "ms")).value == plain.predict(1).value
+    with pytest.warns(cubafit.CubafitWarning, match="y is in mV, but the fit's y has no unit"):
+        assert plain.invert(q(5, "mV")).value == plain.invert(5).value
+    with pytest.warns(cubafit.CubafitWarning, match="sigma is in mV, but y has no unit"):
+        assert cubafit.fit(line, T, Y, sigma=q(plain.sigma, "mV")).sigma == plain.sigma
+    with pytest.warns(cubafit.CubafitWarning, match=r"fixed\['a'\] is in V"):
+        assert cubafit.fit(line, T, Y, fixed={"a": q(LINE[0], "V")}).params[0] == LINE[0]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cubafit._errors import InputError
+from cubafit._errors import CubafitWarning, InputError, emit
 from cubafit._inputs.arrays import floats
 from cubafit._inputs.labels import entries, is_table
 from cubafit._inputs.measures import Measure
@@ -38,18 +38,20 @@ def plain_parameters(
     ]
     if any(str(unit) == str(own) for unit, _ in ways):
         return numbers
+    words = (
+        f"{argument} is in {text_of(own)}, but the model gets plain numbers. Give one in the unit "
+        "that the model works in. "
+    )
     # pint takes an angle for a ratio.
     if ways and not is_angle(own) and all(np.allclose(f, ways[0][1], 1e-9, 0) for _, f in ways):
         unit, found = ways[0]
         if argument.startswith("p0") or np.allclose(found, numbers, 1e-9, 0):
             return found
-        advice = f"If that is {text_of(unit) if unit != '' else 'a ratio'}, it is {found}"
-    else:
-        advice = "That does not follow from the units of x and y"
-    raise InputError(
-        f"{argument} is in {text_of(own)}, but the model gets plain numbers. Give one in the unit "
-        f"that the model works in. {advice}"
-    )
+        raise InputError(
+            f"{words}If that is {text_of(unit) if unit != '' else 'a ratio'}, it is {found}"
+        )
+    emit([CubafitWarning(f"{words}That does not follow from x and y, so {numbers} is taken")])
+    return numbers
 
 
 def _has_units(given: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cubafit._errors import InputError
+from cubafit._errors import CubafitWarning, InputError, emit
 from cubafit._inputs.arrays import Array, floats, is_missing, real_or_complex
 from cubafit._inputs.quantities import (
     first_unit,
@@ -75,12 +75,13 @@ def in_unit(
         return real_or_complex(name, each)
     numbers = real_or_complex(name, magnitude(given))
     if unit is None:
-        if is_ratio(own) and converted(1.0, own, "") == 1:
-            return numbers
-        raise InputError(
-            f"{name} is in {text_of(own)}, but {whose} has no unit to convert it to. Give units to "
-            "both, or plain numbers for both"
-        )
+        if not (is_ratio(own) and converted(1.0, own, "") == 1):
+            words = (
+                f"{name} is in {text_of(own)}, but {whose} has no unit to convert it to, so its "
+                "numbers are taken as they are. Give units to both, or plain numbers for both"
+            )
+            emit([CubafitWarning(words)])
+        return numbers
     if (found := (converted_difference if difference else converted)(numbers, own, unit)) is None:
         raise InputError(
             f"{name} is in {text_of(own) or 'no unit'}, which cannot be converted to "
