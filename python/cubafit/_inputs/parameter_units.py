@@ -13,7 +13,7 @@ from cubafit._inputs.arrays import floats
 from cubafit._inputs.labels import entries, is_table
 from cubafit._inputs.measures import Measure
 from cubafit._inputs.quantities import first_unit, magnitude, text_of, unit_of
-from cubafit._inputs.units import converted, converted_difference, is_angle
+from cubafit._inputs.units import converted, converted_difference, differ_by_angle, is_angle
 
 
 def plain_parameters(
@@ -34,7 +34,7 @@ def plain_parameters(
         (unit, found)
         for unit in _composed(inputs, outputs)
         for convert in (converted, converted_difference)
-        if (found := convert(numbers, own, unit)) is not None
+        if (found := convert(numbers, own, unit)) is not None and not differ_by_angle(own, unit)
     ]
     if any(str(unit) == str(own) for unit, _ in ways):
         return numbers
@@ -42,8 +42,7 @@ def plain_parameters(
         f"{argument} is in {text_of(own)}, but the model gets plain numbers. Give one in the unit "
         "that the model works in. "
     )
-    # pint takes an angle for a ratio.
-    if ways and not is_angle(own) and all(np.allclose(f, ways[0][1], 1e-9, 0) for _, f in ways):
+    if ways and all(np.allclose(f, ways[0][1], 1e-9, 0) for _, f in ways):
         unit, found = ways[0]
         if argument.startswith("p0") or np.allclose(found, numbers, 1e-9, 0):
             return found

@@ -56,6 +56,18 @@ def is_angle(unit: Any) -> bool:
     return text_of(quantity(unit, 1.0).to_root_units().units) == "rad"
 
 
+def differ_by_angle(one: Any, other: Any) -> bool:
+    """pint takes a radian for 1, and so 60 rpm for 2π Hz. astropy refuses that itself."""
+
+    def power(unit: Any) -> float:
+        if is_astropy(unit) or isinstance(unit, str):
+            return 0
+        root = quantity(unit, 1.0).to_root_units()
+        return float(dict(root.to_tuple()[1]).get("radian", 0))
+
+    return power(one) != power(other)
+
+
 def is_ratio(unit: Any) -> bool:
     """As percent is."""
     return converted(1.0, unit, "") is not None and not is_angle(unit)
@@ -82,10 +94,22 @@ def in_unit(
             )
             emit([CubafitWarning(words)])
         return numbers
+    if is_astropy(own) != is_astropy(unit):
+        libraries = ("astropy", "pint") if is_astropy(own) else ("pint", "astropy")
+        raise InputError(
+            f"{name} has a unit of {libraries[0]}, but {whose} has one of {libraries[1]}. Use one "
+            f"library, or give plain numbers in {text_of(unit)}"
+        )
     if (found := (converted_difference if difference else converted)(numbers, own, unit)) is None:
         raise InputError(
             f"{name} is in {text_of(own) or 'no unit'}, which cannot be converted to "
             f"{'a difference in ' * difference}{text_of(unit) or 'a ratio'}, the unit of {whose}"
+        )
+    if own is not unit and differ_by_angle(own, unit):
+        raise InputError(
+            f"{name} is in {text_of(own) or 'no unit'}, and {whose} in "
+            f"{text_of(unit) or 'no unit'}. They differ by an angle, which may count turns or "
+            "radians, so convert it yourself"
         )
     return np.asarray(found)
 
