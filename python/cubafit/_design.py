@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cubafit import _core
+from cubafit._display.tables import long_form
 from cubafit._errors import InputError, emit
 from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import choice, whole_number
@@ -71,16 +72,17 @@ class Design(Refitted):
         shown = self._wanted or self._offered
         if shown.n < self._offered.n:  # a few points that matter are shown among the candidates
             shown = Points.join([self._offered, shown])
-        shown = shown.distinct()[0]
+        shown, places = shown.distinct()
         std = np.reshape(self.plan.predict(shown, method).std, (-1, shown.n))
+        order = list(dict.fromkeys(places.tolist()))  # as given, so that groups keep their colours
+        shown, std = shown.take(np.array(order)), std[:, order]
         function, new = self.plan._experiment.function, self._offered.take(self.indices)
         return plot_design(function, shown, std, self._measured, new, ax)
 
     def __repr__(self) -> str:
         chosen, repeats = np.unique(self.indices, return_counts=True)
         points = self._offered.take(chosen)
-        columns = {key: points.measure(key).restored(row) for key, row in points.labelled().items()}
-        columns["repeats"] = repeats
+        columns = long_form(points, [0], ["repeats"], is_printed=True) | {"repeats": repeats}
         return self._describe(f"Design with {self.criterion} = {self.value:.6g}", columns)
 
 

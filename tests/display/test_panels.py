@@ -249,3 +249,48 @@ class TestParameters:
         with pytest.warns(cubafit.IdentifiabilityWarning):
             plan = cubafit.plan(lambda x, a, b: a * b * x, T, [1, 2], sigma=1)
         assert legend(plan.plot_parameters(samples=64).axes[0])[1:] == ["estimate"]
+
+
+@pytest.mark.parametrize("count", [2, 7])
+def test_a_design_marks_each_point_for_its_own_group(count):
+    labels = list("gfedcba"[:count])
+    fit = by_group(np.ones(count), labels)
+    candidates = {"t": np.tile(T, count), "group": np.repeat(labels, 12)}
+    ax = fit.next_experiments(candidates, count, criterion="D", method="linear").plot()
+    curves = [each for own in ax.figure.axes for each in own.lines if each.get_label() in labels]
+    assert [each.get_label() for each in curves] == labels
+    for curve in curves:  # each slope is best measured once more at the far end
+        new = [each for each in dots(curve.axes) if each.get_label() == "new points"]
+        own = [each for each in new if count == 7 or each.get_color() == curve.get_color()]
+        assert [list(each.get_xdata()) for each in own] == [[10]]
+        assert not curve.axes.texts  # which would count repeats
+
+
+def test_a_parameter_of_a_joint_fit_stands_for_all_its_values():
+    (ax,) = by_group([1, 2], ODD).plot_parameters(["a"], samples=64).axes
+    assert (ax.get_xlabel(), ax.get_ylabel()) == tuple(f"a[{label}]" for label in ODD)
+
+
+def test_refits_do_not_pass_a_parameter_for_identified():
+    with pytest.warns(cubafit.IdentifiabilityWarning):
+        fit = cubafit.fit(lambda t, a, b, c: a * b * t + c, T, T + WIGGLE[:12], [1, 1, 1])
+    (ax,) = fit.plot_parameters(["a", "c"], samples=64).axes
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("a (not identified)", "c")
+
+
+def test_an_offset_does_not_cover_the_name_of_a_parameter():
+    y = 6.5628e-7 + 1e-11 * (T + WIGGLE[:12])
+    figure = cubafit.fit(lambda t, centre, b, c: centre + b * t + c * t**2, T, y).plot_parameters()
+    figure.canvas.draw()
+    axis = figure.axes[1].xaxis
+    assert not axis.label.get_window_extent().overlaps(axis.get_offset_text().get_window_extent())
+
+
+def test_long_labels_stay_apart():
+    labels = [f"a compound with a very long name, batch {k}" for k in "AB"]
+    fits = cubafit.fit_many(line, T, dict.fromkeys(labels, T + WIGGLE[:12]))
+    assert [ax.get_title().replace("\n", " ") for ax in fits.plot().axes] == labels
+    figure = by_group([1, 2, 3], ["short", *labels]).plot_parameters(samples=64)
+    figure.canvas.draw()
+    upper, lower = (ax.yaxis.label.get_window_extent() for ax in figure.axes[:2])
+    assert not upper.overlaps(lower)

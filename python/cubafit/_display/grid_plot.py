@@ -1,6 +1,7 @@
 """The plot of many fits."""
 
 import math
+import textwrap
 from typing import Any
 
 from matplotlib import pyplot
@@ -15,6 +16,14 @@ from cubafit._errors import InputError, unissued
 _PLATES = {96: 12, 384: 24}  # their columns
 _MOST = 384
 _WIDTH, _HEIGHT = 1.9, 1.5  # of a panel, in inches
+_LINE = 24  # characters of a title
+
+
+def _title(label: str, status: str) -> str:
+    """A long label keeps its end too, where those of a series differ."""
+    if len(label) > 2 * _LINE:
+        label = f"{label[: _LINE - 1]}…{label[-_LINE:]}"
+    return textwrap.fill(label + f" ({status})" * (status != "converged"), _LINE)
 
 
 def plot_fits(fits: Any, places: list[int], level: float) -> Figure:
@@ -31,7 +40,7 @@ def plot_fits(fits: Any, places: list[int], level: float) -> Figure:
     legends: dict[Any, Any] = {}  # one for each set of names
     for i, k in enumerate(places):
         status, axes = fits.status[k], [figure.add_subplot(cells[i * m + j]) for j in range(m)]
-        title = f"{fits.labels[k]!s:.24}" + f" ({status})" * (status != "converged")
+        title = _title(str(fits.labels[k]), status)
         for ax in axes:
             literal(ax.set_title(title, fontsize="small", pad=3))
             ax.tick_params(labelsize="x-small")

@@ -1,5 +1,6 @@
 """Refitted parameters, pair by pair, against the ellipse of the linearisation."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,7 +29,11 @@ def plot_parameters(
     chosen = _choose(free, names)
     refits = plan.refit("monte-carlo", **options)
     cloud = _Cloud(plan, refits, [plan.names.index(name) for name in chosen], level)
+    # Refits stay near the estimate where nothing moves them, which would pass for precision.
+    errors = dict(zip(plan.names, plan.stderr, strict=True))
+    titles = [name + " (not identified)" * bool(np.isinf(errors[name])) for name in chosen]
     side = max(len(chosen) - 1, 1)
+    titles = [textwrap.fill(title, 50 if side == 1 else 22) for title in titles]
     size = (5.2, 4.4) if side == 1 else (1.9 * side + 1.4, 1.8 * side + 1)
     figure = pyplot.figure(figsize=size, layout="constrained")
     cells = figure.add_gridspec(side, side)
@@ -39,9 +44,11 @@ def plot_parameters(
         ax.ticklabel_format(scilimits=(-2, 4), useMathText=True)
         ax.tick_params(labelbottom=row == side - 1, labelleft=column == 0)
         if row == side - 1:
-            literal(ax.set_xlabel(chosen[column]))
+            ticks: Any = ax.xaxis.get_major_formatter()
+            ticks.set_locs(ax.get_xticks())  # an offset is wide, so the name goes below it
+            literal(ax.set_xlabel(titles[column], labelpad=19 if ticks.offset else None))
         if column == 0:
-            literal(ax.set_ylabel(chosen[row + 1] if chosen[1:] else "density"))
+            literal(ax.set_ylabel(titles[row + 1] if chosen[1:] else "density"))
     if names is None and len(chosen) < len(free):
         title = f"The first {len(chosen)} of {len(free)} parameters; choose others by names"
         figure.suptitle(title, fontsize="medium")
@@ -57,10 +64,12 @@ def plot_parameters(
 def _choose(free: list[str], names: Sequence[str] | None) -> list[str]:
     if names is None:
         return free[:_USUAL]
-    chosen = [names] if isinstance(names, str) else list(dict.fromkeys(names))
-    for name in chosen:
-        if name not in free:
+    chosen: list[str] = []
+    for name in [names] if isinstance(names, str) else names:
+        own = [each for each in free if each == name or each.startswith(f"{name}[")]
+        if not own:
             raise InputError(f"names has {name!r}, but the free parameters are {free!r:.200}")
+        chosen += [each for each in own if each not in chosen]
     if not 0 < len(chosen) <= _MOST:
         raise InputError(f"names has {len(chosen)} parameters, but a plot shows 1 to {_MOST}")
     return chosen

@@ -1,9 +1,10 @@
 """Plots of the standard deviation of predictions, and of the designs that lower it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from cubafit._display.canvas import Abscissa, can_split, colour_of, literal, panels
 from cubafit._display.legend import legend_at, place_legends
@@ -16,19 +17,31 @@ from cubafit._model.function import Function
 
 _SPREAD = "standard deviation"
 _MOST_NAMED = 10
+_MARKS: dict[str, dict[str, Any]] = {
+    "existing points": {"color": "white", "mec": "0.2", "ms": 5, "zorder": 3},
+    "new points": {"color": "C3", "mec": "white", "ms": 9, "zorder": 3},
+}
 
-Drawn = list[tuple[Axes, list[tuple[Any, str]]]]
+
+class _Panel(NamedTuple):
+    ax: Axes
+    entries: list[tuple[Any, str]]
+    """Of its legend."""
+    colours: dict[str, Any]
+    """Of its groups, by name."""
+
+
+Drawn = list[_Panel]
 
 
 def plot_spread(function: Any, points: Points | None, std: Array, ax: Axes | None) -> Axes:
     """`std` is (m, n). A map shows its largest. Without points, no `function` is needed."""
     drawn = _draw(function, points, std, ax)
-    place_legends(drawn)
-    return drawn[0][0]
+    place_legends([(each.ax, each.entries) for each in drawn])
+    return drawn[0].ax
 
 
 def _draw(function: Function, points: Points | None, std: Array, ax: Axes | None) -> Drawn:
-    """Returns each panel, with the entries of its legend."""
     inputs, m = varying(points), len(std)
     if len(inputs) > 2:
         raise InputError(f"plot shows one or two inputs, but {len(inputs)} vary; hold the others")
@@ -52,14 +65,15 @@ def _draw(function: Function, points: Points | None, std: Array, ax: Axes | None
     ((key, x),) = inputs.items()
     along = Abscissa.of(function, points, key)
     shown = into_panels(series, function, ranges) if can_split(ax) else [series]
-    drawn: Drawn = [(own, []) for own in panels(ax, len(shown))]
-    for (own, entries), panel in zip(drawn, shown, strict=True):
+    drawn = [_Panel(own, [], {}) for own in panels(ax, len(shown))]
+    for (own, entries, colours), panel in zip(drawn, shown, strict=True):
         along.scale(own)
         outputs = {each.output for each in panel}
         for i, each in enumerate(panel):
             order = each.places[np.argsort(x[each.places])]
             name = name_of(each, len(outputs) > 1)
             style: dict[str, Any] = {"color": colour_of(i, len(panel)), "label": name}
+            colours[name_of(each, False)] = style["color"]
             look = "o-" if len(order) < 10 else "-"
             (line,) = own.plot(along.shown(x[order]), std[each.output, order], look, **style)
             entries += [(line, name)] * (1 < len(panel) <= _MOST_NAMED)
@@ -80,7 +94,7 @@ def _draw_bars(names: list[str], heights: Any, ax: Axes | None) -> Drawn:
         literal(text)
     ax.margins(x=0.5 / len(names))
     ax.set_ylabel(_SPREAD)
-    return [(ax, [])]
+    return [_Panel(ax, [], {})]
 
 
 def _draw_map(function: Function, points: Points, std: Array, ax: Axes | None) -> Drawn:
@@ -105,7 +119,7 @@ def _draw_map(function: Function, points: Points, std: Array, ax: Axes | None) -
     ax.figure.colorbar(drawn, ax=ax, label=_SPREAD + ", largest output" * hidden)
     literal(ax.set_xlabel(across.label))
     literal(ax.set_ylabel(up.label))
-    return [(ax, [])]
+    return [_Panel(ax, [], {})]
 
 
 def _edges(along: Abscissa, centres: Array) -> Any:
@@ -127,38 +141,47 @@ def plot_design(
 ) -> Axes:
     drawn = _draw(function, points, std, ax)
     axes = [Abscissa.of(function, points, key) for key in varying(points)]
-    for own, entries in drawn if axes else ():
-        marks = _mark(own, axes, existing, new)
-        entries += marks * (own is drawn[0][0])
-    first, entries = drawn[0]
+    keys = label_keys(points) if len(axes) == 1 else []
+    for own, entries, colours in drawn if axes else ():
+        for name, marked in (("existing points", existing), ("new points", new)):
+            if marked is None:
+                continue
+            for places in split(marked, keys):
+                group = name_of_group(function, marked, keys, places[0])
+                if keys and group not in colours:  # it has another panel
+                    continue
+                # Groups that share a panel have a row each, in their colours.
+                row = list(colours).index(group) % _MOST_NAMED if keys else 0
+                look = _MARKS[name] | {"label": name}
+                if len(colours) > 1:
+                    look["color" if marked is new else "mec"] = colours[group]
+                _mark(own, axes, marked.take(places), 0.03 * row, look, marked is new)
+            if own is drawn[0].ax:
+                sample = Line2D([], [], marker="o", ls="", **_MARKS[name])
+                if len(colours) > 1 and marked is new:
+                    sample.set_color("0.45")
+                entries.append((sample, name))
+    first, entries, _ = drawn[0]
     if len(axes) == 2:  # a map has no gaps
         legend_at(first, entries, "lower center", bbox_to_anchor=(0.5, 1), ncol=2)
     else:
-        place_legends(drawn)
+        place_legends([(each.ax, each.entries) for each in drawn])
     return first
 
 
-def _mark(ax: Axes, axes: list[Abscissa], existing: Points | None, new: Points) -> list[Any]:
+def _mark(
+    ax: Axes, axes: list[Abscissa], marked: Points, height: float, look: Any, with_counts: bool
+) -> None:
     # Along one input, the points stand on the axis.
     frame = ax.transData if len(axes) == 2 else ax.get_xaxis_transform()
-    looks: dict[str, Any] = {
-        "existing points": (existing, {"color": "white", "mec": "0.2", "ms": 5}),
-        "new points": (new, {"color": "C3", "mec": "white", "ms": 9}),
-    }
-    entries = []
-    for name, (marked, look) in looks.items():
-        if marked is None:
-            continue
-        rows = [marked.numeric()[along.key] for along in axes] + [np.zeros(marked.n)]
-        places, repeats = np.unique(rows[:2], axis=1, return_counts=True)
-        x, y = axes[0].shown(places[0]), axes[1].shown(places[1]) if axes[1:] else places[1]
-        (dots,) = ax.plot(x, y, "o", transform=frame, clip_on=False, zorder=3, label=name, **look)
-        entries.append((dots, name))
-    for place, count in zip(np.asarray(dots.get_xydata()), repeats, strict=True):  # of the new ones
-        if count > 1:
+    rows = [marked.numeric()[along.key] for along in axes] + [np.full(marked.n, height)]
+    places, repeats = np.unique(rows[:2], axis=1, return_counts=True)
+    x, y = axes[0].shown(places[0]), axes[1].shown(places[1]) if axes[1:] else places[1]
+    (dots,) = ax.plot(x, y, "o", transform=frame, clip_on=False, **look)
+    for place, count in zip(np.asarray(dots.get_xydata()), repeats, strict=True):
+        if with_counts and count > 1:
             box = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.8}
             offset: dict[str, Any] = {"xytext": (0, 9), "textcoords": "offset points"}
             literal(
                 ax.annotate(f"×{count}", place, xycoords=frame, ha="center", bbox=box, **offset)
             )
-    return entries
