@@ -191,3 +191,11 @@ def test_an_equation_starts_at_the_earliest_date():
         return cubafit.integrate(lambda t, y: [b], [a], t)[0]
 
     assert_allclose(cubafit.fit(integrated, MOMENTS, Y, [1, 1]).params, LINE, rtol=1e-6)
+
+
+def test_many_fits_say_from_which_day_all_count():
+    days = np.datetime64("2024-03-01") + np.array([0, 1, 2, 30, 31, 32])
+    y, by = [1, 2.1, 3, 1, 2.1, 3], ["early"] * 3 + ["late"] * 3
+    fits = cubafit.fit_many(lambda t, a, b: a + b * t, days, y, by=by)
+    assert_allclose(fits.params[0, 0] - fits.params[1, 0], 30)
+    assert "t reaches the model as days since 2024-03-01" in repr(fits)

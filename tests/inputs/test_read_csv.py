@@ -142,3 +142,9 @@ def test_a_stray_space_in_a_label_gets_a_warning():
     table = by_pandas(TEXT.replace("3,9.1,0.1,B", "3,9.1,0.1,B ")).dropna()
     with pytest.warns(cubafit.CubafitWarning, match="labels 'B' and 'B ', which count as two"):
         cubafit.fit(by_name, table, table["signal"], per={"b": "lot"})
+
+
+@pytest.mark.filterwarnings("ignore:Determining the column names")
+def test_a_lazy_table_is_to_be_collected():
+    with pytest.raises(cubafit.InputError, match=r"LazyFrame holds no data yet; pass its collect"):
+        cubafit.fit(lambda x, a: a * x["dose"], pl.LazyFrame({"dose": [1, 2, 3]}), [1, 2, 4])

@@ -261,3 +261,30 @@ def test_a_unit_with_nothing_to_convert_it_to_is_dropped_with_a_warning(q):
         assert cubafit.fit(line, T, Y, sigma=q(plain.sigma, "mV")).sigma == plain.sigma
     with pytest.warns(cubafit.CubafitWarning, match=r"fixed\['a'\] is in V"):
         assert cubafit.fit(line, T, Y, fixed={"a": q(LINE[0], "V")}).params[0] == LINE[0]
+
+
+@pytest.mark.parametrize(("fitted", "later"), [("Hz", "rpm"), ("rpm", "Hz"), ("Hz", "rad/s")])
+def test_turns_are_not_taken_for_radians(fitted, later):
+    """To pint, 60 rpm are 6.28 Hz."""
+    fit = cubafit.fit(line, REGISTRY.Quantity(T, fitted), Y)
+    with pytest.raises(cubafit.InputError, match="may count turns or radians"):
+        fit.predict(REGISTRY.Quantity(60.0, later))
+
+
+def test_speeds_of_rotation_convert_among_themselves_but_start_no_frequency():
+    fit = cubafit.fit(line, REGISTRY.Quantity(T, "rpm"), Y)
+    assert_allclose(fit.predict(REGISTRY.Quantity(6.0, "deg/s")).value, line(1, *LINE))
+    with pytest.warns(cubafit.CubafitWarning, match="p0 is in rpm"):
+        cubafit.fit(line, REGISTRY.Quantity(T, "s"), Y, [1, REGISTRY.Quantity(60.0, "rpm")])
+
+
+def test_a_mix_of_libraries_is_named():
+    same = cubafit.fit(line, T * units.s, Y).predict(REGISTRY.Quantity(1.0, "s"))
+    assert_allclose(same.value, line(1, *LINE))
+    with pytest.raises(cubafit.InputError, match=r"unit of pint, but .* one of astropy"):
+        cubafit.fit(line, T * units.s, Y).predict(REGISTRY.Quantity(1.0, "ms"))
+
+
+def test_many_fits_and_designs_print_their_units(q):
+    assert "Units: t is in s; y is in V" in repr(cubafit.fit_many(line, q(T, "s"), q([Y, Y], "V")))
+    assert "x (s)" in repr(cubafit.fit(line, q(T, "s"), Y).next_experiments(q(T, "ms")))

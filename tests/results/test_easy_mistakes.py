@@ -1,5 +1,7 @@
 """Calls that are easy to get wrong, and would give a plausible wrong number."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -74,3 +76,13 @@ def test_a_result_keeps_the_warning_of_coupling():
     fit = cubafit.fit(lambda t, a, k: decay(t - t[0], a, k), TIMES, LEVELS)
     with pytest.warns(cubafit.AccuracyWarning, match="couples"):
         assert "couples" in fit.predict([3, 4]).warnings[0]
+
+
+def test_names_of_columns_and_times_of_day_get_their_cure():
+    table = {"t": [1, 2, 3, 4], "plate": [1, 1, 2, 2], "well": ["A"] * 4, "signal": [1, 2, 3, 5]}
+    with pytest.raises(cubafit.InputError, match=r"column itself, as in table\['signal'\]"):
+        cubafit.fit(lambda x, a: a * x["t"], table, "signal")
+    with pytest.raises(cubafit.InputError, match=r"list\(zip\(first, second\)\)"):
+        cubafit.fit_many(lambda x, a: a * x["t"], table, table["signal"], by=["plate", "well"])
+    with pytest.raises(cubafit.InputError, match="durations since the start"):
+        cubafit.fit(lambda t, a: a * t, [datetime.time(9, k) for k in range(4)], table["signal"])

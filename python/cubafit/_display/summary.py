@@ -13,12 +13,14 @@ from cubafit._errors import unissued
 from cubafit._experiment import Experiment
 from cubafit._inputs.arrays import Array
 from cubafit._inputs.noise import Noise
+from cubafit._model.binding import Binding
 from cubafit._model.compiled import CompiledModel
 from cubafit._model.joint import Joint
 
 _STRONG, _MOST_PAIRS = 0.8, 5
 _ROUNDING = 1e-13  # residuals within this share of y are no noise
 _CHANGED = "because the model has changed"
+_SAID_BY_THE_FIT = "cannot identify", "no degrees of freedom are left"
 _SOURCES = {"profile": "the profile likelihood", "percentile": "percentiles of refits"}
 
 
@@ -74,7 +76,7 @@ def report(result: Any, level: float = 0.95, quick: bool = True) -> Report:
     lines = [*intervals.lines, *_correlations(result)]
     lines.append(f"Noise: {_describe_noise(result, noise)}" + "; the data are exact" * is_exact)
     lines += _describe_fit(result, noise, is_exact) if is_fit else []
-    lines += _measures(experiment)
+    lines += describe_measures(experiment.binding)
     if intervals.is_linearised or not (quick and budget.is_large and budget.has_model):
         lines.append(f"Linearisation: {_describe_linearisation(result, budget)}")
     lines += [f"Warning: {message}" for message in result.warnings]
@@ -109,8 +111,7 @@ def _intervals(result: Any, level: float, quick: bool, budget: Budget) -> _Inter
         lines = [f"Intervals: from {source}; stderr is linearised"]
         if np.isinf([band.lower, band.upper]).any():
             lines[0] += ". At inf, the data give no limit"
-        # The fit's own warning has said which parameters are not identified.
-        doubts = [str(w) for w in band.warnings if "cannot identify" not in str(w)]
+        doubts = [w for w in band.warnings if not any(said in str(w) for said in _SAID_BY_THE_FIT)]
         return _Intervals(
             band.lower, band.upper, heading, lines + [f"Warning: {w}" for w in doubts]
         )
@@ -195,14 +196,15 @@ def _describe_fit(fit: Any, noise: Noise, is_exact: bool) -> list[str]:
         count = np.shape(fit.outliers)[-1]
         lines.append(f"Loss: {noise.loss}, with {count} outlier{'s' * (count != 1)}")
     if fit.n_omitted:
-        lines.append(f"Left out: {fit.n_omitted} points that were masked or NaN")
+        points = f"{fit.n_omitted} point{'s' * (fit.n_omitted != 1)}"
+        lines.append(f"Left out: {points} with a gap, a mask or an infinite sigma")
     if gaps := np.count_nonzero(np.isnan(fit.residuals)):
         lines.append(f"Not measured: {gaps} of {fit.residuals.size} values")
     return lines
 
 
-def _measures(experiment: Experiment) -> list[str]:
-    points, function, m = experiment.binding.points, experiment.function, experiment.binding.m
+def describe_measures(binding: Binding) -> list[str]:
+    points, function, m = binding.points, binding.function, binding.m
     sentences = [
         points.measure(key).sentence(default_name(function, points, key))
         for key in points.labelled()

@@ -1,5 +1,6 @@
 """Numbers, arrays and choices."""
 
+import datetime
 import math
 import numbers
 from collections.abc import Iterable, MappingView
@@ -78,6 +79,8 @@ def _from_objects(name: str, array: NDArray[Any], column: Any) -> NDArray[Any]:
         if isinstance(item, str | bytes):
             texts = (entry for entry in np.ndenumerate(array) if isinstance(entry[1], str | bytes))
             what, (index, item, cure) = "text", first_fault(texts)
+        elif isinstance(item, datetime.time):
+            cure = "a time of day has no date, so give dates, or the durations since the start"
         where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
         whose = f", in the column {column!r}" if column and repr(column) not in name else ""
         raise InputError(f"{name} holds {what}{where}: {item!r:.40}{whose}; {cure}")

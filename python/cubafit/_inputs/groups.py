@@ -22,8 +22,9 @@ def read_groups(
             exact = np.asarray(column)
             labels = exact if exact.dtype.kind in "biu" else np.where(gaps, 0, labels).astype(kind)
     if labels.shape != (n,):
+        cure = ". To combine two columns, pass list(zip(first, second))" * (name == "by")
         raise InputError(
-            f"{name} has shape {labels.shape}; give a label for each of the {n} points"
+            f"{name} has shape {labels.shape}; give a label for each of the {n} points{cure}"
         )
     if gaps.all() or (gaps.any() and not omit):
         advice = "give it, or pass nan_policy='omit'"

@@ -16,6 +16,8 @@ def labels_of(value: Any) -> list[Any] | None:
         return list(value.dtype.names) if value.dtype.names else None
     if hasattr(value, "keys"):
         return list(value.keys())
+    if hasattr(type(value), "collect"):
+        raise InputError(f"a {type(value).__name__} holds no data yet; pass its collect()")
     return list(getattr(value, "column_names", value.columns)) if is_table(value) else None
 
 

@@ -26,6 +26,8 @@ def read_y(y: Any, points: Points) -> tuple[Array, Mask, Outputs]:
     """As (m, n), with the points at which it is masked."""
     if type(y) is np.ndarray and y.dtype.kind == "f" and y.ndim == 1 and y.size > 1:
         return np.array(y, np.float64, ndmin=2), np.zeros(y.size, bool), (PLAIN,)
+    if isinstance(y, str):
+        raise InputError(f"y is the text {y!r}; pass the column itself, as in table[{y!r}]")
     if is_table(y) or has_rows(y):
         columns = entries(y) if is_table(y) else dict(enumerate(y))
         values, outputs = _read_rows(columns)

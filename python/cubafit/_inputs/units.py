@@ -95,6 +95,8 @@ def in_unit(
             emit([CubafitWarning(words)])
         return numbers
     if is_astropy(own) != is_astropy(unit):
+        if text_of(own) == text_of(unit):
+            return numbers
         libraries = ("astropy", "pint") if is_astropy(own) else ("pint", "astropy")
         raise InputError(
             f"{name} has a unit of {libraries[0]}, but {whose} has one of {libraries[1]}. Use one "

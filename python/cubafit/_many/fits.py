@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cubafit import _core
+from cubafit._display.summary import describe_measures
 from cubafit._display.tables import Printable, table
 from cubafit._errors import CubafitWarning, FitError, InputError, emit, unissued
 from cubafit._experiment import Experiment
@@ -177,6 +178,7 @@ class Fits(Printable):
         ends = ", ".join(f"{n} {name}" for name, n in zip(_core.STATUSES, counts, strict=True) if n)
         lines = [f"Fits of {len(self)} data sets ({self.backend}): {ends}", ""]
         lines.append(table({"set": self.labels} | self._columns()))
+        lines += describe_measures(self._sets.binding)
         return "\n".join(lines + [f"Warning: {message}" for message in self.warnings])
 
     def _columns(self) -> dict[str, Any]:
