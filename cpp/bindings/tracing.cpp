@@ -7,6 +7,7 @@
 #include "cubafit/model/tape/gather.hpp"
 #include "cubafit/model/tape/record_equations.hpp"
 #include "cubafit/model/tape/record_tables.hpp"
+#include "cubafit/model/tape/separate.hpp"
 
 namespace cubafit::bindings {
 namespace {
@@ -75,6 +76,14 @@ int gather(Recorder& recorder, const WholeNumbers& nodes, const WholeNumbers& pl
   return tracing::Gatherer(recorder, {nodes.data(), nodes.data() + nodes.size()},
                            {places.data(), places.data() + places.size()})
       .node();
+}
+
+/// The nodes of each factor and its column. Empty if it is no such sum.
+std::vector<std::vector<int>> separate(Recorder& recorder, int node) {
+  std::vector<std::vector<int>> pairs;
+  for (const auto& term : tracing::separated(recorder, node).value_or(tracing::Products{}))
+    pairs.push_back(nodes_in(recorder, {term.factor, term.column}));
+  return pairs;
 }
 
 std::vector<int> apply_routine(Recorder& recorder, const py::object& source,
@@ -195,6 +204,7 @@ void register_tracing(py::module_& module) {
              return value_of(recorder, data).simplest().node_in(recorder);
            })
       .def("gather", gather)
+      .def("separate", separate)
       .def("apply", apply_routine)
       .def("with_slope",
            [](Recorder& recorder, int value, int argument, const py::object& slope) {

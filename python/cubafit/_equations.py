@@ -49,6 +49,7 @@ def integrate(
     array([1. , 0.5])
     """
     _require_function("integrate: rhs", rhs, "rhs(t, y)")
+    rhs = _interceptable(rhs)
     choice("integrate: stiff", stiff, ("auto", True, False))
     if _is_column(y0 := by_entries(y0), t, rhs):
         y0 = [y0]
@@ -71,7 +72,7 @@ def integrate(
         return scope.integrate(results[0], start, when, changes, *settings)
 
     def changed(change: Callable[[Any], Any], variables: Any) -> list[Any]:
-        return _results("integrate: a jump", change(variables[1:]), len(states))
+        return _results("integrate: a jump", _interceptable(change)(variables[1:]), len(states))
 
     parts = [lambda v: _results("integrate: rhs", rhs(v[0], v[1:]), len(states))]
     parts += [partial(changed, change) for _, change in events if change is not None]
@@ -94,6 +95,7 @@ def root(residual: Callable[[Any], Any], guess: Any = None, *, bracket: Any = No
     array([1., 3.])
     """
     _require_function("root: residual", residual, "residual(u)")
+    residual = _interceptable(residual)
     if guess is None and bracket is None:
         raise InputError("root needs a guess or a bracket")
     guess = by_entries(guess)
@@ -114,6 +116,19 @@ def root(residual: Callable[[Any], Any], guess: Any = None, *, bracket: Any = No
     start = [(ends[0] + ends[1]) / 2] if guess is None else guesses
     found = Equation("root", size, [residuals], (guesses, ends), close, start).solve()
     return found if several else found[0]
+
+
+def _interceptable(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A plain call must solve what a record of the model does, also where that has a spline."""
+
+    def call(*args: Any) -> Any:
+        if (now := CURRENT.get()) and now.recorder and now.recorder.intercepts:
+            from cubafit._tracing.interception import traceable
+
+            return (traceable(now.recorder, function) or function)(*args)
+        return function(*args)
+
+    return call
 
 
 def _is_column(y0: Any, t: Any, rhs: Callable[[Any, Any], Any]) -> bool:

@@ -1,11 +1,14 @@
 """Arrays of parameters, in the ways in which NumPy lets people write them."""
 
 import math
+import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special
+from scipy.integrate import simpson
 
 import cubafit
 from toolbox import allow_slow, assert_traced_exactly
@@ -57,6 +60,23 @@ class Peaks:
         return self.shape(x, c) @ np.array([a, b])
 
 
+class Decay:
+    def __init__(self, height, rate):
+        self.height, self.factor = height, math.exp(-rate)
+
+    def at(self, x):
+        return math.sqrt(self.height) * self.factor**x
+
+
+@dataclass(frozen=True)
+class Offset:
+    angle: float
+
+    @property
+    def level(self):
+        return math.sin(self.angle)
+
+
 def imports_inside(x, a, b, c):
     from math import sqrt
 
@@ -105,6 +125,24 @@ WAYS = {
     "two outputs": lambda x, a, b, c: np.array([[a, b], [c, 1]]) @ [x, x**2],
     "transposed outputs": lambda x, a, b, c: np.column_stack([a * x, b * x + c]).T,
     "object": Peaks(),
+    "object made inside": lambda x, a, b, c: Decay(a, b).at(x) + Offset(c).level,
+    "math.log": lambda x, a, b, c: math.log(a) * x + math.log(b, 2) * x**2 + math.erf(c),
+    "complex()": lambda x, a, b, c: (
+        (np.ones(len(x), complex) / complex(a, b) * (x + 1j)).real + c * x**2
+    ),
+    "eval": lambda x, *p: eval("math.exp(-p[0]) * x + p[1] * x**2 + p[2]"),
+    "choose": lambda x, a, b, c: np.choose((x > 2).astype(int), [a * x, b * x + c]),
+    "simpson": lambda x, a, b, c: a * simpson(np.exp(-b * np.outer(RATES, x)), x=RATES, axis=0) + c,
+    "einsum of three": lambda x, *p: np.einsum(
+        "ni,ji,j", np.vander(x, 3), np.outer(RATES, p), RATES
+    ),
+    "solve": lambda x, a, b, c: np.linalg.solve(
+        [[a, 1, 0], [b, 2, c], [0, b, 3]], np.vander(x, 3).T
+    )[0],
+    "det and inv": lambda x, a, b, c: (
+        np.linalg.inv(np.eye(2) * a + np.multiply.outer(x, [[0, b], [1, 1]]) / 9)[:, 0, 1]
+        + np.linalg.det([[a, b], [1, c]]) * x**3
+    ),
     **{
         f.__name__: f
         for f in (
@@ -207,6 +245,34 @@ class TestBranches:
         assert plan.backend == "traced"
         for other in [(2, -1), (2, 1), (1, 2)]:
             assert_allclose(native.values(np.array(other, float))[0], self.model(x, *other))
+
+    @pytest.mark.parametrize("effect", ["warn", "print", "exit"])
+    def test_one_that_is_not_taken_has_no_effect(self, effect, capsys):
+        def model(x, a):
+            if a < 0:
+                if effect == "exit":
+                    raise SystemExit
+                warnings.warn("negative", stacklevel=1) if effect == "warn" else print("negative")
+            return a * x
+
+        with pytest.warns(cubafit.SlowModelWarning, match="branches") as caught:
+            cubafit.plan(model, [1, 2], [1], sigma=1)
+        assert len(caught) == 1 and not capsys.readouterr().out
+
+    @allow_slow
+    @pytest.mark.parametrize("way", ["except", "emath"])
+    def test_a_fit_passes_where_the_function_changes_its_form(self, way):
+        def by_exception(t, g, w):
+            try:
+                return np.exp(-g * t) * np.cos(math.sqrt(w * w - g * g) * t)
+            except ValueError:
+                return np.exp(-g * t) * np.cosh(math.sqrt(g * g - w * w) * t)
+
+        def by_emath(t, g, w):
+            return np.real(np.exp(-g * t) * np.cos(np.emath.sqrt(w * w - g * g) * t))
+
+        model, t = by_exception if way == "except" else by_emath, np.linspace(0.1, 10, 50)
+        assert_allclose(cubafit.fit(model, t, model(t, 1.2, 1), [0.3, 1]).params, [1.2, 1], 1e-5)
 
     @allow_slow
     def test_a_start_in_a_special_case_is_left(self):

@@ -12,7 +12,7 @@ from scipy import interpolate, ndimage, special, stats
 
 import cubafit
 from cubafit._tracing.special import _REAL_SLOPES
-from toolbox import allow_slow, assert_traced_exactly, on
+from toolbox import allow_slow, assert_same_model, assert_traced_exactly, on
 
 X = np.linspace(0.05, 0.8, 9)
 PARAMS = (1.1, 0.9)
@@ -170,6 +170,8 @@ GRID = np.linspace(0, 1, 90)
         lambda x, a, b: b * np.interp(x, GRID * a - 0.013, np.sin(5 * GRID)),
         lambda x, a, b: np.interp(a * x, GRID, b * np.sin(5 * GRID) + a, left=b),
         lambda x, a, b: np.interp(x, GRID, b * np.sin(5 * a * GRID)),
+        lambda x, a, b: np.interp(a * x, GRID, (a * GRID**2 - np.sin(5 * GRID) / b) * (1 + GRID)),
+        lambda x, a, b: np.interp(x, a / 9 - (GRID[::-1] - 0.9) / b, GRID**2),
         lambda x, a, b: np.interp(x, [0.1, a / 3, b / 1.3], [b, 2, a], left=0, right=3),
         lambda x, a, b: b * interpolate.splev(a * x, interpolate.splrep(KNOTS, LEVELS)),
         lambda x, a, b: b * SPLINES["cubic"](a * x, 1),
@@ -183,6 +185,36 @@ def test_interpolation(model):
 
 
 SURFACE = interpolate.RectBivariateSpline(GRID, GRID, np.cos(np.add.outer(GRID, 2 * GRID)))
+
+
+@allow_slow
+def test_a_long_table_that_is_clipped_only_at_other_parameters():
+    def model(x, a, shift):
+        return np.interp(x - shift, GRID, np.minimum(a * np.sin(3 * GRID), 1))
+
+    fits = cubafit.fit_many(model, X, [model(X, a, 0.02) for a in (0.5, 0.6, 1.3)], [0.5, 0.01])
+    assert_allclose(fits.params[:, 0], [0.5, 0.6, 1.3], rtol=1e-6)
+
+
+def defines_its_own(x, a):
+    return np.vectorize(lambda u: float(np.exp(u)))(a * x)
+
+
+@allow_slow
+def test_a_function_that_the_model_defines_does_not_keep_it_from_pickling():
+    plan = pickle.loads(pickle.dumps(cubafit.plan(defines_its_own, X, [1], sigma=1)))
+    assert_allclose(plan.predict(X, "linear").value, np.exp(X))
+
+
+@pytest.mark.parametrize("knots", [8, 200])
+def test_a_spline_drives_an_equation(knots):
+    times = np.linspace(0, 1, knots)
+    feed = interpolate.CubicSpline(times, np.sin(7 * times))
+
+    def model(t, gain):
+        return cubafit.integrate(lambda t, y: [gain * feed(t)], [0], t)[0]
+
+    assert_same_model(model, lambda t, gain: gain * feed.antiderivative()(t), X, [2.0], 1e-6)
 
 
 def opaque(function):

@@ -47,7 +47,8 @@ class Equation:
             return Rows(now.recorder, (Symbol(now.recorder, node, shape) for node in nodes), shape)
         n, tolerance = (now.n, now.tolerance) if now else (None, _core.CLOSE_TOLERANCE)
         with np.errstate(all="ignore"):
-            values, complaint = self._traced(now, tolerance) or self._called_back(n, tolerance)
+            traced = self._traced(now, tolerance, False) or self._traced(now, tolerance, True)
+            values, complaint = traced or self._called_back(n, tolerance)
         if complaint and now is None:
             first = np.isnan(values).any(axis=0).argmax()
             place = f" (at the point with index {first})" if values.ndim > 1 else ""
@@ -72,9 +73,11 @@ class Equation:
         lists = [list(map(operand, each)) for each in (*results, *self.given)]
         return self.close(scope, lists[: len(parts)], *lists[len(parts) :]), max(shapes)
 
-    def _traced(self, now: Evaluation | None, tolerance: float) -> tuple[Array, str] | None:
+    def _traced(
+        self, now: Evaluation | None, tolerance: float, intercepts: bool
+    ) -> tuple[Array, str] | None:
         """Whatever is wrong shows again, with numbers, when the functions are called back."""
-        recorder = Recorder(-1, _NO_PARAMETERS)
+        recorder = Recorder(-1, _NO_PARAMETERS, intercepts)
         n = now.n if now else None
         longest = max(x.size for each in self.given for x in each)
         recorder.n = longest if longest > 1 else n if self.size > 1 else None

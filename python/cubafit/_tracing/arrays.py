@@ -59,6 +59,8 @@ class Mosaic(Symbol):
 
 
 def _gathered(recorder: "Recorder", codes: Codes) -> int:
+    if codes.size == 1 and (node := codes.item() // _PLACES - 1) in recorder.numbers:
+        return int(node)  # a loop over the points would otherwise search ever longer histories
     nodes, places = np.divmod(codes.ravel(), _PLACES)
     return recorder.gather(nodes - 1 if nodes.all() else _or_zero(recorder, nodes), places)
 
@@ -71,6 +73,8 @@ def _codes(recorder: "Recorder", value: Any) -> Codes:
     if type(value) is Mosaic:
         return value.content  # type: ignore[no-any-return]
     node = value.node if isinstance(value, Symbol) else recorder.put(value)
+    if not value.shape:
+        recorder.numbers.add(node)
     places = np.arange(prod(value.shape), dtype=np.int64).reshape(value.shape)
     return np.asarray(places + (node + 1) * _PLACES)
 

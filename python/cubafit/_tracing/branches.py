@@ -18,29 +18,37 @@ def on_every_way(recorder: Recorder, run: Callable[[], list[Any]]) -> list[Any]:
 
     def beyond(settled: list[bool]) -> list[Any]:
         tests: list[Symbol] = []
+        answers = list(settled)
 
         def decide(test: Symbol) -> bool:
             nonlocal ways
             tests.append(test)
-            if len(tests) <= len(settled):
-                return settled[len(tests) - 1]
-            if (ways := ways + 1) > _MOST_WAYS or _is_special_case(recorder, test):
-                recorder.refuse("it branches on a parameter, in a loop or at a special value")
-            return True
+            if len(tests) > len(answers):
+                if (ways := ways + 1) > _MOST_WAYS:
+                    recorder.refuse(f"it branches on a parameter in more than {_MOST_WAYS} ways")
+                answers.append(_real_answer(recorder, test))
+            recorder.is_hypothetical = 0 < len(settled) <= len(tests)
+            return answers[len(tests) - 1]
 
-        recorder.decide = decide
-        outputs = run()
+        recorder.decide, recorder.is_hypothetical = decide, False
+        try:
+            outputs = run()
+        except SystemExit:
+            recorder.refuse("it branches on a parameter, and may then end the program")
         for k in reversed(range(len(settled), len(tests))):
-            others = beyond([*settled, *[True] * (k - len(settled)), False])
-            outputs = [np.where(tests[k], *pair) for pair in zip(outputs, others, strict=True)]
+            others = beyond([*answers[:k], not answers[k]])
+            sides = (outputs, others) if answers[k] else (others, outputs)
+            outputs = [np.where(tests[k], *pair) for pair in zip(*sides, strict=True)]
         return outputs
 
     return beyond([])
 
 
-def _is_special_case(recorder: Recorder, test: Symbol) -> bool:
-    """A branch such as `if order == 1` has no slope in the order, so a fit would never leave it."""
+def _real_answer(recorder: Recorder, test: Symbol) -> bool:
     params = recorder.params
     steps = _NUDGE * np.sqrt(np.arange(2, len(params) + 2)) * np.where(params == 0, 1, params)
     here, *around = (recorder.numbers_of(test, params + way * steps) != 0 for way in (0, 1, -1))
-    return bool(np.any((here != around[0]) & (here != around[1])))
+    if np.any((here != around[0]) & (here != around[1])):
+        # A branch such as `if order == 1` has no slope in the order, so a fit would never leave it.
+        recorder.refuse("it branches on a parameter, and starts at the special value")
+    return bool(here.any())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cubafit._tracing.arrays import MOST_TERMS, as_array, objects, rearranged
+from cubafit._tracing.arrays import MOST_TERMS, as_array, rearranged
 from cubafit._tracing.interpolation import interp
 from cubafit._tracing.symbol import Symbol, has_symbols, is_boolean, is_complex
 
@@ -15,13 +15,15 @@ if TYPE_CHECKING:
     from cubafit._tracing.recorder import Recorder
 
 Spelt = Callable[..., Any]
+_SMALL_MATRIX = 3
+_MOST_SUMS = 32  # each point would compute every one
 
 
-def _terms(recorder: "Recorder", a: Any, axis: int | None) -> list[Any]:
+def _terms(recorder: "Recorder", a: Any, axis: int | None, most: int = MOST_TERMS) -> list[Any]:
     a = as_array(recorder, a)
     a = np.ravel(a) if axis is None else np.moveaxis(a, axis, 0)
-    if a.shape[0] > MOST_TERMS:
-        recorder.refuse(f"it combines {a.shape[0]} terms along an axis, of at most {MOST_TERMS}")
+    if a.shape[0] > most:
+        recorder.refuse(f"it combines {a.shape[0]} terms along an axis, of at most {most}")
     return list(a.astype(float) if is_boolean(a) else a)
 
 
@@ -44,7 +46,8 @@ def _reduced(
 def _accumulated(
     recorder: "Recorder", ufunc: np.ufunc, a: Any, axis: int | None = None, dtype: Any = None
 ) -> Any:
-    return np.stack(list(accumulate(_terms(recorder, a, axis), ufunc)), axis or 0)
+    terms = _terms(recorder, a, axis, _MOST_SUMS)
+    return np.stack(list(accumulate(terms, ufunc)), axis or 0)
 
 
 def _outer(recorder: "Recorder", ufunc: np.ufunc, a: Any, b: Any) -> Any:
@@ -121,9 +124,39 @@ def _linspace(
 
 
 def _einsum(recorder: "Recorder", subscripts: str, *operands: Any) -> Any:
-    arrays = [as_array(recorder, operand) for operand in operands]
-    entries = [objects(x, x.shape) if isinstance(x, Symbol) else x.astype(object) for x in arrays]
-    return as_array(recorder, np.einsum(subscripts, *entries))
+    inputs, arrow, kept = subscripts.replace(" ", "").partition("->")
+    letters = sorted(set(inputs) - {","})
+    kept = kept if arrow else "".join(letter for letter in letters if inputs.count(letter) == 1)
+    order = [*kept, *(letter for letter in letters if letter not in kept)]
+    factors = []
+    for axes, operand in zip(inputs.split(","), operands, strict=True):
+        array = np.transpose(as_array(recorder, operand), np.argsort([*map(order.index, axes)]))
+        factors.append(array[tuple(slice(None) if letter in axes else None for letter in order)])
+    product = reduce(np.multiply, factors)
+    return np.sum(product, tuple(range(len(kept), len(order)))) if order[len(kept) :] else product
+
+
+def _determinant(rows: list[list[Any]]) -> Any:
+    return sum((x * _cofactor(rows, 0, j) for j, x in enumerate(rows[0])), 0.0) if rows else 1.0
+
+
+def _cofactor(rows: list[list[Any]], i: int, j: int) -> Any:
+    minor = [row[:j] + row[j + 1 :] for k, row in enumerate(rows) if k != i]
+    return (-1) ** (i + j) * _determinant(minor)
+
+
+def _entries(recorder: "Recorder", a: Any) -> list[list[Any]]:
+    """Of small matrices, which need no pivots."""
+    if (size := (a := as_array(recorder, a)).shape[-1]) > _SMALL_MATRIX:
+        recorder.refuse(f"it solves or inverts a matrix of more than {_SMALL_MATRIX} rows")
+    return [[a[..., i, j] for j in range(size)] for i in range(size)]
+
+
+def _inverse(recorder: "Recorder", a: Any) -> Any:
+    rows = _entries(recorder, a)
+    places, determinant = range(len(rows)), _determinant(rows)
+    entries = [[_cofactor(rows, j, i) / determinant for j in places] for i in places]
+    return np.moveaxis(as_array(recorder, entries), (0, 1), (-2, -1))
 
 
 def clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
@@ -246,6 +279,10 @@ FUNCTIONS: dict[str, Spelt] = {
     ),
     "convolve": _convolve,
     "einsum": _einsum,
+    "det": lambda recorder, a: _determinant(_entries(recorder, a)),
+    "inv": _inverse,
+    "solve": lambda recorder, a, b: matrix_product(recorder, _inverse(recorder, a), b),
+    "choose": lambda _, a, choices: select([a == k for k in range(len(choices))], choices),
     "norm": _of_array(lambda a, *, axis=None: np.sqrt(np.sum(abs(a) ** 2, axis))),
     "linspace": _linspace,
     "where": lambda recorder, test, a, b: recorder.entry_by_entry(np.where, (test, a, b)),

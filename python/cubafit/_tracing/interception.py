@@ -4,35 +4,28 @@ Its calls then come here first. The function itself and the libraries are left a
 """
 
 import builtins
+import dis
 import sys
 from collections.abc import Callable, Iterator
-from functools import partial, reduce
+from functools import lru_cache, partial
+from itertools import pairwise
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from cubafit._errors import InputError
-from cubafit._tracing import distributions, interpolation, routines
-from cubafit._tracing.arrays import as_array
-from cubafit._tracing.functions import FUNCTIONS, polyval
+from cubafit._tracing import routines
+from cubafit._tracing.functions import FUNCTIONS
 from cubafit._tracing.recorder import Recorder
-from cubafit._tracing.symbol import Several, StandIn, Symbol, has_symbols, plain
+from cubafit._tracing.spellings import BUILTINS, package_of, spelling
+from cubafit._tracing.symbol import Several, StandIn, has_symbols, plain
 
 # Their functions are never copied.
-_LIBRARIES = frozenset(["cubafit", "numpy", "pandas", "scipy", *sys.stdlib_module_names]) - {
-    "__main__"
-}
-_MATH = {"pow": "power", "fabs": "absolute", "phase": "angle", "atan2": "arctan2"} | {
-    "a" + name: "arc" + name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-}
-_OF_TAPE = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "lgamma": "gammaln"}
+_LIBRARIES = {"cubafit", "numpy", "pandas", "scipy", *sys.stdlib_module_names} - {"__main__"}
+_HARMLESS = ("math", "cmath", "numpy", "scipy")
 _FEW_ITEMS = 256
-
-
-def _package(value: Any) -> str:
-    name = value.__name__ if type(value) is ModuleType else getattr(value, "__module__", None)
-    return str(name or type(value).__module__).partition(".")[0]
+_MARK = "__recorder__"  # among the globals of a copy
 
 
 def watched(recorder: Recorder, value: Any) -> Any:
@@ -42,16 +35,24 @@ def watched(recorder: Recorder, value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return recorder.standing_in(value)
     if isinstance(value, type):
-        is_wrapped = value in (np.vectorize, np.poly1d) or _package(value) == "scipy"
+        is_own = package_of(value) not in _LIBRARIES and not issubclass(value, BaseException)
+        is_wrapped = is_own or value in (np.vectorize, np.poly1d) or package_of(value) == "scipy"
     elif type(value) in (list, tuple, dict):
         items = value.values() if type(value) is dict else value
         is_wrapped = len(value) <= _FEW_ITEMS and any(map(callable, items))
     elif callable(value) or type(value) is ModuleType:
-        is_wrapped = _package(value) != "cubafit"
+        is_wrapped = package_of(value) != "cubafit" and not _has_arithmetic(value)
     else:  # such as `self`, but nothing that has an arithmetic
-        is_object = hasattr(value, "__dict__") and not hasattr(type(value), "__mul__")
+        is_object = hasattr(value, "__dict__") and not _has_arithmetic(value)
         is_wrapped = is_object or value is np.r_ or value is np.c_
     return Watched(recorder, value) if is_wrapped else value
+
+
+def _has_arithmetic(value: Any) -> bool:
+    """Which a wrapper would lack. Splines and polynomials are only called."""
+    if callable(value) and package_of(type(value)) in _LIBRARIES:
+        return False
+    return any({"__add__", "__mul__", "__or__"} & vars(kind).keys() for kind in type(value).__mro__)
 
 
 class Watched:
@@ -68,6 +69,9 @@ class Watched:
         return type(self._target)
 
     def __getattr__(self, name: str) -> Any:
+        found = getattr(type(self._target), name, None)
+        if isinstance(found, property) and (copy := traceable(self._recorder, found.fget)):
+            return copy(self)
         return watched(self._recorder, getattr(self._target, name))
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -101,31 +105,29 @@ for _name in ("len", "hash", "eq", "contains", "setitem", "enter", "exit", "inst
     setattr(Watched, f"__{_name}__", _delegate(f"__{_name}__"))
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names_in(constant)
+@lru_cache(256)
+def _read(code: CodeType) -> tuple[frozenset[str], bool]:
+    """The names that it may read, and whether it has a `try`."""
+    steps = [step.opname for step in dis.get_instructions(code)]
+    tries = "SETUP_FINALLY" in steps or any(
+        first == "PUSH_EXC_INFO" and second != "WITH_EXCEPT_START"
+        for first, second in pairwise(steps)
+    )
+    inner = [_read(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
+    names = frozenset(code.co_names).union(*(names for names, _ in inner))
+    return names, tries or any(tries for _, tries in inner)
 
 
-def _extreme(own: Callable[..., Any], beats: np.ufunc, *args: Any, **kwargs: Any) -> Any:
-    if kwargs or not (has_symbols(args) or (args[1:] and StandIn in type(args[0]).__mro__)):
-        return own(*args, **kwargs)
-    return reduce(lambda a, b: np.where(beats(b, a), b, a), args if args[1:] else args[0])
-
-
-_BUILTINS = {
-    "max": partial(_extreme, max, np.greater),
-    "min": partial(_extreme, min, np.less),
-    "len": lambda value: value.shape[0] if isinstance(value, Symbol) else len(value),
-}
-
-
-def _copy(recorder: Recorder, function: FunctionType) -> FunctionType:
-    wrap, names = partial(watched, recorder), dict(function.__globals__)
-    names |= {name: wrap(names[name]) for name in _names_in(function.__code__) if name in names}
-    importing = {"__import__": lambda *args: wrap(__import__(*args))}
-    names["__builtins__"] = vars(builtins) | _BUILTINS | importing
+def _copy(recorder: Recorder, function: FunctionType) -> FunctionType | None:
+    read, tries = _read(function.__code__)
+    if tries:  # where math.sqrt would raise and the function recover, a tape has NaN
+        return None
+    wrap, names = partial(watched, recorder), function.__globals__ | {_MARK: recorder}
+    if "eval" in read:  # as for a circuit that is written as text
+        read = frozenset(name for name in names if not name.startswith("__"))
+    names |= {name: wrap(names[name]) for name in names.keys() & read}
+    own = {name: wrap(getattr(builtins, name)) for name in ("print", "open", "__import__")}
+    names["__builtins__"] = vars(builtins) | BUILTINS | own
 
     def cell(own: CellType) -> CellType:
         try:
@@ -141,6 +143,18 @@ def _copy(recorder: Recorder, function: FunctionType) -> FunctionType:
     return copy
 
 
+def _is_of_a_copy(function: Any) -> bool:
+    return _MARK in getattr(getattr(function, "pyfunc", function), "__globals__", ())
+
+
+def _made(recorder: Recorder, kind: Any, /, *args: Any, **kwargs: Any) -> Any:
+    initialise = None if hasattr(kind, "__dataclass_fields__") else kind.__init__
+    if kind.__new__ is not object.__new__ or not (copy := traceable(recorder, initialise)):
+        return watched(recorder, kind(*args, **kwargs))
+    copy(made := watched(recorder, object.__new__(kind)), *args, **kwargs)
+    return made
+
+
 def traceable(recorder: Recorder, function: Any) -> Any:
     """A copy of a user's function, method or callable object, or None for anything else."""
     if type(function) is partial:
@@ -149,7 +163,11 @@ def traceable(recorder: Recorder, function: Any) -> Any:
         return partial(watched(recorder, function.func), *args, **keywords)
     if type(function) is np.vectorize:
         return watched(recorder, function.pyfunc)
+    if type(function) is type:
+        return None if package_of(function) in _LIBRARIES else partial(_made, recorder, function)
     if type(function) is FunctionType:
+        if _is_of_a_copy(function):
+            return function
         is_library = function.__globals__.get("__name__", "").partition(".")[0] in _LIBRARIES
         return None if is_library else _copy(recorder, function)
     is_method = type(function) is MethodType
@@ -175,12 +193,14 @@ def _attempt(
         ):
             raise
         first, reason = error, recorder.objection
+    if any(map(_is_of_a_copy, (function, *args))):  # it would be slow, and could not be pickled
+        raise first
     recorder.withdraw_objection()
     try:
         options = {key: _bare(value) for key, value in (kwargs or {}).items()}
         return routines.of_function(recorder, function, tuple(map(_bare, args)), options)
     except Exception:
-        if _package(function) in _LIBRARIES:
+        if package_of(function) in _LIBRARIES:
             raise
         recorder.withdraw_objection()
         if reason:
@@ -193,8 +213,11 @@ def _call(recorder: Recorder, function: Any, args: Any, kwargs: dict[str, Any]) 
     is_plain_vectorize = type(function) is np.vectorize and not symbolic
     if not is_plain_vectorize and (copy := traceable(recorder, function)):
         return _attempt(recorder, partial(copy, *args, **kwargs), function, args, kwargs)
-    if spelt := _spelling(recorder, function, args, symbolic):
+    if spelt := spelling(recorder, function, args, symbolic, _attempt, watched):
         return _attempt(recorder, partial(spelt, *args, **kwargs), function, args, kwargs)
+    is_harmless = isinstance(function, np.ufunc) or package_of(function) in _HARMLESS
+    if recorder.is_hypothetical and not is_harmless and function is not __import__:
+        recorder.refuse(f"it branches on a parameter, and then calls {routines.name_of(function)}")
     args, kwargs = tuple(map(_bare, args)), {key: _bare(value) for key, value in kwargs.items()}
     if not symbolic:
         return watched(recorder, recorder.call_plainly(function, args, kwargs))
@@ -205,68 +228,3 @@ def _call(recorder: Recorder, function: Any, args: Any, kwargs: dict[str, Any]) 
         return watched(recorder, _attempt(recorder, traced, function, args, kwargs))
     finally:
         recorder.decide = decide
-
-
-def _spelling(recorder: Recorder, function: Any, args: Any, symbolic: bool) -> Any:
-    """What a library's function comes to, for arguments that it would not take. None if unknown."""
-    name, package = getattr(function, "__name__", ""), _package(function)
-    owner = getattr(function, "__self__", None)
-    if name in distributions.METHODS and _package(owner) == "scipy":
-        family, given = getattr(owner, "dist", owner), getattr(owner, "kwds", {})
-        frozen = getattr(owner, "args", ())
-        if hasattr(family, "_parse_args") and (
-            symbolic or has_symbols([frozen, [*given.values()]])
-        ):
-            evaluate = partial(distributions.evaluated, partial(_attempt, recorder), family, name)
-            return lambda x, *more, **options: evaluate(x, *frozen, *more, **given, **options)
-    if function is np.piecewise:
-        return partial(FUNCTIONS[name], recorder)
-    if package in ("math", "cmath") and (symbolic or any(isinstance(x, StandIn) for x in args)):
-        return _of_math(recorder, name, package == "cmath")
-    if not symbolic or any(isinstance(x, Several) for x in args):
-        return None
-    if isinstance(function, np.ufunc):
-        return lambda first, *others, **options: function(
-            recorder.operand(first), *others, **options
-        )
-    if isinstance(owner, np.ufunc):
-        return lambda *inputs, **options: recorder.call_ufunc(owner, name, inputs, options)
-    if function is np.poly1d:
-        return lambda coefficients: partial(polyval, coefficients)
-    if function is np.polynomial.polynomial.polyval:
-        return lambda x, c: polyval(list(c)[::-1], x)
-    if name in FUNCTIONS and function in (getattr(np, name, None), np.linalg.norm):
-        return None if recorder.depth else partial(FUNCTIONS[name], recorder)
-    if package != "scipy":
-        return None
-    if name == "logsumexp":
-        return lambda a, axis=None: np.logaddexp.reduce(as_array(recorder, a), axis=axis)
-    if name in interpolation.LINEAR_IN_VALUES:
-        return partial(_spline_through, recorder, function)
-    if (
-        len(args) == 1
-        and isinstance(args[0], Symbol)
-        and ".interpolate" in type(function).__module__
-    ):
-        value = interpolation.spline_at(function, args[0])
-        return None if value is None else lambda _x: value
-    return None
-
-
-def _of_math(recorder: Recorder, name: str, is_complex: bool) -> Any:
-    if name in _OF_TAPE:
-        formula = type(name, (), {"__name__": _OF_TAPE[name]})()
-        return lambda x: recorder.entry_by_entry(formula, (recorder.as_symbol(x),))
-    own: Any = getattr(np, _MATH.get(name, name), None)
-    if name == "log":
-        return lambda x, base=None: np.log(x + 0j * is_complex) / (np.log(base) if base else 1)
-    if name == "remainder" or not (isinstance(own, np.ufunc) or name == "phase"):
-        return None
-    return (lambda x: own(x + 0j)) if is_complex else own
-
-
-def _spline_through(recorder: Recorder, make: Any, x: Any, y: Any, *args: Any, **more: Any) -> Any:
-    def through(knots: Any, values: Any) -> Any:
-        return watched(recorder, make(knots, values, *args, **more))
-
-    return interpolation.through_symbols(through, as_array(recorder, x), as_array(recorder, y))

@@ -31,7 +31,7 @@ def interp(
         turns = np.r_[-1, np.zeros(len(knots)), 1]
         return np.interp(x % period, knots[order] % period + turns * period, values[order])
     if isinstance(knots, Symbol) and knots.size > _FEW_KNOTS:
-        offset, scale, table = _as_line(recorder, knots)
+        offset, scale, table = _as_line(knots)
         return interp(recorder, (x - offset) / scale, table, values, left, right)
     if is_complex(values):
         line = np.interp(x, knots, values.real) + 1j * np.interp(x, knots, values.imag)
@@ -54,29 +54,34 @@ def interp(
     return line if right is None else np.where(x > knots[-1], right, line)
 
 
-def _as_line(recorder: "Recorder", table: Symbol) -> tuple[Any, Any, Array]:
-    """A table that is only shifted and stretched, as offset + scale · numbers."""
-
-    def shape_at(params: Array) -> Array:
-        numbers = recorder.numbers_of(table, params)
-        return (numbers - numbers[low]) / (numbers[high] - numbers[low])  # type: ignore[no-any-return]
-
-    # Away from the start, where a height of 0 would hide the shape.
-    nearby = recorder.params + 0.01 * np.where(recorder.params == 0, 1, recorder.params)
-    numbers = recorder.numbers_of(table, nearby)
-    low, high = numbers.argmin(), numbers.argmax()
-    others = nearby * (1 + 0.1 * np.sqrt(np.arange(1, len(nearby) + 1)))
-    if not np.allclose(shape_at(nearby), shape_at(others), rtol=0, atol=1e-10):
+def _separated(table: Symbol) -> list[tuple[Symbol, Array]]:
+    """As a sum of fixed tables, each with its factor."""
+    recorder = table.recorder
+    if not (pairs := recorder.separate(table.node)):
         recorder.refuse("it interpolates in a long table whose shape depends on a parameter")
-    return table[low], table[high] - table[low], shape_at(nearby)
+    return [
+        (Symbol(recorder, factor), recorder.numbers_of(Symbol(recorder, column, table.shape)))
+        for factor, column in pairs
+    ]
+
+
+def _as_line(knots: Symbol) -> tuple[Any, Any, Array]:
+    """As offset + scale · rising numbers."""
+    terms = _separated(knots)
+    offset = sum(factor * table[0] for factor, table in terms if not np.ptp(table))
+    scale, table = 0.0, next((table for _, table in terms if np.ptp(table)), terms[0][1])
+    for factor, own in terms:
+        if np.ptp(own) and not np.array_equal(own, table):
+            knots.recorder.refuse("it interpolates between knots that move unevenly")
+        scale = scale + factor if np.ptp(own) else scale
+    return (offset, scale, table) if table[0] < table[-1] else (offset, -scale, -table)
 
 
 def _linear_in(values: Symbol, function: Callable[[Array], Any]) -> Any:
     """`function` is linear, and takes numbers only."""
-    if values.size > _FEW_KNOTS:
-        offset, scale, table = _as_line(values.recorder, values)
-        return offset * function(np.ones(values.size)) + scale * function(table)
-    return sum(x * function(unit) for x, unit in zip(values, np.eye(values.size), strict=True))
+    is_long = values.size > _FEW_KNOTS
+    terms = _separated(values) if is_long else zip(values, np.eye(values.size), strict=True)
+    return sum(factor * function(table) for factor, table in terms)
 
 
 def _pieces(x: Symbol, polynomial: Any) -> Symbol:
@@ -131,7 +136,7 @@ LINEAR_IN_VALUES = ("CubicSpline", "InterpolatedUnivariateSpline", "interp1d", "
 def through_symbols(make: Callable[[Any, Any], Any], knots: Any, values: Any) -> Any:
     """A spline whose knots or values are symbols. `make` gives the one through numbers."""
     if isinstance(knots, Symbol):
-        offset, scale, table = _as_line(knots.recorder, knots)
+        offset, scale, table = _as_line(knots)
         return lambda x: through_symbols(make, table, values)((x - offset) / scale)
     if not isinstance(values, Symbol):
         return make(knots, values)

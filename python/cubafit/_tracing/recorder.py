@@ -47,6 +47,10 @@ class Recorder(_core.Recorder):
         self._inverses: dict[tuple[int, ...], tuple[int, ...]] = {}
         self.decide: Callable[[Symbol], bool] | None = None
         """Answers an `if`."""
+        self.is_hypothetical = False
+        """It has answered otherwise than the parameters would."""
+        self.numbers: set[int] = set()
+        """Nodes that are known to read no column."""
 
     def is_vector(self, value: Any) -> bool:
         """Whether it is a short array that is no column, such as a stoichiometry."""
@@ -188,7 +192,7 @@ class Recorder(_core.Recorder):
     def finish(self) -> None:
         for array, saved in reversed(self.overwritten):  # they may be the user's own buffers
             array[...] = saved
-        self.intercepts, self.decide = False, None
+        self.intercepts, self.decide, self.is_hypothetical = False, None, False
         while self.stand_ins:
             kept = self.stand_ins.pop()
             if (kind := type(kept)) is not Plain:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 Arguments = dict[int | str, Any]
 """By position or by keyword."""
+_AT_TIMES_COMPLEX = b"a function's result is complex only at times"
 _SAMPLE = 16
 _NUDGES, _NUDGE = 5, 2.0**-21
 _COMPANIONS = (1, 0), (-1, -5), (1e3, 0), (1e-3, 0)  # as multiples of the sample, with offsets
@@ -71,7 +72,7 @@ class OnRows:
                     given[key] = row + 1j * next(rows) if kind.kind == "c" else row.astype(kind)
                 found = results_of(self.function, given)
             if tuple(map(is_complex, found)) != self.complex_results:
-                raise TypeError("its result is complex only at times")
+                return _AT_TIMES_COMPLEX
             return np.array(list(parts_of(found)), float).reshape(-1, arguments.shape[1])
         except Exception as error:
             words = f"{name_of(self.function)} raised {type(error).__name__}: {error}"
@@ -194,7 +195,7 @@ def _keeps_entries_apart(on_rows: OnRows, arguments: Array, moves: Mask, expecte
         others = np.where(moves, scale * arguments + offset, arguments)
         found = on_rows(np.stack([others, arguments], -1)[:, ::-1].reshape(len(arguments), -1))
         if isinstance(found, bytes):  # which fails only the refits that meet it
-            if scale == 1:
+            if scale == 1 or found == _AT_TIMES_COMPLEX:
                 return False
         elif found.shape != (len(expected), 2 * arguments.shape[1]) or not np.allclose(
             found[:, ::-2], expected, rtol=0, atol=_ROUNDING * _size(expected), equal_nan=True
