@@ -31,4 +31,5 @@ PYTHONPATH=tests python -m problems.public_data
 # The tests that bear on the extension. Others need fork, or polars or Dask, which do not start under
 # Wine, or the sine of 1e20. Python cannot start there unless its streams are pipes.
 wine "$prefix/python.exe" -m pytest tests/{engine,equations,model} tests/execution/test_executors.py \
-  -k 'not (dask or profiles_are_spread or (test_edges and ([sin] or [cos] or [sinc])))' </dev/null 2>&1 | cat
+  -k 'not (dask or profiles_are_spread or a_fit_travels or (test_edges and ([sin] or [cos] or [sinc])))' \
+  </dev/null 2>&1 | cat
