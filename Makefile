@@ -16,6 +16,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # The wheel and the other copies reuse what the first build compiled. Their paths match as long as
 # each is built two folders below its sources.
 export CMAKE_CXX_COMPILER_LAUNCHER = $(shell command -v ccache)
+export CXX # which ccache must see under one name
 export CCACHE_DIR ?= $(CURDIR)/build/ccache
 export CCACHE_BASEDIR := $(CURDIR)
 export CMAKE_BUILD_PARALLEL_LEVEL := $(JOBS)
