@@ -61,7 +61,8 @@ def main(path: str = "bubble_point.png") -> None:
         xlabel="mole fraction of ethanol", ylabel="temperature (K)", title=f"At {PRESSURE} kPa"
     )
     left.legend(frameon=False)
-    right.fill_between(liquid, band.lower[0] - kelvin, band.upper[0] - kelvin, alpha=0.3, lw=0)
+    lower, upper = band.lower[0] - kelvin, band.upper[0] - kelvin
+    right.fill_between(liquid, lower, upper, where=lower <= upper, alpha=0.3, lw=0)
     right.axhline(0, linewidth=1)
     right.plot(LIQUID, fit.residuals[0], "o", markersize=4)
     right.set(xlabel="mole fraction of ethanol in the liquid", ylabel="residual (K)")

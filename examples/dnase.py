@@ -32,7 +32,8 @@ def main(path: str = "dnase.png") -> None:
     figure, (left, right) = pyplot.subplots(1, 2, figsize=(9.5, 3.6), layout="constrained")
     conc = np.geomspace(0.04, 16, 100)
     band = fit.band(conc, kind="prediction")
-    left.fill_between(conc, *band, alpha=0.25, lw=0, label="95 % of single wells")
+    exists = band.lower <= band.upper
+    left.fill_between(conc, *band, where=exists, alpha=0.25, lw=0, label="95 % of single wells")
     left.plot(conc, band.value, linewidth=1)
     left.plot(wells.conc, wells.density, "oC0", markersize=4, label="standards")
     errors = np.abs(np.array([*samples]) - samples.value)

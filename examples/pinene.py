@@ -54,7 +54,8 @@ def main(path: str = "pinene.png") -> None:
         ax = major if SHARES[k].max() > 10 else minor
         ax.plot(MINUTES / 1440, SHARES[k], "osD^v"[k], color=f"C{k}", markersize=4, label=name)
         ax.plot(days, band.value[k], color=f"C{k}", linewidth=1)
-        ax.fill_between(days, band.lower[k], band.upper[k], color=f"C{k}", alpha=0.3, lw=0)
+        lower, upper = band.lower[k], band.upper[k]
+        ax.fill_between(days, lower, upper, where=lower <= upper, color=f"C{k}", alpha=0.3, lw=0)
     for ax, which in ((major, "Major"), (minor, "Minor")):
         ax.set(xlabel="time (days)", ylabel="share (%)", title=f"{which} species, with 95 % bands")
         ax.legend(frameon=False, fontsize="small")

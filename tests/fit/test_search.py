@@ -39,7 +39,8 @@ def least_rss(model, x, y, truth):
 
 T = linspace(0, 20, 80)
 WAVE = [3, 2.6, 0.4, 5]
-Y = observe(wave, T, WAVE)
+# By the C library's sine, because the last bits of NumPy's depend on its version.
+Y = observe(np.vectorize(lambda t, a, w, phase, c: a * math.sin(w * t + phase) + c), T, WAVE)
 KINDS = {
     "a wave": (wave, T, WAVE),
     "a wave on a steep trend": (

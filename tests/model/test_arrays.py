@@ -161,6 +161,9 @@ WAYS = {
 @pytest.mark.parametrize("model", WAYS.values(), ids=WAYS)
 def test_it_traces_whatever_the_number_of_points(model):
     """Also where that number is the length of another axis."""
+    is_old = np.lib.NumpyVersion(np.__version__) < "1.25.0"
+    if is_old and model in (WAYS["einsum"], WAYS["einsum of three"]):
+        pytest.skip("einsum takes a tuple of objects from NumPy 1.25 on")
     x = np.linspace(0.3, 4, 12)
     plan = assert_traced_exactly(model, x, PARAMS)
     for at in (x[5:6], x[[2, 9]], x[::4], x[::3]):
