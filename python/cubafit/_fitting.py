@@ -157,7 +157,7 @@ def fit(
         if hint := misplaced_x(model, parameters.names, True):
             raise FitError(f"{hint}. As it is, {error}") from None
         raise
-    if binding.backend == "traced" and not experiment.is_unchanged():
+    if binding.backend == "traced" and not _holds_at_estimate(experiment):
         experiment = solve(binding.called_back(DISAGREES))  # the record held only at the start
     if binding.points.n < points.n and not seen[0] and experiment.coupling:
         notes.append(_SHORT)  # it may count from its first point, which no repeat would show
@@ -172,6 +172,13 @@ def fit(
     if scatter.form == "covariance" and gaps is not None:
         scatter.values = scatter.values[np.ix_(kept, kept)]
     return Fit(experiment, scatter, notes, observed, kept)
+
+
+def _holds_at_estimate(experiment: Experiment) -> bool:
+    try:
+        return experiment.is_unchanged()
+    except ArithmeticError:  # math.exp raises where its record overflows and goes on
+        return False
 
 
 def _beyond_defaults(options: dict[str, Any]) -> list[str]:

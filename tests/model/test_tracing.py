@@ -410,3 +410,13 @@ class TestExceptions:
     def test_a_stalled_fit_names_the_exception(self):
         with pytest.raises(cubafit.FitError, match=r"stalled.*too slow an enzyme"):
             self.fragile(0.055)
+
+
+@allow_slow
+@pytest.mark.filterwarnings("ignore::cubafit.CubafitWarning")
+def test_an_estimate_at_which_only_the_record_runs_is_not_returned():
+    def model(x, a, k):
+        return a * x + k * x**2 + 1 / (1 + math.exp(k))
+
+    with pytest.raises(cubafit.FitError, match="OverflowError"):
+        cubafit.fit(model, X, 2 * X + 800 * X**2 + NOISE, [1, 100], search=False)
