@@ -39,8 +39,7 @@ def least_rss(model, x, y, truth):
 
 T = linspace(0, 20, 80)
 WAVE = [3, 2.6, 0.4, 5]
-# By the C library's sine, because the last bits of NumPy's depend on its version.
-Y = observe(np.vectorize(lambda t, a, w, phase, c: a * math.sin(w * t + phase) + c), T, WAVE)
+Y = observe(wave, T, WAVE)
 KINDS = {
     "a wave": (wave, T, WAVE),
     "a wave on a steep trend": (
@@ -196,6 +195,11 @@ class TestAGivenStart:
         assert sums == sorted(sums) and sums[0] == fit.rss < sums[1] / 10
         for minimum in pickle.loads(pickle.dumps(fit)).minima:
             assert np.sum((wave(T, *minimum.params) - Y) ** 2) == pytest.approx(minimum.rss)
+
+    @pytest.mark.filterwarnings("ignore::cubafit.LocalMinimumWarning")
+    def test_the_last_bits_of_the_data_do_not_mirror_a_wave(self):
+        for rounding in np.random.default_rng(0).normal(1, 1e-15, (40, T.size)):
+            assert_allclose(cubafit.fit(wave, T, Y * rounding, self.BAD).params, WAVE, atol=0.06)
 
     @pytest.mark.parametrize("seed", range(5))
     def test_terms_keep_the_order_of_their_starts(self, seed):

@@ -55,6 +55,11 @@ class Mirrors {
   /// Each of these may be a phase, in any usual unit; a place on the axis; or a frequency.
   void bring_waves_home(const Indices& waving, const Axis& axis) {
     for (const Index j : waving) {
+      // sin(−w·t + φ) is sin(w·t + π − φ).
+      for (const Index k : params_[j] < 0 ? waving : Indices{}) {
+        if (std::abs(k - j) != 1) continue;
+        add(add(params_, j, -params_[j]), k, std::remainder(math::kPi - params_[k], kTurn));
+      }
       for (const double turn : {kTurn, 360.0, 1.0}) {
         if (std::abs(params_[j]) < turn / 4) continue;
         const double phase = std::remainder(params_[j], turn);
