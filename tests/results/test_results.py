@@ -88,7 +88,7 @@ def test_propagate_calls_back_what_does_not_trace(fit, expected, method):
 @pytest.mark.filterwarnings("ignore:method .* is not to be trusted")
 def test_a_quantity_that_raises_for_some_refits_is_nan_and_names_the_exception(fit):
     with pytest.warns(cubafit.AccuracyWarning, match="ValueError"):
-        assert np.isnan(fit.propagate(lambda vm, k: math.log(k - 0.06), "reduced").std)
+        assert np.isnan(fit.propagate(lambda vm, k: math.log(float(k - 0.06)), "reduced").std)
 
 
 def test_a_point_where_the_model_is_undefined_spoils_no_other():

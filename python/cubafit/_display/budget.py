@@ -19,6 +19,7 @@ _CALLED_EVALUATIONS = 96  # the core's budget for such a model
 _CALLED_SECONDS = 0.04  # for its intervals, were all evaluations with derivatives
 # Of values and their slopes. Evaluations of few take less than the core reckons.
 _FEW, _MANY, _VERY_MANY = 200, 10_000, 30_000
+_FEW_PARAMETERS = 4  # with more, the rule alone would use up the least budget
 # For evaluations that turn out far slower than those at the estimate, as of stiff equations.
 _LAST_RESORT = 1.0  # seconds
 _FILTERS = threading.RLock()  # two threads in catch_warnings can leave the wrong filters behind
@@ -42,6 +43,8 @@ class Budget:
         """Whether the model still gives its fitted values."""
         # A robust loss needs samples, which are out of reach for all but few values.
         self._allowance = 6.0 if size <= _FEW else 1 if is_robust or size > _VERY_MANY else 2
+        if size > _VERY_MANY and p > _FEW_PARAMETERS:
+            self._allowance = 0
         self._seconds = 0.0
         if self._is_called and self.has_model:
             call = self._time_a_call(time.perf_counter() - start)
