@@ -31,6 +31,7 @@ _PLACES = 1 << 32
 MOST_TERMS = 256
 """Of a sum, or for each point. Every one is an instruction, so more would gain little on NumPy."""
 _FEW_NUMBERS = 1 << 20
+_PARTS = "real", "imag"
 
 
 class Mosaic(Symbol):
@@ -62,11 +63,9 @@ def _gathered(recorder: "Recorder", codes: Codes) -> int:
     if codes.size == 1 and (node := codes.item() // _PLACES - 1) in recorder.numbers:
         return int(node)  # a loop over the points would otherwise search ever longer histories
     nodes, places = np.divmod(codes.ravel(), _PLACES)
-    return recorder.gather(nodes - 1 if nodes.all() else _or_zero(recorder, nodes), places)
-
-
-def _or_zero(recorder: "Recorder", nodes: Codes) -> Codes:
-    return np.where(nodes == 0, recorder.put(0.0), nodes - 1)
+    if not nodes.all():
+        nodes[nodes == 0] = recorder.put(0.0) + 1
+    return recorder.gather(nodes - 1, places)
 
 
 def _codes(recorder: "Recorder", value: Any) -> Codes:
@@ -110,9 +109,6 @@ def rearranged(recorder: "Recorder", move: Callable[..., Any], values: Sequence[
         return Symbol(recorder, _gathered(recorder, codes), (), boolean)
 
     return _each(symbol, move(*(_codes(recorder, _as_mosaic(recorder, x)) for x in arrays)))
-
-
-_PARTS = "real", "imag"
 
 
 def _each(make: Callable[..., Any], *results: Any) -> Any:

@@ -26,7 +26,7 @@ inline std::optional<Products> separated(Recorder& recorder, int id, int depth =
   if (recorder.length_of(id) == 1) return Products{{Value(recorder, id), 1}};
   const bool is_sum = node.op == Op::add || node.op == Op::subtract;
   const bool is_product = node.op == Op::multiply || node.op == Op::divide;
-  if (depth > kDeepest || !(is_sum || is_product || node.op == Op::negate)) return {};
+  if (depth > kDeepest || (!is_sum && !is_product && node.op != Op::negate)) return {};
   const auto a = separated(recorder, node.a, depth + 1);
   if (!a) return {};
   const auto b = node.op == Op::negate ? Products{{-1, 1}} : separated(recorder, node.b, depth + 1);
