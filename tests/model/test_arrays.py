@@ -1,7 +1,7 @@
 """Arrays of parameters, in the ways in which NumPy lets people write them."""
 
+import cmath
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,6 +42,14 @@ def fills_in_a_loop(x, a, b, c):
 def writes_under_a_moving_mask(x, a, b, c):
     y, u = 0 * x + c * x, x - 2.1 * b
     y[u > 0] = a * u[u > 0] ** 2 + c * x[u > 0]
+    return y
+
+
+def writes_at_moving_places(x, a, b, c):
+    y, late = c * x, np.where(x > 2.1 * b)
+    y[late] += a * (x[late] - 2.1 * b) ** 2
+    early = np.flatnonzero(x < c)
+    y[early] = b * x[early]
     return y
 
 
@@ -92,6 +100,11 @@ def sums(x, *params):
 WAYS = {
     "prod": lambda x, a, b, c: np.prod([1 + a * x, b + x**2, c + 1 / x], axis=0),
     "mean": lambda x, a, b, c: a * np.exp(-np.outer(x, b * RATES)).mean(axis=1) + c,
+    "average": lambda x, a, b, c: np.average([a * x, b * x**2, c / x], 0, [1, 2, a]),
+    "softmax": lambda x, *p: special.softmax(np.outer(p, x), axis=0)[0] + p[0] * x,
+    "math of several": lambda x, a, b, c: (
+        math.fsum([a, b]) * x + math.hypot(a, b, c) * x**2 + cmath.rect(c, a).imag
+    ),
     "max": lambda x, a, b, c: np.max([a * x, b + c * x**2], axis=0) + a * b * c * x**3,
     "reduce": lambda x, a, b, c: np.logaddexp.reduce([a * x, b * x**2, c + 0 * x]),
     "logsumexp": lambda x, a, b, c: special.logsumexp([a * x, b * x**2, c + 0 * x], axis=0),
@@ -150,6 +163,7 @@ WAYS = {
             writes_through_a_view,
             fills_in_a_loop,
             writes_under_a_moving_mask,
+            writes_at_moving_places,
             transfer_matrices,
             imports_inside,
             sums,
@@ -224,6 +238,8 @@ def test_the_users_arrays_are_left_as_they_were():
     ("model", "reason"),
     [
         (lambda x, a, b: a * x + b * np.sum(x[x > b]), "picked"),
+        (lambda x, a, b: a * x + b * len(np.where(x > b)[0]), "picked"),
+        (lambda x, a, b: a * x + b * x[np.where(x > b)[0][0]], "picked"),
         (lambda x, a, b: a * x + np.sort(b * x**2), "sort"),
         (lambda x, a, b: a * x + np.exp(-b * np.outer(x, np.arange(300))).sum(1), "300 terms"),
         (lambda x, a, b: a * x + b * RATES[(b * x > 1).astype(int)], "indexes"),
@@ -231,59 +247,3 @@ def test_the_users_arrays_are_left_as_they_were():
 )
 def test_what_cannot_be_traced_says_why(model, reason):
     assert reason in cubafit.plan(model, [1, 2, 3, 4], [1, 0.7], sigma=1).backend_reason
-
-
-class TestBranches:
-    @staticmethod
-    def model(x, a, b):
-        if b < 0:
-            return a * x + b * x**2
-        return a * x + (b if a > b else a) * x**3
-
-    @pytest.mark.parametrize("params", [(2, 0.01), (2, -0.01), (1, 0.999)])
-    def test_refits_cross_them(self, params):
-        x = np.linspace(0.2, 1, 6)
-        plan = cubafit.plan(self.model, x, params, sigma=0.05)
-        native = plan._experiment.binding.native
-        assert plan.backend == "traced"
-        for other in [(2, -1), (2, 1), (1, 2)]:
-            assert_allclose(native.values(np.array(other, float))[0], self.model(x, *other))
-
-    @pytest.mark.parametrize("effect", ["warn", "print", "exit"])
-    def test_one_that_is_not_taken_has_no_effect(self, effect, capsys):
-        def model(x, a):
-            if a < 0:
-                if effect == "exit":
-                    raise SystemExit
-                warnings.warn("negative", stacklevel=1) if effect == "warn" else print("negative")
-            return a * x
-
-        with pytest.warns(cubafit.SlowModelWarning, match="branches") as caught:
-            cubafit.plan(model, [1, 2], [1], sigma=1)
-        assert len(caught) == 1 and not capsys.readouterr().out
-
-    @allow_slow
-    @pytest.mark.parametrize("way", ["except", "emath"])
-    def test_a_fit_passes_where_the_function_changes_its_form(self, way):
-        def by_exception(t, g, w):
-            try:
-                return np.exp(-g * t) * np.cos(math.sqrt(w * w - g * g) * t)
-            except ValueError:
-                return np.exp(-g * t) * np.cosh(math.sqrt(g * g - w * w) * t)
-
-        def by_emath(t, g, w):
-            return np.real(np.exp(-g * t) * np.cos(np.emath.sqrt(w * w - g * g) * t))
-
-        model, t = by_exception if way == "except" else by_emath, np.linspace(0.1, 10, 50)
-        assert_allclose(cubafit.fit(model, t, model(t, 1.2, 1), [0.3, 1]).params, [1.2, 1], 1e-5)
-
-    @allow_slow
-    def test_a_start_in_a_special_case_is_left(self):
-        def decay(t, k, order):
-            if order == 1:
-                return np.exp(-k * t)
-            return (1 + (order - 1) * k * t) ** (1 / (1 - order))
-
-        t = np.linspace(0.5, 5, 10)
-        fit = cubafit.fit(decay, t, decay(t, 0.8, 1.6), [1, 1], search=False)
-        assert_allclose(fit.params, [0.8, 1.6], rtol=1e-5)

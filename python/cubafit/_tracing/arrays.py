@@ -4,7 +4,7 @@ entry of which node stands where. The extension then makes one node of those; se
 
 from collections.abc import Callable, Sequence
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -174,12 +174,32 @@ class Selection(NDArrayOperatorsMixin, Several):
         self.recorder.refuse("it rearranges entries that a parameter has picked")
 
 
-def _is_moving_mask(recorder: "Recorder", array: StandIn, where: Any) -> bool:
+class Places(Several):
+    """What np.nonzero gives for such a mask. It serves only as an index."""
+
+    def __init__(self, mask: Symbol) -> None:
+        self.mask = mask
+
+    def apply(self, *_args: Any, **_options: Any) -> NoReturn:
+        self.mask.recorder.refuse("it computes with the places that a parameter has picked")
+
+    __array__ = __getitem__ = __len__ = apply
+
+
+def nonzero(recorder: "Recorder", a: Any) -> tuple[Places]:
+    if (a := as_array(recorder, a)).ndim != 1:
+        recorder.refuse("it picks places in a matrix by a parameter (a mask would trace)")
+    return (Places(a != 0),)
+
+
+def _moving_mask(recorder: "Recorder", array: StandIn, where: Any) -> Symbol | None:
     if not has_symbols(where):
-        return False
+        return None
+    where = where[0] if type(where) is tuple and len(where) == 1 else where
+    where = where.mask if type(where) is Places else where
     if not isinstance(where, Symbol) or not where.boolean or where.shape != array.shape:
         recorder.refuse("it indexes an array by a parameter (np.where or np.interp would trace)")
-    return True
+    return where
 
 
 def _index(where: Any) -> Any:
@@ -187,7 +207,7 @@ def _index(where: Any) -> Any:
 
 
 def pick(recorder: "Recorder", array: StandIn, where: Any) -> Any:
-    if _is_moving_mask(recorder, array, where):
+    if _moving_mask(recorder, array, where) is not None:
         return Selection(recorder, array.copy())  # type: ignore[attr-defined]
     if type(array) is Plain:
         return recorder.standing_in(np.asarray(array)[_index(where)])
@@ -195,10 +215,10 @@ def pick(recorder: "Recorder", array: StandIn, where: Any) -> Any:
 
 
 def assign(recorder: "Recorder", array: Any, where: Any, value: Any) -> None:
-    if _is_moving_mask(recorder, array, where):
+    if (mask := _moving_mask(recorder, array, where)) is not None:
         if not isinstance(value, Selection) and np.shape(value):
             recorder.refuse("it assigns an array to entries that a parameter has picked")
-        array.overwrite(np.where(where, getattr(value, "whole", value), array))
+        array.overwrite(np.where(mask, getattr(value, "whole", value), array))
         return
     where = _index(where)
     if type(array) is Plain and not has_symbols(value):

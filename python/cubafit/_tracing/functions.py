@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cubafit._tracing.arrays import MOST_TERMS, as_array, rearranged
+from cubafit._tracing.arrays import MOST_TERMS, as_array, nonzero, rearranged
 from cubafit._tracing.interpolation import interp
 from cubafit._tracing.symbol import Symbol, has_symbols, is_boolean, is_complex
 
@@ -84,6 +84,15 @@ def _dot(recorder: "Recorder", a: Any, b: Any) -> Any:
 def _mean(recorder: "Recorder", a: Any, axis: Any = None, **options: Any) -> Any:
     total = _reduced(recorder, np.add, a := as_array(recorder, a), axis, **options)
     return total / (a.size / total.size)
+
+
+def _average(recorder: "Recorder", a: Any, axis: int | None = None, weights: Any = None) -> Any:
+    if weights is None:
+        return _mean(recorder, a, axis)
+    a, weights = as_array(recorder, a), as_array(recorder, weights)
+    if weights.shape != a.shape and axis is not None:
+        a, axis = np.moveaxis(a, axis, -1), -1
+    return np.sum(a * weights, axis) / np.sum(weights, axis)
 
 
 def _diff(recorder: "Recorder", a: Any, n: int = 1, axis: int = -1) -> Any:
@@ -269,6 +278,7 @@ FUNCTIONS: dict[str, Spelt] = {
     "cumsum": _along(_accumulated, np.add),
     "cumprod": _along(_accumulated, np.multiply),
     "mean": _mean,
+    "average": _average,
     "diff": _diff,
     "trapezoid": _trapezoid,
     "trapz": _trapezoid,
@@ -285,7 +295,11 @@ FUNCTIONS: dict[str, Spelt] = {
     "choose": lambda _, a, choices: select([a == k for k in range(len(choices))], choices),
     "norm": _of_array(lambda a, *, axis=None: np.sqrt(np.sum(abs(a) ** 2, axis))),
     "linspace": _linspace,
-    "where": lambda recorder, test, a, b: recorder.entry_by_entry(np.where, (test, a, b)),
+    "where": lambda recorder, test, *sides: (
+        recorder.entry_by_entry(np.where, (test, *sides)) if sides else nonzero(recorder, test)
+    ),
+    "nonzero": nonzero,
+    "flatnonzero": lambda recorder, a: nonzero(recorder, a)[0],
     "sinc": lambda recorder, a: recorder.entry_by_entry(np.sinc, (a,)),
     "clip": _of_array(clip),
     "select": lambda _, *args, **options: select(*args, **options),

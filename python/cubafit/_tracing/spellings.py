@@ -19,6 +19,11 @@ _MATH = {"pow": "power", "fabs": "absolute", "phase": "angle"} | {
     "a" + name: "arc" + name for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
 }
 _OF_TAPE = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "lgamma": "gammaln"}
+_OF_SEVERAL: dict[str, Spelt] = {
+    "fsum": sum,
+    "hypot": lambda *sides: reduce(np.hypot, sides) if sides[1:] else abs(*sides),
+    "rect": lambda radius, angle: radius * np.exp(1j * angle),
+}
 
 
 def package_of(value: Any) -> str:
@@ -95,6 +100,8 @@ def _of_math(recorder: Recorder, name: str, is_complex: bool) -> Spelt | None:
     if name in _OF_TAPE:
         formula = SimpleNamespace(__name__=_OF_TAPE[name])
         return lambda x: recorder.entry_by_entry(formula, (recorder.as_symbol(x),))
+    if name in _OF_SEVERAL:
+        return _OF_SEVERAL[name]
     own: Any = _logarithm if name == "log" else getattr(np, _MATH.get(name, name), None)
     if name == "remainder" or not (isinstance(own, np.ufunc) or name in ("phase", "log")):
         return None
@@ -116,8 +123,13 @@ def _of_scipy(recorder: Recorder, function: Any, name: str, args: Any, wrap: Spe
 
         return interpolation.through_symbols(through, as_array(recorder, x), as_array(recorder, y))
 
+    def log_total(a: Any, axis: Any = None, *, keepdims: Any = False) -> Any:
+        return np.logaddexp.reduce(as_array(recorder, a), axis=axis, keepdims=keepdims)
+
     if name == "logsumexp":
-        return lambda a, axis=None: np.logaddexp.reduce(as_array(recorder, a), axis=axis)
+        return log_total
+    if name == "softmax":
+        return lambda x, axis=None: np.exp(x - log_total(x, axis, keepdims=True))
     if name == "trapezoid":
         return partial(FUNCTIONS[name], recorder)
     if name == "simpson" or name in interpolation.LINEAR_IN_VALUES:

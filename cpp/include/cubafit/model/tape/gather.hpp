@@ -7,6 +7,8 @@
 // told apart by masks.
 
 #include <algorithm>
+#include <array>
+#include <cstdint>
 #include <map>
 #include <tuple>
 #include <utility>
@@ -155,5 +157,19 @@ class Gatherer {
   std::map<Nodes, int> merged_;
   int branches_ = 0;
 };
+
+/// For each node, the first one that computes the same in the same way.
+inline Nodes first_twins(const Recorder& recorder) {
+  std::map<std::tuple<Op, std::array<int, 3>, std::uint64_t>, int> known;
+  Nodes twins;
+  for (int id = 0; id < recorder.size(); ++id) {
+    const Node& node = recorder.node(id);
+    std::array<int, 3> inputs = operands(node);
+    for (int& input : inputs) input = input == kNone ? kNone : twins[input];
+    const auto bits = __builtin_bit_cast(std::uint64_t, node.value);
+    twins.push_back(known.try_emplace({node.op, inputs, bits}, id).first->second);
+  }
+  return twins;
+}
 
 }  // namespace cubafit::detail::tracing
