@@ -116,8 +116,8 @@ checks $(PORTABLE): export MPLBACKEND := Agg
 # Ninja cannot join the job server of older versions of make, and would call that an error.
 OWN_JOBS := MAKEFLAGS=
 # The long ones come early, so that no core idles at the end.
-checks: lint test-python $(DONE)/consumers $(DONE)/tidy test-quick test-sanitizers test-cpp \
-        $(DONE)/git-install $(DONE)/wheel test-races
+checks: lint test-python $(DONE)/consumers $(DONE)/tidy test-sanitizers test-cpp $(DONE)/wheel \
+        test-races $(DONE)/git-install test-quick
 	@echo "All checks passed"
 
 lint: $(DONE)/tools-test

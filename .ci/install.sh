@@ -2,8 +2,8 @@
 # Installs cubafit into a new environment outside the checkout, and runs the README's example and
 # the demo there.
 #   install.sh wheel FILE   a wheel of wheel.sh
-#   install.sh git          a git URL, in a build that sees neither the system's Eigen nor its Ceres
-#                           and, as only the route is in question, optimises only the kernels
+#   install.sh git          a git URL, in a build by Clang that sees neither the system's Eigen nor its
+#                           Ceres and, as only the route is in question, optimises only the kernels
 set -euo pipefail
 checkout=$PWD
 work=$(mktemp -d)
@@ -20,7 +20,7 @@ else
   snapshot=(git --git-dir="$work/repository" --work-tree=. -c user.name=cubafit -c user.email= -c commit.gpgsign=false)
   "${snapshot[@]}" add --all
   "${snapshot[@]}" commit --quiet --no-verify --message=snapshot
-  TMPDIR=$work CCACHE_BASEDIR=$work CMAKE_ARGS="-DCMAKE_IGNORE_PREFIX_PATH=/;/usr;/usr/local -DCUBAFIT_OPTIMISE=OFF" \
+  CXX=clang++ TMPDIR=$work CCACHE_BASEDIR=$work CMAKE_ARGS="-DCMAKE_IGNORE_PREFIX_PATH=/;/usr;/usr/local -DCUBAFIT_OPTIMISE=OFF" \
     "${install[@]}" --verbose -Cbuild-dir=build/python "cubafit[plot] @ git+file://$work/repository" >"$work/log" 2>&1 ||
     { cat "$work/log"; exit 1; }
   grep 'cubafit: Eigen from .*cmeel' "$work/log"

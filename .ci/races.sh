@@ -5,7 +5,7 @@ set -euo pipefail
 build=build/test-races
 
 cmake -S . -B $build --log-level=WARNING -DCUBAFIT_BUILD_TESTS=ON -DCMAKE_BUILD_TYPE=None -DCUBAFIT_OPTIMISE=OFF \
-  -DCUBAFIT_THREAD_POOL=ON -DCMAKE_CXX_COMPILER=g++ -DCMAKE_CXX_FLAGS='-g1 -fsanitize=thread'
+  -DCUBAFIT_THREAD_POOL=ON -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_CXX_FLAGS='-g1 -fsanitize=thread'
 cmake --build $build --target cubafit-thread-tests cubafit-race
 
 # ThreadSanitizer cannot start where addresses are very random. Some containers forbid the remedy.

@@ -6,7 +6,7 @@ set -euo pipefail
 packages=(g++ ccache python3-venv python3-dev libeigen3-dev libceres-dev libhwy-dev)
 for_tests=(doctest-dev nlohmann-json3-dev)
 case $1 in
-  test) packages+=("${for_tests[@]}" git clang libomp-dev) ;;
+  test) packages+=("${for_tests[@]}" git clang libclang-rt-dev libomp-dev) ;;
   aarch64) packages+=("${for_tests[@]}" g++-aarch64-linux-gnu qemu-user) ;;
   windows) packages+=("${for_tests[@]}" g++-mingw-w64-x86-64-posix wine wine64) ;;
   libcxx) packages+=("${for_tests[@]}") ;;
@@ -32,4 +32,6 @@ if [ "$(id -u)" != 0 ]; then
   as_root=(sudo "${as_root[@]}")
 fi
 "${as_root[@]}" apt-get -qq update
+# Older systems have the sanitizers' libraries in Clang's own package.
+apt-cache show libclang-rt-dev &>/dev/null || missing=("${missing[@]/#libclang-rt-dev/clang}")
 "${as_root[@]}" apt-get -qq install --yes --no-remove --no-install-recommends "${missing[@]}"
