@@ -204,7 +204,7 @@ void register_tracing(py::module_& module) {
              return value_of(recorder, data).simplest().node_in(recorder);
            })
       .def("gather", gather)
-      .def("first_twins", tracing::first_twins)
+      .def("are_twins", tracing::are_twins)
       .def("separate", separate)
       .def("apply", apply_routine)
       .def("with_slope",

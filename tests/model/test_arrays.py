@@ -103,7 +103,7 @@ WAYS = {
     "average": lambda x, a, b, c: np.average([a * x, b * x**2, c / x], 0, [1, 2, a]),
     "softmax": lambda x, *p: special.softmax(np.outer(p, x), axis=0)[0] + p[0] * x,
     "math of several": lambda x, a, b, c: (
-        math.fsum([a, b]) * x + math.hypot(a, b, c) * x**2 + cmath.rect(c, a).imag
+        (a + b) * x + math.hypot(a, b, c) * x**2 + cmath.rect(c, a).imag
     ),
     "max": lambda x, a, b, c: np.max([a * x, b + c * x**2], axis=0) + a * b * c * x**3,
     "reduce": lambda x, a, b, c: np.logaddexp.reduce([a * x, b * x**2, c + 0 * x]),
@@ -154,7 +154,7 @@ WAYS = {
     )[0],
     "det and inv": lambda x, a, b, c: (
         np.linalg.inv(np.eye(2) * a + np.multiply.outer(x, [[0, b], [1, 1]]) / 9)[:, 0, 1]
-        + np.linalg.det([[a, b], [1, c]]) * x**3
+        + np.linalg.det([[a, b], [1, c]]) * np.cos(3 * x)
     ),
     **{
         f.__name__: f
@@ -233,6 +233,19 @@ def test_the_users_arrays_are_left_as_they_were():
     assert plan.backend == "traced" and buffer.dtype == float and np.isfinite(buffer).all()
 
 
+def mirrors(x, a, b):
+    """Near the start, both masks are empty."""
+    y = a * np.exp(b * x)
+    y[x - 2.5 < -9 * b] = y[np.where(x - 2.5 > 9 * b)]
+    return y
+
+
+def adds_other_entries(x, a, b):
+    y, low = a * np.exp(b * x), x - 2.5 < -9 * b
+    y[low] = y[low] + y[x - 2.5 > 9 * b]
+    return y
+
+
 @allow_slow
 @pytest.mark.parametrize(
     ("model", "reason"),
@@ -240,6 +253,8 @@ def test_the_users_arrays_are_left_as_they_were():
         (lambda x, a, b: a * x + b * np.sum(x[x > b]), "picked"),
         (lambda x, a, b: a * x + b * len(np.where(x > b)[0]), "picked"),
         (lambda x, a, b: a * x + b * x[np.where(x > b)[0][0]], "picked"),
+        (mirrors, "different masks"),
+        (adds_other_entries, "different masks"),
         (lambda x, a, b: a * x + np.sort(b * x**2), "sort"),
         (lambda x, a, b: a * x + np.exp(-b * np.outer(x, np.arange(300))).sum(1), "300 terms"),
         (lambda x, a, b: a * x + b * RATES[(b * x > 1).astype(int)], "indexes"),

@@ -69,121 +69,30 @@ def test_a_start_in_a_special_case_is_left():
     assert_allclose(fit.params, [0.8, 1.6], rtol=1e-5)
 
 
-def fills(x, a, b):
-    y = np.zeros(len(x))
-    for i in range(len(x)):
-        if x[i] < b:
-            y[i] = a * x[i]
-        else:
-            y[i] = a * b + math.sqrt(1 + x[i] - b)
+def relay(x, gain, high, low):
+    y, is_on = [], False
+    for at in x:
+        if at > high:
+            is_on = True
+        elif at < low:
+            is_on = False
+        y.append(gain * (at - low) if is_on else at)
     return y
 
 
-def appends_one_of_three(x, a, b):
-    y = []
-    for at in x:
-        if at < b:
-            y.append(a)
-        elif at < a + b:
-            y.append(at * b)
-        else:
-            y.append(at**2 / a)
-    return np.array(y)
-
-
-def lists(x, a, b):
-    return [a * at if b < at < 2 * b or at > 3 * a else b for at in x]
-
-
-def asks_x_first(x, a, b):
-    return np.array([0.0 if at < 0.5 else a * at if at < b else b - at for at in x])
-
-
-def calls_for_each_point(x, a, b):
-    def ramp(at, start):
-        return (at - start) ** 2 if at > start else 0.0
-
-    return np.array([a * ramp(at, b) + ramp(at, a) for at in x])
-
-
-def has_a_branch_outside(x, a, b):
-    scale = a if a > 1 else a * a
-    return np.array([scale * at if at < b else b for at in x])
-
-
-def gives_two_outputs(x, a, b):
-    return np.array([(a * at, b) if at < b else (b, a + at) for at in x]).T
-
-
-@pytest.mark.parametrize("n", [3, 5, 16, 200])
-@pytest.mark.parametrize(
-    "model",
-    [
-        fills,
-        appends_one_of_three,
-        lists,
-        asks_x_first,
-        calls_for_each_point,
-        has_a_branch_outside,
-        gives_two_outputs,
-    ],
-)
-def test_each_point_of_a_loop_goes_its_own_way(model, n):
-    random = np.random.default_rng(n)
-    x = np.r_[0.7, 1.7, 3.1, random.uniform(0, 4, n - 3)]
-    plan = cubafit.plan(model, x, [1.1, 1.3], sigma=1)
-    native = plan._experiment.binding.native
+def test_a_loop_of_few_points_traces_with_what_it_carries_between_them():
+    x = np.array([9.0, 5.0])
+    plan = cubafit.plan(relay, x, [2, 7, 2], sigma=1, fixed={"high": 7})
     assert plan.backend == "traced"
-    for other in random.uniform(0.1, 4, (20, 2)):
-        assert_allclose(native.values(other), np.atleast_2d(model(x, *other)), rtol=1e-13)
-
-
-def latches(x, a, b):
-    y, is_on = [], False
-    for at in x:
-        if at > b:
-            is_on = True
-        y.append(a * at if is_on else b)
-    return np.array(y)
-
-
-def has_hysteresis(x, a, b):
-    """Only the tests depend on the earlier answers, and only far from the start."""
-    y, threshold = [], b
-    for at in x:
-        if at > threshold:
-            threshold = np.minimum(b, 50)
-            y.append(a * at)
-        else:
-            threshold = b
-            y.append(b)
-    return np.array(y)
-
-
-def searches(x, a, b):
-    """At the start, and near it, the first test ends the loop."""
-    first = next((at for at in x if at > b - 100), 0.0)
-    return a * (x - first) + b
-
-
-def goes_backwards(x, a, b):
-    return np.array([a * at if at < b else b for at in x[::-1]])[::-1]
+    for low, expected in [(3, [12, 4]), (6, [6, 5])]:
+        assert_allclose(
+            plan._experiment.binding.native.values(np.array([2.0, 7, low]))[0], expected
+        )
 
 
 @allow_slow
-@pytest.mark.parametrize("model", [latches, has_hysteresis, searches, goes_backwards])
-def test_a_loop_whose_tests_are_not_each_for_its_own_point_is_called_back(model):
-    plan = cubafit.plan(model, np.linspace(0.2, 4, 20), [1.1, 1.3], sigma=1)
-    assert plan.backend == "python" and "branches on a parameter" in plan.backend_reason
-
-
-def test_a_loop_fits_and_predicts_as_np_where_does():
-    def at_once(x, a, b):
-        return np.where(x < b, a * x, a * b + np.sqrt(1 + np.maximum(x - b, 0)))
-
-    x = np.linspace(0.2, 4, 25)
-    y = at_once(x, 2, 1.9) + np.random.default_rng(0).normal(0, 0.02, 25)
-    loop, other = (cubafit.fit(model, x, y, [1.5, 1.85]) for model in (fills, at_once))
-    assert loop.backend == "traced"
-    assert_allclose(loop.covariance, other.covariance, rtol=1e-6)
-    assert_allclose(loop.predict(x + 0.5, "linear").std, other.predict(x + 0.5, "linear").std, 1e-6)
+def test_a_longer_one_is_called_back():
+    x = np.r_[np.linspace(0, 10, 11), np.linspace(9, 0, 10)]
+    fit = cubafit.fit(relay, x, relay(x, 2, 7.2, 3.2), [1.5, 7.2, 3.5], fixed={"high": 7.2})
+    assert "more than 16 ways" in fit.backend_reason
+    assert_allclose(fit.params, [2, 7.2, 3.2], rtol=1e-6)

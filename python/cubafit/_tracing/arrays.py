@@ -153,16 +153,22 @@ def objects(value: Any, shape: Shape) -> Any:
 
 class Selection(NDArrayOperatorsMixin, Several):
     """The entries at which a mask holds that depends on a parameter. As their number is unknown,
-    it stands for all entries, and can only be computed with and written back under such a mask.
+    it stands for all entries, and can only be computed with and written back under that mask.
     """
 
-    def __init__(self, recorder: "Recorder", whole: Any) -> None:
-        self.recorder, self.whole = recorder, whole
+    def __init__(self, recorder: "Recorder", whole: Any, mask: int) -> None:
+        self.recorder, self.whole, self.mask = recorder, whole, mask
+
+    def under(self, mask: int) -> Any:
+        if not self.recorder.are_twins(mask, self.mask):
+            self.recorder.refuse("it combines entries that different masks have picked")
+        return self.whole
 
     def apply(self, function: Any, inputs: tuple[Any, ...]) -> "Selection":
         if any(not isinstance(x, Selection) and np.shape(x) for x in inputs):
             self.recorder.refuse("it combines entries that a parameter has picked with an array")
-        return Selection(self.recorder, function(*(getattr(x, "whole", x) for x in inputs)))
+        wholes = (x.under(self.mask) if isinstance(x, Selection) else x for x in inputs)
+        return Selection(self.recorder, function(*wholes), self.mask)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         (out,) = options.pop("out", (self,))
@@ -183,13 +189,14 @@ class Places(Several):
     def apply(self, *_args: Any, **_options: Any) -> NoReturn:
         self.mask.recorder.refuse("it computes with the places that a parameter has picked")
 
-    __array__ = __getitem__ = __len__ = apply
+    __array__ = __getitem__ = __len__ = __invert__ = apply
+    size = shape = property(apply)
 
 
 def nonzero(recorder: "Recorder", a: Any) -> tuple[Places]:
     if (a := as_array(recorder, a)).ndim != 1:
         recorder.refuse("it picks places in a matrix by a parameter (a mask would trace)")
-    return (Places(a != 0),)
+    return (Places(a.copy() if is_boolean(a) else a != 0),)
 
 
 def _moving_mask(recorder: "Recorder", array: StandIn, where: Any) -> Symbol | None:
@@ -207,8 +214,8 @@ def _index(where: Any) -> Any:
 
 
 def pick(recorder: "Recorder", array: StandIn, where: Any) -> Any:
-    if _moving_mask(recorder, array, where) is not None:
-        return Selection(recorder, array.copy())  # type: ignore[attr-defined]
+    if (mask := _moving_mask(recorder, array, where)) is not None:
+        return Selection(recorder, array.copy(), mask.node)  # type: ignore[attr-defined]
     if type(array) is Plain:
         return recorder.standing_in(np.asarray(array)[_index(where)])
     return rearranged(recorder, lambda codes: codes[_index(where)], [array])
@@ -216,9 +223,11 @@ def pick(recorder: "Recorder", array: StandIn, where: Any) -> Any:
 
 def assign(recorder: "Recorder", array: Any, where: Any, value: Any) -> None:
     if (mask := _moving_mask(recorder, array, where)) is not None:
-        if not isinstance(value, Selection) and np.shape(value):
+        if isinstance(value, Selection):
+            value = value.under(mask.node)
+        elif np.shape(value):
             recorder.refuse("it assigns an array to entries that a parameter has picked")
-        array.overwrite(np.where(mask, getattr(value, "whole", value), array))
+        array.overwrite(np.where(mask, value, array))
         return
     where = _index(where)
     if type(array) is Plain and not has_symbols(value):

@@ -19,11 +19,6 @@ _MATH = {"pow": "power", "fabs": "absolute", "phase": "angle"} | {
     "a" + name: "arc" + name for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
 }
 _OF_TAPE = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "lgamma": "gammaln"}
-_OF_SEVERAL: dict[str, Spelt] = {
-    "fsum": sum,
-    "hypot": lambda *sides: reduce(np.hypot, sides) if sides[1:] else abs(*sides),
-    "rect": lambda radius, angle: radius * np.exp(1j * angle),
-}
 
 
 def package_of(value: Any) -> str:
@@ -100,8 +95,10 @@ def _of_math(recorder: Recorder, name: str, is_complex: bool) -> Spelt | None:
     if name in _OF_TAPE:
         formula = SimpleNamespace(__name__=_OF_TAPE[name])
         return lambda x: recorder.entry_by_entry(formula, (recorder.as_symbol(x),))
-    if name in _OF_SEVERAL:
-        return _OF_SEVERAL[name]
+    if name == "hypot":
+        return lambda first, *more: reduce(np.hypot, more, first) if more else abs(first)
+    if name == "rect":
+        return lambda radius, angle: radius * np.exp(1j * angle)
     own: Any = _logarithm if name == "log" else getattr(np, _MATH.get(name, name), None)
     if name == "remainder" or not (isinstance(own, np.ufunc) or name in ("phase", "log")):
         return None

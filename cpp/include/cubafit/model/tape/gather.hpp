@@ -158,18 +158,19 @@ class Gatherer {
   int branches_ = 0;
 };
 
-/// For each node, the first one that computes the same in the same way.
-inline Nodes first_twins(const Recorder& recorder) {
+/// Whether two nodes compute the same in the same way.
+inline bool are_twins(const Recorder& recorder, int one, int other) {
+  if (one == other) return true;
   std::map<std::tuple<Op, std::array<int, 3>, std::uint64_t>, int> known;
   Nodes twins;
-  for (int id = 0; id < recorder.size(); ++id) {
+  for (int id = 0; id <= std::max(one, other); ++id) {
     const Node& node = recorder.node(id);
     std::array<int, 3> inputs = operands(node);
     for (int& input : inputs) input = input == kNone ? kNone : twins[input];
     const auto bits = __builtin_bit_cast(std::uint64_t, node.value);
     twins.push_back(known.try_emplace({node.op, inputs, bits}, id).first->second);
   }
-  return twins;
+  return twins[one] == twins[other];
 }
 
 }  // namespace cubafit::detail::tracing
