@@ -27,7 +27,7 @@ def test_a_notebook_shows_a_bar_that_moves_and_ends_full():
         PREPARE,
         "_ = plan.predict(1)",
         "plan",
-        "pause = 0.002; _ = plan.refit('monte-carlo', samples=128)",
+        "pause = 0.01; _ = plan.refit('monte-carlo', samples=128)",
     ]
     notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, sources)])
     nbclient.NotebookClient(notebook, timeout=120).execute()

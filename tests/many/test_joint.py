@@ -261,3 +261,15 @@ def test_plans_designs_readings_pickles_and_executors():
 def test_mistakes_are_named(use, words):
     with pytest.raises(cubafit.InputError, match=words):
         use()
+
+
+@pytest.mark.parametrize("name", ["top", "knee"])
+def test_a_loop_over_the_points_is_told_what_it_gets(name):
+    def model(x, top, knee):
+        return [top if dose > knee else top * dose for dose in x["dose"]]
+
+    with pytest.raises((TypeError, ValueError)) as caught:
+        cubafit.fit(model, X, Y, [1, 0], per={name: "drug"})
+    notes = getattr(caught.value, "__notes__", [])
+    if name == "top" or hasattr(caught.value, "add_note"):  # from Python 3.11 on
+        assert "a value for each point" in " ".join([str(caught.value), *notes])

@@ -139,6 +139,7 @@ def test_as_many_parameters_as_points():
     with pytest.warns(cubafit.IdentifiabilityWarning):
         fit = cubafit.fit(line, [0, 1], [1, 3])
     assert row(fit, "slope") == "2 -inf to inf inf" and np.isnan(fit.aic)
+    assert "Noise: unknown" in str(fit) and "refits" not in str(fit)
 
 
 def test_labels_stay_text_in_html():

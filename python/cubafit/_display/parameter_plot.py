@@ -88,7 +88,7 @@ class _Cloud:
         beyond = np.count_nonzero(((self._params < low) | (self._params > high)).any(axis=0))
         notes = [f"{beyond} beyond the axes"] * bool(beyond)
         notes += [f"{refits.n_failed} failed"] * (refits.n_failed > 0)
-        self._name = ", ".join([f"{len(refits.params)} refits", *notes])
+        self._name = ",\n".join([f"{len(refits.params)} refits", *notes])
 
     def _range(self, j: int) -> tuple[float, float]:
         centre, values = self._centre[j], np.append(self._params[j], self._centre[j])

@@ -74,7 +74,10 @@ def report(result: Any, level: float = 0.95, quick: bool = True) -> Report:
     is_exact = is_fit and not noise.known and _is_exact(result)
     intervals = _intervals(result, level, quick, budget)
     lines = [*intervals.lines, *_correlations(result)]
-    lines.append(f"Noise: {_describe_noise(result, noise)}" + "; the data are exact" * is_exact)
+    if _lacks_noise(result):
+        lines.append("Noise: unknown")
+    else:
+        lines.append(f"Noise: {_describe_noise(result, noise)}" + "; the data are exact" * is_exact)
     lines += _describe_fit(result, noise, is_exact) if is_fit else []
     lines += describe_measures(experiment.binding)
     if intervals.is_linearised or not (quick and budget.is_large and budget.has_model):
@@ -95,6 +98,10 @@ def _title(experiment: Experiment, is_fit: bool) -> str:
     return f"{title} ({binding.backend})"
 
 
+def _lacks_noise(result: Any) -> bool:
+    return not result._noise.known and getattr(result, "dof", None) == 0
+
+
 def _is_exact(fit: Any) -> bool:
     residuals, y = np.abs(fit.residuals).reshape(fit._y.shape), np.abs(fit._y)
     return not (residuals > _ROUNDING * np.fmax.reduce(y, axis=1, keepdims=True)).any()
@@ -109,7 +116,9 @@ def _intervals(result: Any, level: float, quick: bool, budget: Budget) -> _Inter
     if band is not None:
         source = _SOURCES.get(band.method, "refits")
         lines = [f"Intervals: from {source}; stderr is linearised"]
-        if np.isinf([band.lower, band.upper]).any():
+        if _lacks_noise(result):
+            lines = []
+        elif np.isinf([band.lower, band.upper]).any():
             lines[0] += ". At inf, the data give no limit"
         doubts = [w for w in band.warnings if not any(said in str(w) for said in _SAID_BY_THE_FIT)]
         return _Intervals(
@@ -187,7 +196,7 @@ def _describe_noise(result: Any, noise: Noise) -> str:
 
 
 def _describe_fit(fit: Any, noise: Noise, is_exact: bool) -> list[str]:
-    lines = [f"Sum of squares: {fit.rss:.6g} on {fit.dof} degrees of freedom"]
+    lines = [f"Sum of squares: {fit.rss:.6g} on {fit.dof} degree{'s' * (fit.dof != 1)} of freedom"]
     if np.isfinite(fit.aic) and not is_exact:
         lines.append(
             f"Log-likelihood: {fit.log_likelihood:.2f}; AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"

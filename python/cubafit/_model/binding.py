@@ -21,6 +21,10 @@ from cubafit._model.scipy_watch import ScipyWatch
 from cubafit._model.trace import Record, record, trace
 from cubafit._tracing.routines import name_of
 
+_PER_POINT = (
+    "With per, a parameter that differs by group is an array with a value for each point, so write "
+    "the model for whole arrays, without a loop over the points"
+)
 _KEEPS_STATE = "it keeps state: the same arguments gave different values"
 
 
@@ -121,6 +125,20 @@ def _called(function: Function, points: Points, m: int, reason: str) -> Binding:
     return Binding(function, points, native, m, "python", reason)
 
 
+def _probed(function: Function, points: Points) -> tuple[Function, Array]:
+    if not isinstance(function.function, Joint):
+        return function.probe(points)
+    try:
+        function, values = function.probe(points)
+    except (TypeError, ValueError) as error:
+        if not isinstance(error, InputError) and hasattr(error, "add_note"):
+            error.add_note(_PER_POINT)
+        raise
+    if len(values) == points.n > len(function.outputs):
+        raise InputError(f"the model returns shape {values.shape}. {_PER_POINT}")
+    return function, values
+
+
 def bind(function: Function, points: Points, earlier: Binding | None = None) -> Binding:
     """If it was called back at `earlier` points, no tracing is tried."""
     reason = earlier.reason if earlier else None
@@ -131,7 +149,7 @@ def bind(function: Function, points: Points, earlier: Binding | None = None) -> 
         native = joint.compiled(points)
         return Binding(function, points, native, native.m, "compiled")
     with np.errstate(all="ignore"):
-        function, values = function.as_usual().probe(points)
+        function, values = _probed(function.as_usual(), points)
         if reason is None:
             try:
                 checked = Record(earlier.native, earlier.intercepts) if earlier else None
