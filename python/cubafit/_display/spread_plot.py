@@ -17,9 +17,10 @@ from cubafit._model.function import Function
 
 _SPREAD = "standard deviation"
 _MOST_NAMED = 10
+_EXISTING, _NEW = "existing points", "new points"
 _MARKS: dict[str, dict[str, Any]] = {
-    "existing points": {"color": "white", "mec": "0.2", "ms": 5, "zorder": 3},
-    "new points": {"color": "C3", "mec": "white", "ms": 9, "zorder": 3},
+    _EXISTING: {"color": "white", "mec": "0.2", "ms": 5, "zorder": 3},
+    _NEW: {"color": "C3", "mec": "white", "ms": 9, "zorder": 3},
 }
 
 
@@ -142,31 +143,35 @@ def plot_design(
     drawn = _draw(function, points, std, ax)
     axes = [Abscissa.of(function, points, key) for key in varying(points)]
     keys = label_keys(points) if len(axes) == 1 else []
-    for own, entries, colours in drawn if axes else ():
-        for name, marked in (("existing points", existing), ("new points", new)):
-            if marked is None:
-                continue
-            for places in split(marked, keys):
-                group = name_of_group(function, marked, keys, places[0])
-                if keys and group not in colours:  # it has another panel
-                    continue
-                # Groups that share a panel have a row each, in their colours.
-                row = list(colours).index(group) % _MOST_NAMED if keys else 0
-                look = _MARKS[name] | {"label": name}
-                if len(colours) > 1:
-                    look["color" if marked is new else "mec"] = colours[group]
-                _mark(own, axes, marked.take(places), 0.03 * row, look, marked is new)
-            if own is drawn[0].ax:
-                sample = Line2D([], [], marker="o", ls="", **_MARKS[name])
-                if len(colours) > 1 and marked is new:
-                    sample.set_color("0.45")
-                entries.append((sample, name))
-    first, entries, _ = drawn[0]
+    first, entries, colours = drawn[0]
+    for name, marked in ((_EXISTING, existing), (_NEW, new)) if axes else ():
+        if marked is None:
+            continue
+        for places in split(marked, keys):
+            group = name_of_group(function, marked, keys, places[0]) if keys else None
+            _mark_group(drawn, axes, marked.take(places), name, group)
+        sample = Line2D([], [], marker="o", ls="", **_MARKS[name])
+        if len(colours) > 1 and name == _NEW:
+            sample.set_color("0.45")
+        entries.append((sample, name))
     if len(axes) == 2:  # a map has no gaps
         legend_at(first, entries, "lower center", bbox_to_anchor=(0.5, 1), ncol=2)
     else:
         place_legends([(each.ax, each.entries) for each in drawn])
     return first
+
+
+def _mark_group(
+    drawn: Drawn, axes: list[Abscissa], marked: Points, name: str, group: str | None
+) -> None:
+    for ax, _, colours in drawn:
+        if group is not None and group not in colours:  # it has another panel
+            continue
+        look, row = _MARKS[name] | {"label": name}, 0
+        if group is not None and len(colours) > 1:  # those in one panel have a row and colour each
+            row = list(colours).index(group) % _MOST_NAMED
+            look["color" if name == _NEW else "mec"] = colours[group]
+        _mark(ax, axes, marked, 0.03 * row, look, name == _NEW)
 
 
 def _mark(

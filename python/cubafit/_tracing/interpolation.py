@@ -69,11 +69,10 @@ def _as_line(knots: Symbol) -> tuple[Any, Any, Array]:
     """As offset + scale · rising numbers."""
     terms = _separated(knots)
     offset = sum(factor * table[0] for factor, table in terms if not np.ptp(table))
-    scale, table = 0.0, next((table for _, table in terms if np.ptp(table)), terms[0][1])
-    for factor, own in terms:
-        if np.ptp(own) and not np.array_equal(own, table):
-            knots.recorder.refuse("it interpolates between knots that move unevenly")
-        scale = scale + factor if np.ptp(own) else scale
+    sloped = [(factor, table) for factor, table in terms if np.ptp(table)]
+    scale, table = sum((factor for factor, _ in sloped), 0.0), (sloped or terms)[0][1]
+    if not all(np.array_equal(own, table) for _, own in sloped):
+        knots.recorder.refuse("it interpolates between knots that move unevenly")
     return (offset, scale, table) if table[0] < table[-1] else (offset, -scale, -table)
 
 

@@ -1,6 +1,5 @@
 """What the functions of Python, NumPy and SciPy come to, for symbols that they would not take."""
 
-from collections.abc import Callable
 from functools import partial, reduce
 from types import ModuleType, SimpleNamespace
 from typing import Any
@@ -9,11 +8,10 @@ import numpy as np
 
 from cubafit._tracing import distributions, interpolation
 from cubafit._tracing.arrays import as_array
-from cubafit._tracing.functions import FUNCTIONS, polyval
+from cubafit._tracing.functions import FUNCTIONS, Spelt, polyval
 from cubafit._tracing.recorder import Recorder
 from cubafit._tracing.symbol import Several, StandIn, Symbol, has_symbols, plain
 
-Spelt = Callable[..., Any]
 # The names in math that are not NumPy's, and those that only the tape has.
 _MATH = {"pow": "power", "fabs": "absolute", "phase": "angle"} | {
     "a" + name: "arc" + name for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")

@@ -7,13 +7,12 @@
 // told apart by masks.
 
 #include <algorithm>
-#include <array>
-#include <cstdint>
 #include <map>
 #include <tuple>
 #include <utility>
 #include <vector>
 
+#include "cubafit/model/tape/graph.hpp"
 #include "cubafit/model/tape/value.hpp"
 
 namespace cubafit::detail::tracing {
@@ -161,14 +160,14 @@ class Gatherer {
 /// Whether two nodes compute the same in the same way.
 inline bool are_twins(const Recorder& recorder, int one, int other) {
   if (one == other) return true;
-  std::map<std::tuple<Op, std::array<int, 3>, std::uint64_t>, int> known;
+  Graph distinct;
   Nodes twins;
   for (int id = 0; id <= std::max(one, other); ++id) {
-    const Node& node = recorder.node(id);
-    std::array<int, 3> inputs = operands(node);
-    for (int& input : inputs) input = input == kNone ? kNone : twins[input];
-    const auto bits = __builtin_bit_cast(std::uint64_t, node.value);
-    twins.push_back(known.try_emplace({node.op, inputs, bits}, id).first->second);
+    Node node = recorder.node(id);
+    for (int* operand : {&node.a, &node.b, &node.c}) {
+      if (*operand != kNone) *operand = twins[*operand];
+    }
+    twins.push_back(distinct.intern(node));
   }
   return twins[one] == twins[other];
 }
